@@ -52,6 +52,12 @@ func (d Decimal128) IsZero() bool {
 	return !d.IsNaN() && !d.IsInf() && high|low == 0
 }
 
+// IsNegative reports whether the sign bit is set, as it is in -0.
+func (d Decimal128) IsNegative() bool { return d.High&decimalSign != 0 }
+
+// Negate returns d with the other sign.
+func (d Decimal128) Negate() Decimal128 { return Decimal128{High: d.High ^ decimalSign, Low: d.Low} }
+
 func (d Decimal128) parts() (high, low uint64, exponent int32) {
 	if d.High>>61&3 == 3 {
 		return 0, 0, int32(d.High>>47&0x3FFF) + decimalMinExponent
@@ -65,7 +71,7 @@ func (d Decimal128) parts() (high, low uint64, exponent int32) {
 
 // Big returns d in a form that arithmetic can use.
 func (d Decimal128) Big() *apd.Decimal {
-	x := &apd.Decimal{Negative: d.High&decimalSign != 0}
+	x := &apd.Decimal{Negative: d.IsNegative()}
 	switch {
 	case d.IsNaN():
 		x.Form = apd.NaN
