@@ -108,7 +108,7 @@ func divideDecimals(a, b value.Decimal128) value.Decimal128 {
 	case a.IsInf() || b.IsZero():
 		return decimalInfinity(negative)
 	case b.IsInf():
-		return value.RoundDecimal(&apd.Decimal{Negative: negative, Exponent: apd.MinExponent})
+		return leastZero(negative)
 	}
 	x, y := a.Big(), b.Big()
 	preferred, shift := int64(x.Exponent-y.Exponent), digits+1+y.NumDigits()
