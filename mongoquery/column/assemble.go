@@ -1,0 +1,121 @@
+package column
+
+import (
+	"encoding/binary"
+
+	"example.com/qshield/mongoquery/internal/series"
+	"example.com/qshield/mongoquery/value"
+)
+
+// appendDoc appends the document that a row has at a level, which is nothing if it has none.
+func (l *leaf) appendDoc(dst []byte, at *level, row int) ([]byte, error) {
+	shapeValue, err := l.at(&at.shapes, row)
+	if err != nil || shapeValue.Type() != value.TypeString {
+		return dst, err
+	}
+	leftovers, err := l.at(&at.leftovers, row)
+	if err != nil {
+		return nil, err
+	}
+	var rest []byte
+	if doc := leftovers.Doc(); doc != nil {
+		rest = doc[4 : len(doc)-1]
+	}
+	start := len(dst)
+	dst = append(dst, 0, 0, 0, 0)
+	for shape := shapeValue.Str(); shape != ""; {
+		mark := int(shape[0])
+		shape = shape[1:]
+		switch {
+		case mark == leftoverMark:
+			n, size := binary.Uvarint([]byte(shape[:min(len(shape), binary.MaxVarintLen32)]))
+			if size <= 0 || n > uint64(len(rest)) {
+				return nil, series.ErrMalformed
+			}
+			dst, rest, shape = append(dst, rest[:n]...), rest[n:], shape[size:]
+		case mark > len(at.fields):
+			return nil, series.ErrMalformed
+		default:
+			if dst, err = l.appendField(dst, &at.fields[mark-1], row); err != nil {
+				return nil, err
+			}
+		}
+	}
+	dst = append(append(dst, rest...), 0)
+	binary.LittleEndian.PutUint32(dst[start:], uint32(len(dst)-start))
+	return dst, nil
+}
+
+func (l *leaf) appendField(dst []byte, f *field, row int) ([]byte, error) {
+	v, err := l.at(&f.values, row)
+	switch {
+	case err != nil:
+		return nil, err
+	case !v.IsMissing():
+		return v.Append(appendName(dst, v.Type(), f.name)), nil
+	case f.inner == nil:
+		return nil, series.ErrMalformed
+	default:
+		return l.appendDoc(appendName(dst, value.TypeDoc, f.name), f.inner, row)
+	}
+}
+
+func appendName(dst []byte, t value.Type, name []byte) []byte {
+	return append(append(append(dst, byte(t)), name...), 0)
+}
+
+// field is [Batch.Field] for rows of the leaf.
+func (l *leaf) field(at *level, path []string, rows []int32, a *series.Arena) (*series.Series, error) {
+	for i := range at.fields {
+		f := &at.fields[i]
+		if string(f.name) != path[0] {
+			continue
+		}
+		if f.inner != nil && len(path) > 1 {
+			return l.field(f.inner, path[1:], rows, a)
+		}
+		s, err := l.unpack(&f.values, rows, a)
+		if err != nil {
+			return nil, err
+		}
+		if f.inner != nil {
+			return l.withDocuments(s, f.inner, rows, a)
+		}
+		return s.Descend(path[1:], a), nil
+	}
+	s, err := l.unpack(&at.leftovers, rows, a)
+	if err != nil {
+		return nil, err
+	}
+	return s.Descend(path, a), nil
+}
+
+// withDocuments completes the series of a split field with its documents.
+func (l *leaf) withDocuments(others *series.Series, inner *level, rows []int32, a *series.Arena) (*series.Series, error) {
+	if rows == nil {
+		rows = a.Sequence(l.rows)
+	}
+	values := a.Values(len(rows))
+	var room []byte
+	for i, row := range rows {
+		doc, err := l.appendDoc(l.renew(room, len(rows)-i), inner, int(row))
+		if err != nil {
+			return nil, err
+		}
+		if values[i], room = others.At(i), doc[len(doc):]; len(doc) > 0 {
+			values[i] = value.Doc(doc).Value()
+		}
+	}
+	return series.Of(values, a), nil
+}
+
+// renew returns an empty buffer that probably holds the next of n documents: room, or a new one.
+// Documents share buffers to save allocations, but only small ones, since each keeps its buffer alive.
+func (l *leaf) renew(room []byte, n int) []byte {
+	const shared = 16 << 10
+	likely := l.meanSize + l.meanSize/4
+	if cap(room) >= likely {
+		return room
+	}
+	return make([]byte, 0, max(likely, min(n*likely, shared)))
+}

@@ -1,0 +1,141 @@
+package column
+
+import (
+	"encoding/binary"
+
+	"example.com/qshield/mongoquery/internal/series"
+	"example.com/qshield/mongoquery/value"
+)
+
+// A leaf is an opened section 0. It fetches the other sections as they are needed.
+type leaf struct {
+	sections Sections
+	rows     int
+	meanSize int
+	ids      series.Packed
+	top      level
+}
+
+type level struct {
+	shapes, leftovers part
+	fields            []field
+}
+
+type field struct {
+	name   []byte
+	values part
+	inner  *level
+}
+
+// A part is a packed series that lies inline, or else in a section of its own.
+type part struct {
+	inline  []byte
+	section int
+	packed  *series.Packed
+}
+
+// Open reads a leaf that [Encode] wrote.
+func Open(sections Sections) (*Batch, error) {
+	if sections.Len() == 0 {
+		return nil, series.ErrMalformed
+	}
+	head, err := sections.Section(0)
+	if err != nil {
+		return nil, err
+	}
+	r := headReader{rest: head, sections: sections.Len()}
+	version := r.number(formatVersion)
+	l := &leaf{sections: sections, rows: r.number(maxRows), meanSize: r.number(2 * value.MaxDocSize)}
+	ids := r.part()
+	r.level(&l.top, 0)
+	if r.failed || version != formatVersion || len(r.rest) > 0 {
+		return nil, series.ErrMalformed
+	}
+	if err := l.load(&ids, &l.ids); err != nil {
+		return nil, err
+	}
+	return &Batch{leaf: l, size: l.rows}, nil
+}
+
+func (l *leaf) load(p *part, into *series.Packed) error {
+	data := p.inline
+	if p.section > 0 {
+		var err error
+		if data, err = l.sections.Section(p.section); err != nil {
+			return err
+		}
+	}
+	if err := into.Open(data, l.rows); err != nil {
+		return err
+	}
+	p.packed = into
+	return nil
+}
+
+func (l *leaf) at(p *part, row int) (value.Value, error) {
+	if p.packed == nil {
+		if err := l.load(p, new(series.Packed)); err != nil {
+			return value.Missing, err
+		}
+	}
+	return p.packed.At(row)
+}
+
+func (l *leaf) unpack(p *part, rows []int32, a *series.Arena) (*series.Series, error) {
+	if p.packed == nil {
+		if err := l.load(p, new(series.Packed)); err != nil {
+			return nil, err
+		}
+	}
+	return p.packed.Unpack(rows, a)
+}
+
+// A headReader parses section 0. After a failure it reads zeros.
+type headReader struct {
+	rest     []byte
+	sections int
+	failed   bool
+}
+
+func (r *headReader) number(limit int) int {
+	n, size := binary.Uvarint(r.rest)
+	if size <= 0 || n > uint64(limit) {
+		r.rest, r.failed = nil, true
+		return 0
+	}
+	r.rest = r.rest[size:]
+	return int(n)
+}
+
+func (r *headReader) bytes(n int) []byte {
+	if n > len(r.rest) {
+		r.rest, r.failed = nil, true
+		return nil
+	}
+	b := r.rest[:n]
+	r.rest = r.rest[n:]
+	return b
+}
+
+func (r *headReader) part() part {
+	n := r.number(2 * max(maxInline, r.sections))
+	if n%2 == 0 {
+		return part{inline: r.bytes(n / 2)}
+	}
+	r.failed = r.failed || n/2 >= r.sections
+	return part{section: n / 2}
+}
+
+func (r *headReader) level(l *level, depth int) {
+	l.shapes, l.leftovers = r.part(), r.part()
+	l.fields = make([]field, r.number(maxFields))
+	for i := range l.fields {
+		f := &l.fields[i]
+		f.name = r.bytes(r.number(len(r.rest)))
+		f.values = r.part()
+		if r.number(min(1, maxNesting-depth)) == 1 {
+			f.inner = new(level)
+			r.level(f.inner, depth+1)
+		}
+	}
+}
