@@ -1,0 +1,89 @@
+// Package calendar reads, writes and counts dates in time zones, as MongoDB's date operators do.
+//
+// A date is a count of milliseconds after the Unix epoch, on the proleptic Gregorian calendar and
+// without leap seconds. Errors carry MongoDB's codes.
+package calendar
+
+import (
+	"os"
+	"regexp"
+	"strconv"
+	"time"
+	_ "time/tzdata" // an enclave has no zone files
+
+	"example.com/qshield/mongoquery/errcode"
+)
+
+// Package time looks for a zone in the place that ZONEINFO names, then among the system's files,
+// then in the embedded copy, and offers no way to skip the first two. The host sets the
+// environment, so the variable goes before anything reads it. The system's files must be kept out
+// of reach by the platform: an enclave mounts none, but a simulated one sees them.
+func init() {
+	_ = os.Unsetenv("ZONEINFO") // it fails only for a malformed name
+}
+
+// A Zone is a time zone. The zero Zone is UTC.
+type Zone struct {
+	location *time.Location // nil for a fixed offset
+	fixed    int64          // seconds east of UTC
+}
+
+var (
+	offsetName = regexp.MustCompile(`^([+-])(\d\d)(?::?(\d\d))?$`)
+	// Every IANA name has this shape, and no other file in a zone folder does.
+	ianaName = regexp.MustCompile(`^[A-Z][\w+-]{1,20}(/[A-Z][\w+-]{0,20}){0,2}$`)
+)
+
+// LoadZone returns the zone with an IANA name, or with an offset written +hh, +hhmm or +hh:mm.
+func LoadZone(name string) (Zone, error) {
+	if name == "UTC" {
+		return Zone{}, nil
+	}
+	if parts := offsetName.FindStringSubmatch(name); parts != nil {
+		return Zone{fixed: signed(parts[1], digitsValue(parts[2])*3600+digitsValue(parts[3])*60)}, nil
+	}
+	if name != "Local" && ianaName.MatchString(name) {
+		if location, err := time.LoadLocation(name); err == nil {
+			return Zone{location: location}, nil
+		}
+	}
+	return Zone{}, errcode.New(40485, "unrecognized time zone identifier: %.100q", name)
+}
+
+// digitsValue returns the number that an optional sign and digits spell: 0 if there are none, and
+// the nearest int64 if there are too many.
+func digitsValue(digits string) int64 {
+	n, _ := strconv.ParseInt(digits, 10, 64)
+	return n
+}
+
+func signed(sign string, n int64) int64 {
+	if sign == "-" {
+		return -n
+	}
+	return n
+}
+
+// IsUTC reports whether z is UTC or the offset zero.
+func (z Zone) IsUTC() bool { return z == Zone{} }
+
+// offsetAt returns the seconds east of UTC at an instant, given in seconds.
+func (z Zone) offsetAt(instant int64) int64 {
+	if z.location == nil {
+		return z.fixed
+	}
+	_, offset := time.Unix(instant, 0).In(z.location).Zone()
+	return int64(offset)
+}
+
+// instantOf returns the instant at which the zone's clocks show wall, both in seconds. A time that
+// the clocks skip moves forward by the gap. Of a time that they show twice, MongoDB takes the first
+// in the west and the second in the east.
+func (z Zone) instantOf(wall int64) int64 {
+	guess := z.offsetAt(wall)
+	offset := z.offsetAt(wall - guess)
+	if z.offsetAt(wall-offset) != offset {
+		offset = min(offset, guess)
+	}
+	return wall - offset
+}
