@@ -57,6 +57,7 @@ const (
 	ConflictingOperationInProgress           Code = 117
 	DocumentValidationFailure                Code = 121
 	ExceededMemoryLimit                      Code = 146
+	DurationOverflow                         Code = 159
 	IncompatibleCollationVersion             Code = 161
 	ViewDepthLimitExceeded                   Code = 165
 	CommandNotSupportedOnView                Code = 166
@@ -165,6 +166,7 @@ var names = map[Code]string{
 	ConflictingOperationInProgress:           "ConflictingOperationInProgress",
 	DocumentValidationFailure:                "DocumentValidationFailure",
 	ExceededMemoryLimit:                      "ExceededMemoryLimit",
+	DurationOverflow:                         "DurationOverflow",
 	IncompatibleCollationVersion:             "IncompatibleCollationVersion",
 	ViewDepthLimitExceeded:                   "ViewDepthLimitExceeded",
 	CommandNotSupportedOnView:                "CommandNotSupportedOnView",
