@@ -162,11 +162,14 @@ func classify(values []value.Value) (kind Kind, t value.Type, uniform bool) {
 	}
 }
 
-// Take returns the given rows, in the order given.
+// Take returns the given rows, in the order given. It may keep the slice.
 func (s *Series) Take(rows []int32, a *Arena) *Series {
 	out := &Series{Kind: s.Kind, Type: s.Type, Len: len(rows)}
 	switch s.Kind {
 	case Plain:
+		if len(rows) > s.Len { // rows repeat, so work on each value once
+			return &Series{Kind: Coded, Len: len(rows), Values: s.Values, Codes: rows}
+		}
 		out.Values = Gather(a.Values(len(rows)), s.Values, rows)
 	case Constant:
 		out.Values = s.Values
@@ -200,6 +203,11 @@ func (s *Series) Descend(path []string, a *Arena) *Series {
 	}
 	if s.Kind == Ints || s.Kind == Floats {
 		return Repeat(value.Missing, s.Len)
+	}
+	if s.Kind == Coded && len(s.Values) < s.Len {
+		if entries := (&Series{Len: len(s.Values), Values: s.Values}).Descend(path, a); entries != nil {
+			return entries.Take(s.Codes, a)
+		}
 	}
 	values := a.Values(s.Len)
 	for i := range values {
