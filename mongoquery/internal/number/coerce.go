@@ -35,12 +35,7 @@ func ToFullDecimal(v value.Value) value.Decimal128 {
 
 // Truncate returns a number without its fraction. It reports false for NaN and for a number that
 // a long cannot hold.
-func Truncate(v value.Value) (int64, bool) {
-	if v.Type() == value.TypeDouble {
-		return value.Double(math.Trunc(v.Double())).Whole()
-	}
-	return whole(v, apd.RoundDown)
-}
+func Truncate(v value.Value) (int64, bool) { return whole(v, apd.RoundDown) }
 
 // Nearest is [Truncate], but rounds. Halves go away from zero in a double and to even in a decimal.
 func Nearest(v value.Value) (int64, bool) {
@@ -51,10 +46,8 @@ func Nearest(v value.Value) (int64, bool) {
 }
 
 func whole(v value.Value, mode apd.Rounder) (int64, bool) {
-	if v.Type() == value.TypeDecimal {
-		v = value.Decimal(RoundToInteger(v.Decimal(), mode))
-	}
-	return v.Whole()
+	rounded, _ := Round(v, 0, mode) // only negative places can overflow
+	return rounded.Whole()
 }
 
 // Clamp is [Truncate], but gives 0 for NaN and the nearest long for a number out of range.

@@ -150,25 +150,3 @@ func SqrtDecimal(d value.Decimal128) value.Decimal128 {
 	}
 	return value.RoundDecimal(trimTo(root, preferred))
 }
-
-// RoundToInteger returns d without digits after the point.
-func RoundToInteger(d value.Decimal128, mode apd.Rounder) value.Decimal128 {
-	x := d.Big()
-	if x.Form != apd.Finite || x.Exponent >= 0 {
-		return d
-	}
-	return value.RoundDecimal(rescale(x, 0, mode))
-}
-
-// Quantize returns d with the given exponent. It reports false if d is not finite, or would need
-// more than 34 digits.
-func Quantize(d value.Decimal128, exponent int64, mode apd.Rounder) (value.Decimal128, bool) {
-	x := d.Big()
-	if x.Form != apd.Finite {
-		return decimalNaN(), false
-	}
-	if x = rescale(x, exponent, mode); x.NumDigits() > digits {
-		return decimalNaN(), false
-	}
-	return value.RoundDecimal(x), true
-}

@@ -1,0 +1,73 @@
+package number
+
+import (
+	"math"
+
+	"github.com/cockroachdb/apd/v3"
+
+	"example.com/qshield/mongoquery/value"
+)
+
+// Round returns v with the given number of places after the point, or with zeros before it if
+// places is negative. It reports false if the result of an integer does not fit a long.
+func Round(v value.Value, places int64, mode apd.Rounder) (value.Value, bool) {
+	if !IsFinite(v) || IsInteger(v) && places >= 0 {
+		return v, true
+	}
+	if v.Type() == value.TypeDouble && places == 0 {
+		if mode == apd.RoundDown {
+			return value.Double(math.Trunc(v.Double())), true
+		}
+		return value.Double(math.RoundToEven(v.Double())), true
+	}
+	x := ToFullDecimal(v).Big()
+	exponent := -places
+	if !x.IsZero() {
+		exponent = max(exponent, magnitude(x)-digits) // no more places than there is room for
+	}
+	rounded := value.Decimal(value.RoundDecimal(rescale(x, exponent, mode)))
+	switch v.Type() {
+	case value.TypeDecimal:
+		return rounded, true
+	case value.TypeDouble:
+		return value.Double(rounded.Float()), true
+	default:
+		n, ok := rounded.Whole()
+		return Integer(v.Type(), n), ok
+	}
+}
+
+// Ceil returns the least whole number that is not below v.
+func Ceil(v value.Value) value.Value { return toWhole(v, math.Ceil, apd.RoundCeiling) }
+
+// Floor returns the greatest whole number that is not above v.
+func Floor(v value.Value) value.Value { return toWhole(v, math.Floor, apd.RoundFloor) }
+
+// toWhole gives a decimal the exponent 0. As in MongoDB, one that cannot have it becomes NaN.
+func toWhole(v value.Value, round func(float64) float64, mode apd.Rounder) value.Value {
+	switch v.Type() {
+	case value.TypeDouble:
+		return value.Double(round(v.Double()))
+	case value.TypeDecimal:
+		x := v.Decimal().Big()
+		if x.Form != apd.Finite || !x.IsZero() && magnitude(x) > digits {
+			return value.Decimal(decimalNaN())
+		}
+		return value.Decimal(value.RoundDecimal(rescale(x, 0, mode)))
+	default:
+		return v
+	}
+}
+
+// Abs returns v without its sign. It reports false for the least long, which has no opposite.
+func Abs(v value.Value) (value.Value, bool) {
+	switch v.Type() {
+	case value.TypeDouble:
+		return value.Double(math.Abs(v.Double())), true
+	case value.TypeDecimal:
+		return value.Decimal(absDecimal(v.Decimal())), true
+	default:
+		n := v.Int64()
+		return Integer(v.Type(), max(n, -n)), n != math.MinInt64
+	}
+}
