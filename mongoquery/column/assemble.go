@@ -8,7 +8,7 @@ import (
 )
 
 // appendDoc appends the document that a row has at a level, which is nothing if it has none.
-func (l *leaf) appendDoc(dst []byte, at *level, row int) ([]byte, error) {
+func (l *leaf) appendDoc(dst []byte, at *level, row int, only *pick) ([]byte, error) {
 	shapeValue, err := l.at(&at.shapes, row)
 	if err != nil || shapeValue.Type() != value.TypeString {
 		return dst, err
@@ -32,16 +32,16 @@ func (l *leaf) appendDoc(dst []byte, at *level, row int) ([]byte, error) {
 			if size <= 0 || n > uint64(len(rest)) {
 				return nil, series.ErrMalformed
 			}
-			dst, rest, shape = append(dst, rest[:n]...), rest[n:], shape[size:]
+			dst, rest, shape = only.appendElements(dst, rest[:n]), rest[n:], shape[size:]
 		case mark > len(at.fields):
 			return nil, series.ErrMalformed
-		default:
+		case only == nil || only.fields[mark-1]:
 			if dst, err = l.appendField(dst, &at.fields[mark-1], row); err != nil {
 				return nil, err
 			}
 		}
 	}
-	dst = append(append(dst, rest...), 0)
+	dst = append(only.appendElements(dst, rest), 0)
 	binary.LittleEndian.PutUint32(dst[start:], uint32(len(dst)-start))
 	return dst, nil
 }
@@ -56,7 +56,7 @@ func (l *leaf) appendField(dst []byte, f *field, row int) ([]byte, error) {
 	case f.inner == nil:
 		return nil, series.ErrMalformed
 	default:
-		return l.appendDoc(appendName(dst, value.TypeDoc, f.name), f.inner, row)
+		return l.appendDoc(appendName(dst, value.TypeDoc, f.name), f.inner, row, nil)
 	}
 }
 
@@ -98,7 +98,7 @@ func (l *leaf) withDocuments(others *series.Series, inner *level, rows []int32, 
 	values := a.Values(len(rows))
 	var room []byte
 	for i, row := range rows {
-		doc, err := l.appendDoc(l.renew(room, len(rows)-i), inner, int(row))
+		doc, err := l.appendDoc(l.renew(room, len(rows)-i), inner, int(row), nil)
 		if err != nil {
 			return nil, err
 		}

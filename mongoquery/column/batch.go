@@ -116,7 +116,7 @@ func (b *Batch) Find(id uint64) (row int, ok bool) {
 // Doc returns the document in a row.
 func (b *Batch) Doc(row int) (value.Doc, error) {
 	var room []byte
-	return b.build(&room, row, 1)
+	return b.build(&room, row, 1, nil)
 }
 
 // Docs returns every document.
@@ -125,7 +125,7 @@ func (b *Batch) Docs() ([]value.Doc, error) {
 	var room []byte
 	for row := range docs {
 		var err error
-		if docs[row], err = b.build(&room, row, b.size-row); err != nil {
+		if docs[row], err = b.build(&room, row, b.size-row, nil); err != nil {
 			return nil, err
 		}
 	}
@@ -133,12 +133,12 @@ func (b *Batch) Docs() ([]value.Doc, error) {
 }
 
 // build returns the first of n documents that share room.
-func (b *Batch) build(room *[]byte, row, n int) (value.Doc, error) {
+func (b *Batch) build(room *[]byte, row, n int, only *pick) (value.Doc, error) {
 	place := b.place(row)
 	if place < 0 {
-		return b.hidden.strip(b.loose[^place].Doc), nil
+		return b.hidden.strip(only.filter(b.loose[^place].Doc)), nil
 	}
-	doc, err := b.leaf.appendDoc(b.leaf.renew(*room, n), &b.leaf.top, int(place))
+	doc, err := b.leaf.appendDoc(b.leaf.renew(*room, n), &b.leaf.top, int(place), only)
 	if err != nil {
 		return nil, err
 	}

@@ -222,3 +222,14 @@ func (s *Series) Descend(path []string, a *Arena) *Series {
 	}
 	return Of(values, a)
 }
+
+// Only returns a document with just the fields that keep accepts.
+func Only(doc value.Doc, keep func(name string) bool) value.Doc {
+	var b value.Builder
+	for name, v := range doc.All() {
+		if keep(name) {
+			b.Add(name, v)
+		}
+	}
+	return b.Doc()
+}

@@ -1,0 +1,95 @@
+package frame
+
+import "slices"
+
+// Needs is the tree of paths that later stages read. The zero Needs reads nothing.
+//
+// A path that ends in a node that is not whole asks only for the outline of what is there: whether
+// it is an array, and how long. A join may then leave the documents in that array empty.
+type Needs struct {
+	whole   bool
+	ordered bool // at the root: the order of the needed fields matters
+	names   []string
+	inner   []*Needs
+}
+
+// Everything returns the Needs of a reader of whole documents.
+func Everything() *Needs { return &Needs{whole: true} }
+
+// Whole reports whether everything is needed.
+func (n *Needs) Whole() bool { return n.whole }
+
+// Exact reports whether the order of fields is needed.
+func (n *Needs) Exact() bool { return n.whole || n.ordered }
+
+// Names lists the top-level fields that are needed, if not all are.
+func (n *Needs) Names() []string { return n.names }
+
+func (n *Needs) find(name string) *Needs {
+	if i := slices.Index(n.names, name); i >= 0 {
+		return n.inner[i]
+	}
+	return nil
+}
+
+// Has reports whether anything of a top-level field is needed.
+func (n *Needs) Has(name string) bool { return n.whole || n.find(name) != nil }
+
+func (n *Needs) reach(path []string) *Needs {
+	for _, name := range path {
+		if n.whole {
+			break
+		}
+		inner := n.find(name)
+		if inner == nil {
+			inner = &Needs{}
+			n.names, n.inner = append(n.names, name), append(n.inner, inner)
+		}
+		n = inner
+	}
+	return n
+}
+
+// Add asks for all that a path leads to.
+func (n *Needs) Add(path ...string) { *n.reach(path) = Needs{whole: true} }
+
+// AddOutline asks for the outline of what a path leads to.
+func (n *Needs) AddOutline(path ...string) { n.reach(path) }
+
+// AddOrder asks for the order of the top-level fields that are needed.
+func (n *Needs) AddOrder() { n.ordered = true }
+
+// Merge asks for all that other does, and returns n.
+func (n *Needs) Merge(other *Needs) *Needs {
+	if other.whole {
+		n.Add()
+	}
+	n.ordered = n.ordered || other.ordered
+	for i, name := range other.names {
+		n.reach([]string{name}).Merge(other.inner[i])
+	}
+	return n
+}
+
+// Clone returns a copy that can grow on its own.
+func (n *Needs) Clone() *Needs { return new(Needs).Merge(n) }
+
+// Inside returns what is needed of a top-level field.
+func (n *Needs) Inside(name string) *Needs {
+	if inner := n.find(name); inner != nil {
+		return inner.Clone()
+	}
+	return &Needs{whole: n.whole}
+}
+
+// Before returns what is needed ahead of a stage that overwrites the given top-level fields.
+func (n *Needs) Before(overwritten ...string) *Needs {
+	before := &Needs{whole: n.whole, ordered: n.ordered}
+	for i, name := range n.names {
+		// An overwritten field keeps its place, so its presence matters if order does.
+		if n.ordered || !slices.Contains(overwritten, name) {
+			before.reach([]string{name}).Merge(n.inner[i])
+		}
+	}
+	return before
+}
