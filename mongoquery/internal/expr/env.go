@@ -1,0 +1,93 @@
+package expr
+
+import (
+	"slices"
+
+	"example.com/qshield/mongoquery/errcode"
+	"example.com/qshield/mongoquery/value"
+)
+
+// A Context holds what is the same throughout one command. Goroutines may share it.
+type Context struct {
+	// Collator orders strings. Nil orders them by their bytes.
+	Collator value.Collator
+	// Now is $$NOW, in milliseconds after the Unix epoch.
+	Now int64
+	// ClusterTime is $$CLUSTER_TIME. If it is missing, the variable is refused.
+	ClusterTime value.Value
+	// Interrupt, if set, is called now and then during long work, which its error ends.
+	Interrupt func() error
+}
+
+// A Slot is the place of a variable in an Env.
+type Slot int
+
+// Root is the slot of $$ROOT.
+const Root Slot = -1
+
+// An Env holds the document and the variables that expressions read. It serves one goroutine.
+type Env struct {
+	*Context
+	// Root is the current document.
+	Root value.Doc
+
+	slots []value.Value
+	// stack holds the arguments of the calls in progress.
+	stack []value.Value
+	work  int
+}
+
+// NewEnv returns an Env with no document and no variables.
+func NewEnv(c *Context) *Env { return &Env{Context: c} }
+
+// Clone returns an Env with the same document and variables, for another goroutine.
+func (e *Env) Clone() *Env {
+	return &Env{Context: e.Context, Root: e.Root, slots: slices.Clone(e.slots)}
+}
+
+// Set gives a value to the variable that Scope.Define placed at slot.
+func (e *Env) Set(slot Slot, v value.Value) {
+	for int(slot) >= len(e.slots) {
+		e.slots = append(e.slots, value.Missing)
+	}
+	e.slots[slot] = v
+}
+
+// Get returns the value of a variable, which is missing until it is set.
+func (e *Env) Get(slot Slot) value.Value {
+	switch {
+	case slot == Root:
+		return e.Root.Value()
+	case int(slot) < len(e.slots):
+		return e.slots[slot]
+	}
+	return value.Missing
+}
+
+func (e *Env) pop(base int) {
+	clear(e.stack[base:])
+	e.stack = e.stack[:base]
+}
+
+const (
+	// maxValueSize bounds every value that an expression builds. It is the size of MongoDB's largest
+	// buffer, so a value may pass the limit on documents on its way to a smaller result.
+	maxValueSize = 64 << 20
+	// Work is counted in bytes handled. A turn of a loop costs stepCost besides.
+	stepCost    = 64
+	workPerPoll = 1 << 18
+)
+
+// step accounts for one turn of a loop that handled size bytes, and polls for an interrupt.
+func (e *Env) step(size int) error {
+	e.work += stepCost + size
+	if e.work < workPerPoll || e.Interrupt == nil {
+		return nil
+	}
+	e.work = 0
+	return e.Interrupt()
+}
+
+func tooLarge(what string) error {
+	return errcode.New(errcode.ExceededMemoryLimit, "%s would use too much memory: the limit is %d bytes", what, maxValueSize)
+}

@@ -1,0 +1,148 @@
+package expr
+
+import (
+	"slices"
+	"strings"
+
+	"example.com/qshield/mongoquery/errcode"
+	"example.com/qshield/mongoquery/value"
+)
+
+// Parse reads an expression and folds its constant parts. As in MongoDB, an error in a constant
+// part is reported here, even if no document would ever reach it.
+func Parse(v value.Value, s *Scope) (Expr, error) {
+	e, err := parse(v, s)
+	if err != nil {
+		return nil, err
+	}
+	return fold(e, s)
+}
+
+// parse reads an expression and evaluates nothing. Operators use it for their arguments.
+func parse(v value.Value, s *Scope) (Expr, error) {
+	switch v.Type() {
+	case value.TypeString:
+		if strings.HasPrefix(v.Str(), "$") {
+			return parsePath(v.Str(), s)
+		}
+	case value.TypeArray:
+		elements, err := parseList(v, s)
+		return &Array{elements}, err
+	case value.TypeDoc:
+		if name, _ := v.Doc().First(); strings.HasPrefix(name, "$") {
+			return parseCall(v.Doc(), s)
+		}
+		return parseObject(v.Doc(), s)
+	}
+	return &Constant{v}, nil
+}
+
+// parseList reads the elements of an array, or any other value as a list of one.
+func parseList(v value.Value, s *Scope) ([]Expr, error) {
+	if v.Type() != value.TypeArray {
+		return parseEach([]value.Value{v}, s)
+	}
+	return parseEach(v.Array().Values(), s)
+}
+
+// parseEach reads each value as an expression. A missing value gives nil.
+func parseEach(values []value.Value, s *Scope) ([]Expr, error) {
+	list := make([]Expr, len(values))
+	for i, v := range values {
+		if v.IsMissing() {
+			continue
+		}
+		var err error
+		if list[i], err = parse(v, s); err != nil {
+			return nil, err
+		}
+	}
+	return list, nil
+}
+
+func parseObject(doc value.Doc, s *Scope) (Expr, error) {
+	object := &Object{}
+	seen := map[string]bool{}
+	for name, v := range doc.All() {
+		if err := CheckFieldName(name); err != nil {
+			return nil, err
+		}
+		if seen[name] {
+			return nil, errcode.New(16406, "duplicate field name in an object expression: %s", name)
+		}
+		seen[name] = true
+		e, err := parse(v, s)
+		if err != nil {
+			return nil, err
+		}
+		object.Names = append(object.Names, name)
+		object.Values = append(object.Values, e)
+	}
+	return object, nil
+}
+
+func parseCall(doc value.Doc, s *Scope) (Expr, error) {
+	if n := doc.Len(); n != 1 {
+		return nil, errcode.New(15983, "an object that is an expression must have exactly one field, not %d: %s", n, doc)
+	}
+	name, argument := doc.First()
+	op := s.operators[name]
+	if op == nil {
+		return nil, errcode.New(errcode.InvalidPipelineOperator, "unrecognized expression '%s'", name)
+	}
+	c := &Call{Name: name, op: op, eval: op.eval}
+	return c, op.syntax(c, argument, s)
+}
+
+// fold replaces the parts of e that depend on no document or variable by their values.
+func fold(e Expr, s *Scope) (Expr, error) {
+	var parts []Expr
+	call, isCall := e.(*Call)
+	switch e := e.(type) {
+	case *Object:
+		parts = e.Values
+	case *Array:
+		parts = e.Elements
+	case *Call:
+		if e.op.fold != nil {
+			return e.op.fold(e, s)
+		}
+		parts = e.Args
+	default:
+		return e, nil
+	}
+	if err := foldEach(parts, s); err != nil {
+		return nil, err
+	}
+	if isCall && call.op.prepare != nil {
+		if err := call.op.prepare(call, s); err != nil {
+			return nil, err
+		}
+	}
+	if !allConstant(parts) || isCall && call.op.random {
+		return e, nil
+	}
+	v, err := e.Eval(NewEnv(s.Context))
+	if err != nil && isCall && call.op.lateErrors {
+		return e, nil
+	}
+	return &Constant{v}, err
+}
+
+// foldEach folds a list in place.
+func foldEach(list []Expr, s *Scope) (err error) {
+	for i, e := range list {
+		if list[i], err = fold(e, s); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// allConstant reports whether each expression is a Constant or left out.
+func allConstant(list []Expr) bool {
+	return !slices.ContainsFunc(list, func(e Expr) bool {
+		_, constant := e.(*Constant)
+		return e != nil && !constant
+	})
+}
