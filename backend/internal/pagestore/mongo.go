@@ -1,0 +1,185 @@
+package pagestore
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+
+	"go.mongodb.org/mongo-driver/v2/bson"
+	"go.mongodb.org/mongo-driver/v2/mongo"
+	"go.mongodb.org/mongo-driver/v2/mongo/options"
+	"golang.org/x/sync/errgroup"
+	"golang.org/x/sync/semaphore"
+
+	"example.com/qshield/internal/protocol/link"
+)
+
+// mongoStore keeps four collections, and relies only on single-document atomicity:
+//
+//	pages   {_id: address, boot, commit, data}
+//	head    {_id: "head", format, epoch, hash, data, swapped: [hash of a head that has a dead list]}
+//	dead    {_id: hash of the head | part, head: that hash, commit, pages: addresses, confirmed}
+//	leases  {_id, until}
+type mongoStore struct {
+	db                        *mongo.Database
+	pages, head, dead, leases *mongo.Collection
+
+	// turn is held while the head is read or swapped. It guards epoch.
+	turn  *semaphore.Weighted
+	epoch int64
+}
+
+const (
+	headID    = "head"
+	swapTries = 8
+)
+
+type headRecord struct {
+	Format  int      `bson:"format"`
+	Epoch   int64    `bson:"epoch"`
+	Data    []byte   `bson:"data"`
+	Swapped [][]byte `bson:"swapped"`
+}
+
+type pageRecord struct {
+	Address []byte `bson:"_id"`
+	Boot    []byte `bson:"boot"`
+	Commit  int64  `bson:"commit"`
+	Data    []byte `bson:"data"`
+}
+
+// OpenMongo opens the store in the URI's database, creating it if need be.
+func OpenMongo(ctx context.Context, uri string) (Store, error) {
+	s, err := dialMongo(ctx, uri)
+	if err != nil {
+		return nil, err
+	}
+	if _, err = s.Head(ctx); err == nil {
+		_, err = s.pages.Indexes().CreateOne(ctx, mongo.IndexModel{Keys: bson.D{{Key: "boot", Value: 1}, {Key: "commit", Value: 1}}})
+	}
+	if err != nil {
+		return nil, errors.Join(fmt.Errorf("cannot use the backend's database %q: %w", s.db.Name(), err), s.Close())
+	}
+	return s, nil
+}
+
+func dialMongo(ctx context.Context, uri string) (*mongoStore, error) {
+	db, err := connect(ctx, uri)
+	if err != nil {
+		return nil, err
+	}
+	return &mongoStore{
+		db: db, turn: semaphore.NewWeighted(1),
+		pages: db.Collection("pages"), head: db.Collection("head"), dead: db.Collection("dead"), leases: db.Collection("leases"),
+	}, nil
+}
+
+func (s *mongoStore) Close() error { return disconnect(s.db) }
+
+func (s *mongoStore) Head(ctx context.Context) ([]byte, error) {
+	if err := s.turn.Acquire(ctx, 1); err != nil {
+		return nil, err
+	}
+	defer s.turn.Release(1)
+	return s.settle(ctx)
+}
+
+// settle reads the head with a write that starts a new epoch. A plain read could return a head that
+// is not yet durable, or miss a swap that timed out here and is still on its way. The write waits
+// for the first, and makes the second fail.
+func (s *mongoStore) settle(ctx context.Context) ([]byte, error) {
+	var record headRecord
+	none := headHash(nil)
+	err := s.head.FindOneAndUpdate(ctx, bson.M{"_id": headID},
+		bson.M{"$inc": bson.M{"epoch": int64(1)}, "$setOnInsert": bson.M{"format": format, "hash": none[:]}},
+		options.FindOneAndUpdate().SetUpsert(true).SetReturnDocument(options.After)).Decode(&record)
+	if err != nil {
+		return nil, classify(err)
+	}
+	s.epoch = record.Epoch
+	return record.Data, checkFormat(record.Format)
+}
+
+func (s *mongoStore) Pages(ctx context.Context, addresses []link.Address) ([][]byte, error) {
+	cursor, err := s.pages.Find(ctx, withAddresses(addresses), options.Find().SetBatchSize(int32(len(addresses)+1)))
+	if err != nil {
+		return nil, classify(err)
+	}
+	found := make(map[string][]byte, len(addresses))
+	for cursor.Next(ctx) {
+		// A record of another shape reads as a missing page, which the enclave reports as damage.
+		_, address, _ := cursor.Current.Lookup("_id").BinaryOK()
+		_, data, _ := cursor.Current.Lookup("data").BinaryOK()
+		found[string(address)] = bytes.Clone(data)
+	}
+	pages := make([][]byte, len(addresses))
+	for i, address := range addresses {
+		pages[i] = found[string(address[:])]
+	}
+	return pages, classify(errors.Join(cursor.Err(), cursor.Close(ctx)))
+}
+
+func withAddresses(addresses []link.Address) bson.M {
+	ids := make([][]byte, len(addresses))
+	for i := range addresses {
+		ids[i] = addresses[i][:]
+	}
+	return bson.M{"_id": bson.M{"$in": ids}}
+}
+
+func (s *mongoStore) Stage(ctx context.Context, attempt link.Attempt, pages []link.Page) error {
+	records := make([]any, len(pages))
+	for i, p := range pages {
+		records[i] = pageRecord{Address: p.Address[:], Boot: attempt.Boot[:], Commit: int64(attempt.Commit), Data: p.Data}
+	}
+	return insertOnce(ctx, s.pages, records)
+}
+
+func (s *mongoStore) Commit(ctx context.Context, c link.Commit) error {
+	if err := s.turn.Acquire(ctx, 1); err != nil {
+		return err
+	}
+	defer s.turn.Release(1)
+	hash := headHash(c.Head)
+	swap := bson.D{{Key: "$set", Value: bson.D{{Key: "hash", Value: hash[:]}, {Key: "data", Value: c.Head}}}}
+	var lists errgroup.Group
+	if len(c.Dead) > 0 {
+		swap = append(swap, bson.E{Key: "$push", Value: bson.M{"swapped": hash[:]}})
+		lists.Go(func() error { return insertOnce(ctx, s.dead, deadRecords(c, hash)) })
+	}
+	if err := errors.Join(s.Stage(ctx, c.Attempt, c.Pages), lists.Wait()); err != nil {
+		return err
+	}
+	for range swapTries {
+		expected := bson.D{{Key: "_id", Value: headID}, {Key: "hash", Value: c.Previous[:]}, {Key: "epoch", Value: s.epoch}}
+		result, err := s.head.UpdateOne(ctx, expected, swap)
+		if err != nil || result.MatchedCount == 1 {
+			return classify(err)
+		}
+		head, err := s.settle(ctx)
+		if err != nil || bytes.Equal(head, c.Head) {
+			return err
+		}
+		if headHash(head) != c.Previous {
+			return link.ErrFenced
+		}
+		// Only the epoch had moved: another host has read the head.
+	}
+	return fmt.Errorf("%w: the head's record is damaged, or other hosts keep reading it", link.ErrUnavailable)
+}
+
+func (s *mongoStore) Discard(ctx context.Context, addresses []link.Address) error {
+	for batch := range slices.Chunk(addresses, deleteBatch) {
+		if _, err := s.pages.DeleteMany(ctx, withAddresses(batch)); err != nil {
+			return classify(err)
+		}
+	}
+	return nil
+}
+
+func (s *mongoStore) Sweep(ctx context.Context, from link.Attempt) error {
+	_, err := s.pages.DeleteMany(ctx, bson.M{"boot": from.Boot[:], "commit": bson.M{"$gte": int64(from.Commit)}})
+	return classify(err)
+}

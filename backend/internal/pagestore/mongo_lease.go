@@ -1,0 +1,97 @@
+package pagestore
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"sync"
+	"time"
+
+	"go.mongodb.org/mongo-driver/v2/bson"
+	"go.mongodb.org/mongo-driver/v2/mongo"
+	"go.mongodb.org/mongo-driver/v2/mongo/options"
+
+	"example.com/qshield/internal/protocol/link"
+)
+
+// leaseTerm is how long a reader that died holds up collection. It runs on the backend's clock.
+const leaseTerm = 2 * time.Minute
+
+// A leasedReader keeps hosts from collecting pages while it is open.
+type leasedReader struct {
+	store    *mongoStore
+	id       bson.ObjectID
+	stop     context.CancelFunc
+	renewing sync.WaitGroup
+
+	mu sync.Mutex
+	// lapse is why the last renewal failed.
+	lapse error
+}
+
+// ReadMongo opens the store in the URI's database for reading. It writes nothing but its lease.
+func ReadMongo(ctx context.Context, uri string) (Reader, error) {
+	store, err := dialMongo(ctx, uri)
+	if err != nil {
+		return nil, err
+	}
+	r := &leasedReader{store: store, id: bson.NewObjectID()}
+	if err := r.renew(ctx); err != nil {
+		return nil, errors.Join(fmt.Errorf("cannot take a lease on the backend: %w", err), store.Close())
+	}
+	ctx, r.stop = context.WithCancel(context.WithoutCancel(ctx))
+	r.renewing.Go(func() { r.keep(ctx) })
+	return r, nil
+}
+
+func unexpired() bson.M { return bson.M{"$expr": bson.M{"$gt": bson.A{"$until", "$$NOW"}}} }
+
+func (r *leasedReader) renew(ctx context.Context) error {
+	extend := bson.A{bson.M{"$set": bson.M{"until": bson.M{"$add": bson.A{"$$NOW", leaseTerm.Milliseconds()}}}}}
+	_, err := r.store.leases.UpdateByID(ctx, r.id, extend, options.UpdateOne().SetUpsert(true))
+	return classify(err)
+}
+
+func (r *leasedReader) keep(ctx context.Context) {
+	for {
+		select {
+		case <-ctx.Done():
+			return
+		case <-time.After(leaseTerm / 8):
+			err := r.renew(ctx)
+			r.mu.Lock()
+			r.lapse = err
+			r.mu.Unlock()
+		}
+	}
+}
+
+func (r *leasedReader) Head(ctx context.Context) ([]byte, error) {
+	var record headRecord
+	err := r.store.head.FindOne(ctx, bson.M{"_id": headID}).Decode(&record)
+	if errors.Is(err, mongo.ErrNoDocuments) {
+		return nil, nil
+	}
+	if err != nil {
+		return nil, classify(err)
+	}
+	return record.Data, checkFormat(record.Format)
+}
+
+func (r *leasedReader) Pages(ctx context.Context, addresses []link.Address) ([][]byte, error) {
+	r.mu.Lock()
+	lapse := r.lapse
+	r.mu.Unlock()
+	if lapse != nil {
+		return nil, fmt.Errorf("cannot renew the lease on the backend: %w", lapse)
+	}
+	return r.store.Pages(ctx, addresses)
+}
+
+// Close gives up the lease, and clears away those that have expired.
+func (r *leasedReader) Close() error {
+	r.stop()
+	r.renewing.Wait()
+	_, err := r.store.leases.DeleteMany(context.Background(), bson.M{"$or": bson.A{bson.M{"_id": r.id}, bson.M{"$nor": bson.A{unexpired()}}}})
+	return errors.Join(classify(err), r.store.Close())
+}

@@ -1,0 +1,112 @@
+// Package supervisor keeps the enclave's process running.
+//
+// The enclave speaks the link protocol on its standard input and output. It exits when its input
+// ends, so it does not outlive the host, however the host dies.
+package supervisor
+
+import (
+	"context"
+	"log/slog"
+	"sync/atomic"
+	"time"
+
+	"example.com/qshield/internal/protocol/link"
+)
+
+const (
+	// patience is how long a request waits for the enclave to come back.
+	patience = 5 * time.Second
+	// A process that lived less than maxDelay is restarted after a delay that doubles each time.
+	minDelay = 10 * time.Millisecond
+	maxDelay = 2 * time.Second
+)
+
+// A Supervisor restarts the enclave whenever it dies.
+type Supervisor struct {
+	command []string
+	storage link.Storage
+	log     *slog.Logger
+	current atomic.Pointer[process]
+	stopped chan struct{}
+}
+
+// Start runs command, the enclave's path and arguments, and serves it storage until ctx ends.
+func Start(ctx context.Context, command []string, storage link.Storage, log *slog.Logger) (*Supervisor, error) {
+	s := &Supervisor{command: command, storage: storage, log: log, stopped: make(chan struct{})}
+	if err := s.launch(); err != nil {
+		return nil, err
+	}
+	go s.watch(ctx)
+	return s, nil
+}
+
+// Wait returns once Start's context has ended and the process is gone.
+func (s *Supervisor) Wait() { <-s.stopped }
+
+// Enclave returns the running enclave, waiting briefly if it is being restarted.
+func (s *Supervisor) Enclave(ctx context.Context) (link.Enclave, error) {
+	var timeout <-chan time.Time
+	for {
+		p := s.current.Load()
+		select {
+		case <-p.enclave.Done():
+		default:
+			return p.enclave, nil
+		}
+		if timeout == nil {
+			timeout = time.After(patience)
+		}
+		select {
+		case <-p.replaced:
+		case <-s.stopped:
+			return nil, link.ErrEnclaveDown
+		case <-timeout:
+			return nil, link.ErrEnclaveDown
+		case <-ctx.Done():
+			return nil, ctx.Err()
+		}
+	}
+}
+
+func (s *Supervisor) launch() error {
+	p, err := startProcess(s.command, s.storage)
+	if err != nil {
+		return err
+	}
+	s.log.Debug("enclave started", "pid", p.cmd.Process.Pid)
+	if old := s.current.Swap(p); old != nil {
+		close(old.replaced)
+	}
+	return nil
+}
+
+func (s *Supervisor) watch(ctx context.Context) {
+	defer close(s.stopped)
+	delay := minDelay
+	for {
+		p, started := s.current.Load(), time.Now()
+		select {
+		case <-ctx.Done():
+		case <-p.enclave.Done():
+		}
+		status := p.stop()
+		if ctx.Err() != nil {
+			return
+		}
+		s.log.Warn("the enclave has stopped; restarting it", "pid", p.cmd.Process.Pid, "status", status)
+		if time.Since(started) > maxDelay {
+			delay = minDelay
+		}
+		for s.current.Load() == p {
+			select {
+			case <-ctx.Done():
+				return
+			case <-time.After(delay):
+			}
+			delay = min(2*delay, maxDelay)
+			if err := s.launch(); err != nil {
+				s.log.Error("cannot restart the enclave", "error", err)
+			}
+		}
+	}
+}
