@@ -1,0 +1,62 @@
+package cursor
+
+import (
+	"math"
+
+	"example.com/qshield/mongoquery/errcode"
+	"example.com/qshield/mongoquery/value"
+)
+
+const (
+	// FirstBatchSize is the number of documents in a first batch whose command names no size.
+	FirstBatchSize = 101
+	// Unbounded is the size of a batch that only its bytes limit.
+	Unbounded = math.MaxInt64
+	// MaxBatchBytes leaves room in a reply for the proof. A larger document travels alone.
+	MaxBatchBytes = value.MaxDocSize - 64<<10
+	// largestResult lets a result be a little larger than a stored document, as mongod does.
+	largestResult = value.MaxDocSize + 16<<10
+)
+
+// A Stream yields documents, and then nil.
+type Stream interface{ Next() (value.Doc, error) }
+
+// A Batcher cuts a Stream into batches.
+type Batcher struct {
+	Stream Stream
+	// Limit, unless zero, is the most documents that the Stream yields. Knowing it saves a getMore.
+	Limit int64
+
+	sent int64
+	// held did not fit into the last batch.
+	held value.Doc
+}
+
+// Next returns up to size documents, and whether the Stream has ended. Like mongod it does not read
+// ahead, so the last batch may be empty.
+func (b *Batcher) Next(size int64) (batch value.Array, ended bool, err error) {
+	var docs value.ArrayBuilder
+	for int64(docs.Len()) < size && !ended {
+		doc := b.held
+		if b.held = nil; doc == nil {
+			if doc, err = b.Stream.Next(); err != nil {
+				return nil, false, err
+			}
+		}
+		if doc == nil {
+			return docs.Array(), true, nil
+		}
+		if len(doc) > largestResult {
+			return nil, false, errcode.New(errcode.BSONObjectTooLarge,
+				"a result of %d bytes is larger than the limit of %d", len(doc), value.MaxDocSize)
+		}
+		if docs.Len() > 0 && docs.Size()+len(doc) > MaxBatchBytes {
+			b.held = doc
+			break
+		}
+		docs.Add(doc.Value())
+		b.sent++
+		ended = b.sent == b.Limit
+	}
+	return docs.Array(), ended, nil
+}
