@@ -105,3 +105,30 @@ func present(s *series.Series, rows []int32) []int32 {
 	}
 	return rows[:n]
 }
+
+// Having selects the rows whose type passes a test.
+func Having(s *series.Series, a *series.Arena, test func(value.Type) bool) []int32 {
+	rows, n := a.Rows(s.Len), 0
+	for i := range rows {
+		rows[n] = int32(i)
+		n += bit(test(s.TypeOf(i)))
+	}
+	return rows[:n]
+}
+
+// Truthy selects the rows that count as true in an expression.
+func Truthy(s *series.Series, a *series.Arena) []int32 {
+	rows, n := a.Rows(s.Len), 0
+	if s.Kind == series.Ints && s.Type != value.TypeDate {
+		for i, k := range s.Ints {
+			rows[n] = int32(i)
+			n += bit(k != 0)
+		}
+		return present(s, rows[:n])
+	}
+	for i := range rows {
+		rows[n] = int32(i)
+		n += bit(s.At(i).Truthy())
+	}
+	return rows[:n]
+}

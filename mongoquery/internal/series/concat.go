@@ -172,3 +172,20 @@ func concatCoded(parts []*Series, n int, a *Arena) *Series {
 	}
 	return out
 }
+
+// Replace returns s with v in the rows that have the type t.
+func (s *Series) Replace(t value.Type, v value.Value, a *Arena) *Series {
+	if !s.Has(t) {
+		return s
+	}
+	if s.Kind == Coded && len(s.Values) <= s.Len {
+		return (&Series{Len: len(s.Values), Values: s.Values}).Replace(t, v, a).Take(s.Codes, a)
+	}
+	values := a.Values(s.Len)
+	for i := range values {
+		if values[i] = s.At(i); values[i].Type() == t {
+			values[i] = v
+		}
+	}
+	return Of(values, a)
+}

@@ -233,3 +233,11 @@ func Only(doc value.Doc, keep func(name string) bool) value.Doc {
 	}
 	return b.Doc()
 }
+
+// TypeOf returns the type of a row of any kind.
+func (s *Series) TypeOf(row int) value.Type {
+	if s.Kind == Ints || s.Kind == Floats {
+		return s.TypeAt(row)
+	}
+	return s.At(row).Type()
+}

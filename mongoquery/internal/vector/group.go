@@ -1,0 +1,167 @@
+package vector
+
+import (
+	"example.com/qshield/mongoquery/internal/accum"
+	"example.com/qshield/mongoquery/internal/expr"
+	"example.com/qshield/mongoquery/internal/frame"
+	"example.com/qshield/mongoquery/internal/series"
+	"example.com/qshield/mongoquery/value"
+)
+
+// Group returns the stage that gives one document for each value of key, in the order in which the
+// keys first occur. It returns nil if the n of an accumulator depends on the key.
+func Group(key expr.Expr, names []string, specs []*accum.Spec) Stage {
+	for _, spec := range specs {
+		if _, fixed := expr.ConstantOf(spec.N); spec.N != nil && !fixed {
+			return nil
+		}
+	}
+	g := &groupStage{keys: []expr.Expr{key}, names: names, specs: specs}
+	if object, ok := key.(*expr.Object); ok && len(object.Names) > 0 {
+		g.keys, g.keyNames = object.Values, object.Names
+	}
+	return g
+}
+
+type groupStage struct {
+	keys     []expr.Expr
+	keyNames []string // nil unless the key is a document of the keys
+	names    []string
+	specs    []*accum.Spec
+}
+
+func (g *groupStage) needs(*frame.Needs) *frame.Needs {
+	needs := &frame.Needs{}
+	for _, key := range g.keys {
+		needExpr(needs, key)
+	}
+	for _, spec := range g.specs {
+		needExpr(needs, spec.Argument)
+	}
+	return needs
+}
+
+func (g *groupStage) open(r *run, in flow, _ *frame.Needs) (flow, error) {
+	keys := mapEach(g.keys, compile)
+	if g.keyNames == nil {
+		keys[0] = missingAsNull(keys[0])
+	}
+	starts := mapEach(g.specs, compileAccumulator)
+	spans, err := fold(r, in, func() *groups { return newGroups(r, len(keys), starts) },
+		func(t *groups, w *worker, f *frame.Frame) error { return t.add(w, f, keys) })
+	if err != nil {
+		return flow{}, err
+	}
+	t := spans[0]
+	for _, later := range spans[1:] {
+		if err := t.merge(later); err != nil {
+			return flow{}, err
+		}
+	}
+	ids := mapEach(t.keys(), frame.Values)
+	fields := []frame.View{ids[0]}
+	if g.keyNames != nil {
+		fields[0] = frame.Object(t.len, g.keyNames, ids)
+	}
+	for _, a := range t.accumulators {
+		fields = append(fields, frame.Values(a.result()))
+	}
+	return flow{table: frame.NewTable(frame.Object(t.len, append([]string{"_id"}, g.names...), fields), t.len)}, nil
+}
+
+func missingAsNull(evaluate formula) formula {
+	return func(w *worker, f *frame.Frame) (*series.Series, error) {
+		s, err := evaluate(w, f)
+		if err != nil {
+			return nil, err
+		}
+		return s.Replace(value.TypeMissing, value.Null, f.Arena), nil
+	}
+}
+
+// groups is the state of a group stage over one span of its input.
+type groups struct {
+	run          *run
+	len          int
+	values       []series.Numbering // of each key
+	pairs        []series.Numbering // pairs[i] numbers the keys up to i+1
+	firsts       [][]*series.Series // for each key, its value in each group, in pieces
+	accumulators []accumulator
+	keyBytes     int
+	charged      int
+}
+
+func newGroups(r *run, keys int, starts []func() accumulator) *groups {
+	return &groups{
+		run: r, values: make([]series.Numbering, keys), pairs: make([]series.Numbering, keys-1), firsts: make([][]*series.Series, keys),
+		accumulators: mapEach(starts, func(start func() accumulator) accumulator { return start() }),
+	}
+}
+
+// number returns the group of each row, and adds the new groups.
+func (t *groups) number(keys []*series.Series, a *series.Arena) []int32 {
+	numbers, count := t.values[0].Add(keys[0], a), t.values[0].Len()
+	for i := range t.pairs {
+		second := t.values[i+1].Add(keys[i+1], a)
+		numbers = t.pairs[i].AddPairs(numbers, second, count, t.values[i+1].Len(), a)
+		count = t.pairs[i].Len()
+	}
+	if count > t.len {
+		rows := firstRows(numbers, t.len, count, a)
+		for i, key := range keys {
+			first := key.Take(rows, a).Clone()
+			t.firsts[i], t.keyBytes = append(t.firsts[i], first), t.keyBytes+first.Size()
+		}
+		t.len = count
+		for _, acc := range t.accumulators {
+			acc.grow(count)
+		}
+	}
+	return numbers
+}
+
+func (t *groups) add(w *worker, f *frame.Frame, keys []formula) error {
+	values, err := evaluateEach(w, f, keys)
+	if err != nil {
+		return err
+	}
+	numbers := t.number(values, f.Arena)
+	for _, a := range t.accumulators {
+		if err := a.add(w, f, numbers); err != nil {
+			return err
+		}
+	}
+	return t.account()
+}
+
+func (t *groups) keys() []*series.Series {
+	return mapEach(t.firsts, func(pieces []*series.Series) *series.Series { return series.Concat(pieces, nil) })
+}
+
+// merge takes in the groups of the next span.
+func (t *groups) merge(later *groups) error {
+	numbers := t.number(later.keys(), nil)
+	for i, a := range t.accumulators {
+		if err := a.merge(later.accumulators[i], numbers); err != nil {
+			return err
+		}
+	}
+	t.run.release(later.charged)
+	return t.account()
+}
+
+func (t *groups) account() error {
+	size := t.keyBytes
+	for i := range t.values {
+		size += t.values[i].Size()
+	}
+	for i := range t.pairs {
+		size += t.pairs[i].Size()
+	}
+	for _, a := range t.accumulators {
+		size += a.size()
+	}
+	growth := size - t.charged
+	t.charged = size
+	return t.run.charge(growth)
+}
