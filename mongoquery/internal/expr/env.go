@@ -70,9 +70,9 @@ func (e *Env) pop(base int) {
 }
 
 const (
-	// maxValueSize bounds every value that an expression builds. It is the size of MongoDB's largest
-	// buffer, so a value may pass the limit on documents on its way to a smaller result.
-	maxValueSize = 64 << 20
+	// maxValueSize bounds every value that an expression builds. It is MongoDB's memory limit
+	// for one, so a value may pass the limit on documents on its way to a smaller result.
+	maxValueSize = 100 << 20
 	// Work is counted in bytes handled. A turn of a loop costs stepCost besides.
 	stepCost    = 64
 	workPerPoll = 1 << 18

@@ -105,6 +105,7 @@ func (c *Call) Eval(env *Env) (value.Value, error) {
 			return value.Missing, err
 		}
 		env.stack = append(env.stack, v)
+		env.work += v.Size()
 	}
 	v, err := c.op.apply(env, env.stack[base:])
 	env.pop(base)

@@ -12,7 +12,9 @@ import (
 // the parser in turn.
 var operators = join(
 	mathOperators, trigOperators, dateOperators, convertOperators, bitOperators,
-	variableOperators,
+	variableOperators, logicOperators, conditionalOperators, stringOperators, substringOperators,
+	regexOperators, arrayOperators, setOperators, objectOperators, summaryOperators,
+	inspectOperators, outsideOperators,
 )
 
 // Operators returns the names of the supported operators, sorted.
@@ -35,7 +37,7 @@ func join(families ...table) table {
 	return all
 }
 
-// An operator has a syntax, and either apply or eval.
+// An operator has a syntax, and either apply or eval, unless its syntax sets the eval of each call.
 type operator struct {
 	syntax syntax
 	// apply computes the result from the values of all arguments. One that was left out is missing.
@@ -86,6 +88,16 @@ func between(least, most int) syntax {
 			return err
 		}
 		return errcode.New(28667, "expression %s takes %d to %d arguments, but %d were passed in", c.Name, least, most, len(c.Args))
+	}
+}
+
+// atLeast is the syntax of n or more positional arguments.
+func atLeast(n int, tooFew errcode.Code) syntax {
+	return func(c *Call, argument value.Value, s *Scope) error {
+		if err := variadic(c, argument, s); err != nil || len(c.Args) >= n {
+			return err
+		}
+		return errcode.New(tooFew, "expression %s takes at least %d arguments, but %d were passed in", c.Name, n, len(c.Args))
 	}
 }
 

@@ -1,0 +1,160 @@
+package expr
+
+import (
+"slices"
+
+"example.com/qshield/mongoquery/errcode"
+"example.com/qshield/mongoquery/value"
+)
+
+var setOperators = table{
+	"$setUnion":        {syntax: variadic, eval: evalSetUnion},
+	"$setIntersection": {syntax: variadic, eval: evalSetIntersection},
+	"$setDifference":   {syntax: exactly(2), apply: setDifference},
+	"$setEquals":       {syntax: atLeast(2, 17045), eval: evalSetEquals, prepare: constantArrays(0, 5887502)},
+	"$setIsSubset":     {syntax: exactly(2), apply: setIsSubset, prepare: constantArrays(1, 17311)},
+	"$allElementsTrue": quantifier("$allElementsTrue", 17040, false),
+	"$anyElementTrue":  quantifier("$anyElementTrue", 17041, true),
+}
+
+// A valueSet holds distinct values in ascending order.
+type valueSet struct {
+	values   []value.Value
+	collator value.Collator
+}
+
+// newSet takes over values. Of those that are equal, it keeps the first.
+func newSet(values []value.Value, c value.Collator) valueSet {
+	s := valueSet{collator: c}
+	slices.SortStableFunc(values, s.compare)
+	s.values = slices.CompactFunc(values, s.equal)
+	return s
+}
+
+func (s valueSet) compare(a, b value.Value) int { return value.Compare(a, b, s.collator) }
+
+func (s valueSet) equal(a, b value.Value) bool { return value.Equal(a, b, s.collator) }
+
+func (s valueSet) find(v value.Value) (int, bool) { return slices.BinarySearchFunc(s.values, v, s.compare) }
+
+func (s valueSet) lacks(v value.Value) bool {
+	_, found := s.find(v)
+	return !found
+}
+
+func evalSetUnion(env *Env, c *Call) (value.Value, error) {
+	var all []value.Value
+	size := 0
+	for _, arg := range c.Args {
+		elements, err := evalArray(env, arg, 17043, "each operand of $setUnion")
+		if elements == nil {
+			return value.Null, err
+		}
+		if size += len(elements); size > maxValueSize {
+			return value.Missing, tooLarge(c.Name)
+		}
+		all = append(all, elements.Values()...)
+	}
+	return value.NewArray(newSet(all, env.Collator).values...).Value(), nil
+}
+
+func evalSetIntersection(env *Env, c *Call) (value.Value, error) {
+	var common []value.Value
+	for i, arg := range c.Args {
+		elements, err := evalArray(env, arg, 17047, "each operand of $setIntersection")
+		if elements == nil {
+			return value.Null, err
+		}
+		if set := newSet(elements.Values(), env.Collator); i == 0 {
+			common = set.values
+		} else {
+			common = slices.DeleteFunc(common, set.lacks)
+		}
+	}
+	return value.NewArray(common...).Value(), nil
+}
+
+// setDifference keeps the order of its first operand.
+func setDifference(env *Env, args []value.Value) (value.Value, error) {
+	if args[0].IsNullish() || args[1].IsNullish() {
+		return value.Null, nil
+	}
+	left, err := arrayOperand(17048, "the first operand of $setDifference", args[0])
+	if err != nil {
+		return value.Missing, err
+	}
+	right, err := arrayOperand(17049, "the second operand of $setDifference", args[1])
+	if err != nil {
+		return value.Missing, err
+	}
+	distinct, excluded := newSet(left.Values(), env.Collator), newSet(right.Values(), env.Collator)
+	seen := make([]bool, len(distinct.values))
+	var b value.ArrayBuilder
+	for _, v := range left.All() {
+		if i, _ := distinct.find(v); !seen[i] && excluded.lacks(v) {
+			seen[i] = true
+			b.Add(v)
+		}
+	}
+	return b.Array().Value(), nil
+}
+
+func evalSetEquals(env *Env, c *Call) (value.Value, error) {
+	var first valueSet
+	for i, arg := range c.Args {
+		v, err := arg.Eval(env)
+		if err != nil {
+			return value.Missing, err
+		}
+		elements, err := arrayOperand(17044, "each operand of $setEquals", v)
+		if err != nil {
+			return value.Missing, err
+		}
+		env.work += len(elements)
+		if set := newSet(elements.Values(), env.Collator); i == 0 {
+			first = set
+		} else if !slices.EqualFunc(first.values, set.values, set.equal) {
+			return value.Bool(false), nil
+		}
+	}
+	return value.Bool(true), nil
+}
+
+func setIsSubset(env *Env, args []value.Value) (value.Value, error) {
+	left, err := arrayOperand(17046, "the first operand of $setIsSubset", args[0])
+	if err != nil {
+		return value.Missing, err
+	}
+	right, err := arrayOperand(17042, "the second operand of $setIsSubset", args[1])
+	return value.Bool(!slices.ContainsFunc(left.Values(), newSet(right.Values(), env.Collator).lacks)), err
+}
+
+// constantArrays checks early that the constant operands from the given one on are arrays. If all
+// operands are constant, folding finds the mistake.
+func constantArrays(from int, notArray errcode.Code) func(*Call, *Scope) error {
+	return func(c *Call, _ *Scope) error {
+		if allConstant(c.Args) {
+			return nil
+		}
+		for _, arg := range c.Args[from:] {
+			if v, ok := ConstantOf(arg); ok && v.Type() != value.TypeArray {
+				return wrongType(notArray, "each operand of "+c.Name, "an array", v)
+			}
+		}
+		return nil
+	}
+}
+
+// quantifier is an operator that looks for an element whose truth is decisive.
+func quantifier(name string, notArray errcode.Code, decisive bool) *operator {
+	what := "the argument of " + name
+	return unary(func(v value.Value) (value.Value, error) {
+		elements, err := arrayOperand(notArray, what, v)
+		for _, element := range elements.All() {
+			if element.Truthy() == decisive {
+				return value.Bool(decisive), nil
+			}
+		}
+		return value.Bool(!decisive), err
+	})
+}
