@@ -110,10 +110,7 @@ func (s *settings) setStrength(v value.Value) error {
 	case !v.IsNumber():
 		return wrongType("strength", v, "number")
 	}
-	s.strength = number.Clamp(v)
-	if n, ok := number.Nearest(v); ok && v.Type() == value.TypeDecimal {
-		s.strength = n
-	}
+	s.strength = number.Coerce(v)
 	if s.strength < 0 || s.strength > 5 {
 		return errcode.New(51024, "BSON field 'strength' value must be from 1 to 5, actual value '%v'", v)
 	}

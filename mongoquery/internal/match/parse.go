@@ -28,9 +28,9 @@ func Parse(filter value.Doc, scope *expr.Scope, allowed Features) (*Filter, erro
 	return newParser(scope, allowed).filter(filter)
 }
 
-// ParseElemMatch compiles {path: {$elemMatch: condition}}, with no optional feature allowed.
-func ParseElemMatch(path string, condition value.Value, scope *expr.Scope) (*Filter, error) {
-	return newParser(scope, AllowNone).elemMatch(path, condition)
+// ParseElemMatch compiles {$elemMatch: condition} for [Filter.MatchesElement]. It allows no features.
+func ParseElemMatch(condition value.Value, scope *expr.Scope) (*Filter, error) {
+	return newParser(scope, AllowNone).elemMatch("", condition)
 }
 
 type parser struct {
