@@ -27,6 +27,7 @@ const (
 	PathNotViable                            Code = 28
 	NonExistentPath                          Code = 29
 	InvalidPath                              Code = 30
+	CannotBackfillArray                      Code = 34
 	ConflictingUpdateOperators               Code = 40
 	CursorNotFound                           Code = 43
 	NoMatchingDocument                       Code = 47
@@ -52,6 +53,7 @@ const (
 	ShutdownInProgress                       Code = 91
 	OperationFailed                          Code = 96
 	UnsatisfiableWriteConcern                Code = 100
+	NotExactValueField                       Code = 111
 	WriteConflict                            Code = 112
 	CommandNotSupported                      Code = 115
 	ConflictingOperationInProgress           Code = 117
@@ -136,6 +138,7 @@ var names = map[Code]string{
 	PathNotViable:                            "PathNotViable",
 	NonExistentPath:                          "NonExistentPath",
 	InvalidPath:                              "InvalidPath",
+	CannotBackfillArray:                      "CannotBackfillArray",
 	ConflictingUpdateOperators:               "ConflictingUpdateOperators",
 	CursorNotFound:                           "CursorNotFound",
 	NoMatchingDocument:                       "NoMatchingDocument",
@@ -161,6 +164,7 @@ var names = map[Code]string{
 	ShutdownInProgress:                       "ShutdownInProgress",
 	OperationFailed:                          "OperationFailed",
 	UnsatisfiableWriteConcern:                "UnsatisfiableWriteConcern",
+	NotExactValueField:                       "NotExactValueField",
 	WriteConflict:                            "WriteConflict",
 	CommandNotSupported:                      "CommandNotSupported",
 	ConflictingOperationInProgress:           "ConflictingOperationInProgress",
