@@ -1,29 +1,22 @@
-// Package accum holds the accumulators of $group, $bucket and window functions.
+// Package accum parses the accumulators of $group, $bucket and window functions.
 //
 // A Spec is parsed once and may be shared. Each group gets a State, which is given the value of the
-// Spec's Argument for each document. A State copies what it keeps, so its input may be let go.
+// Spec's Argument for each document.
 package accum
 
 import (
 	"maps"
 	"slices"
+	"strings"
 
 	"example.com/qshield/mongoquery/errcode"
 	"example.com/qshield/mongoquery/internal/expr"
+	"example.com/qshield/mongoquery/internal/tally"
 	"example.com/qshield/mongoquery/value"
 )
 
 // A State is an accumulator's progress over one group.
-type State interface {
-	// Add takes the value of the Spec's Argument, missing or not, for the next document.
-	Add(v value.Value) error
-	// Merge takes in a State of the same Spec and group that saw later documents, and uses it up.
-	Merge(later State) error
-	// Result returns the value so far, which is never missing. More may be added afterwards.
-	Result() value.Value
-	// Size estimates the bytes held, in constant time.
-	Size() int
-}
+type State = tally.State
 
 // A Spec is a parsed accumulator.
 type Spec struct {
@@ -37,11 +30,6 @@ type Spec struct {
 	start func(n int) State
 }
 
-// A parser fills in a Spec from the operator's argument.
-type parser func(spec *Spec, argument value.Value, s *expr.Scope) error
-
-var accumulators = map[string]parser{}
-
 // Operators returns the names of the accumulators, sorted.
 func Operators() []string { return slices.Sorted(maps.Keys(accumulators)) }
 
@@ -51,13 +39,28 @@ func IsOperator(name string) bool { return accumulators[name] != nil }
 // ParseField reads one output field of a group, such as total: {$sum: "$price"}.
 func ParseField(field string, v value.Value, s *expr.Scope) (*Spec, error) {
 	name, argument := v.Doc().First()
+	switch {
+	case !strings.HasPrefix(name, "$"):
+		return nil, errcode.New(40234, "the field '%s' must be an accumulator object", field)
+	case strings.Contains(field, "."):
+		return nil, errcode.New(40235, "the field name '%s' cannot contain '.'", field)
+	case strings.HasPrefix(field, "$"):
+		return nil, errcode.New(40236, "the field name '%s' cannot be an operator name", field)
+	case v.Doc().Len() != 1:
+		return nil, errcode.New(40238, "the field '%s' must specify one accumulator", field)
+	case argument.Type() == value.TypeArray:
+		return nil, errcode.New(40237, "the %s accumulator is a unary operator", name)
+	}
 	return Parse(name, argument, s)
 }
 
 // Parse reads the accumulator {name: argument}.
 func Parse(name string, argument value.Value, s *expr.Scope) (*Spec, error) {
 	parse := accumulators[name]
-	if parse == nil {
+	switch {
+	case name == "$accumulator":
+		return nil, errcode.Unsupported("server-side JavaScript ($accumulator)")
+	case parse == nil:
 		return nil, errcode.New(15952, "unknown group operator '%s'", name)
 	}
 	spec := &Spec{Name: name}
@@ -69,5 +72,21 @@ func Parse(name string, argument value.Value, s *expr.Scope) (*Spec, error) {
 
 // New returns the empty State of the group whose _id is key. It uses env only if the Spec has an N.
 func (s *Spec) New(env *expr.Env, key value.Value) (State, error) {
-	return s.start(0), nil
+	if s.N == nil {
+		return s.start(1), nil
+	}
+	root := env.Root
+	if env.Root = nil; key.Type() == value.TypeDoc {
+		env.Root = key.Doc()
+	}
+	v, err := s.N.Eval(env)
+	env.Root = root
+	if err != nil {
+		return nil, err
+	}
+	n, err := expr.SelectionSize(v)
+	if err != nil {
+		return nil, err
+	}
+	return s.start(n), nil
 }

@@ -1,10 +1,10 @@
 package expr
 
 import (
-"math"
+	"math"
 
-"example.com/qshield/mongoquery/errcode"
-"example.com/qshield/mongoquery/value"
+	"example.com/qshield/mongoquery/errcode"
+	"example.com/qshield/mongoquery/value"
 )
 
 var (

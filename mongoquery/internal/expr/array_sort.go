@@ -1,11 +1,11 @@
 package expr
 
 import (
-"slices"
-"strings"
+	"slices"
+	"strings"
 
-"example.com/qshield/mongoquery/errcode"
-"example.com/qshield/mongoquery/value"
+	"example.com/qshield/mongoquery/errcode"
+	"example.com/qshield/mongoquery/value"
 )
 
 var sortArrayArguments = Named{2942500, 2942501, []Param{{"input", 2942502}, {"sortBy", 2942503}}}

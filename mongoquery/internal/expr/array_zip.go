@@ -1,10 +1,10 @@
 package expr
 
 import (
-"slices"
+	"slices"
 
-"example.com/qshield/mongoquery/errcode"
-"example.com/qshield/mongoquery/value"
+	"example.com/qshield/mongoquery/errcode"
+	"example.com/qshield/mongoquery/value"
 )
 
 var zipArguments = Named{34460, 34464, []Param{{Name: "inputs"}, {Name: "defaults"}, {Name: "useLongestLength"}}}

@@ -1,9 +1,8 @@
 package expr
 
 import (
-
-"example.com/qshield/mongoquery/errcode"
-"example.com/qshield/mongoquery/value"
+	"example.com/qshield/mongoquery/errcode"
+	"example.com/qshield/mongoquery/value"
 )
 
 var conditionalOperators = table{

@@ -1,11 +1,11 @@
 package expr
 
 import (
-"math/rand/v2"
+	"math/rand/v2"
 
-"example.com/qshield/mongoquery/errcode"
-"example.com/qshield/mongoquery/internal/keyhash"
-"example.com/qshield/mongoquery/value"
+	"example.com/qshield/mongoquery/errcode"
+	"example.com/qshield/mongoquery/internal/keyhash"
+	"example.com/qshield/mongoquery/value"
 )
 
 // inspectOperators tell about a value's type, size and parts.
@@ -33,9 +33,14 @@ var outsideOperators = table{
 		apply:  func(*Env, []value.Value) (value.Value, error) { return value.Double(rand.Float64()), nil },
 		random: true,
 	},
-	"$meta": {syntax: refuseMeta, refused: true},
+	"$meta": {
+		syntax:  func(_ *Call, argument value.Value, _ *Scope) error { return RefuseMeta(argument) },
+		refused: true,
+	},
 	"$function": {
-		syntax:  func(*Call, value.Value, *Scope) error { return errcode.Unsupported("server-side JavaScript ($function)") },
+		syntax: func(*Call, value.Value, *Scope) error {
+			return errcode.Unsupported("server-side JavaScript ($function)")
+		},
 		refused: true,
 	},
 }
@@ -82,8 +87,8 @@ func parseRand(_ *Call, argument value.Value, _ *Scope) error {
 	return checkEmbedded("the argument of $rand", argument)
 }
 
-// refuseMeta says why each kind of metadata is absent.
-func refuseMeta(_ *Call, argument value.Value, _ *Scope) error {
+// RefuseMeta returns the error for {$meta: argument}, which says why that metadata is absent.
+func RefuseMeta(argument value.Value) error {
 	if argument.Type() != value.TypeString {
 		return wrongType(17307, "the argument of $meta", "a string", argument)
 	}

@@ -1,7 +1,7 @@
 package expr
 
 import (
-"example.com/qshield/mongoquery/value"
+	"example.com/qshield/mongoquery/value"
 )
 
 var logicOperators = table{

@@ -1,11 +1,11 @@
 package expr
 
 import (
-"slices"
-"strings"
+	"slices"
+	"strings"
 
-"example.com/qshield/mongoquery/errcode"
-"example.com/qshield/mongoquery/value"
+	"example.com/qshield/mongoquery/errcode"
+	"example.com/qshield/mongoquery/value"
 )
 
 var objectOperators = table{

@@ -1,14 +1,14 @@
 package expr
 
 import (
-"math"
-"strconv"
-"time"
+	"math"
+	"strconv"
+	"time"
 
-"example.com/qshield/mongoquery/errcode"
-"example.com/qshield/mongoquery/internal/calendar"
-"example.com/qshield/mongoquery/internal/number"
-"example.com/qshield/mongoquery/value"
+	"example.com/qshield/mongoquery/errcode"
+	"example.com/qshield/mongoquery/internal/calendar"
+	"example.com/qshield/mongoquery/internal/number"
+	"example.com/qshield/mongoquery/value"
 )
 
 // wrongType refuses an operand. What names it, as in "the input of $map".

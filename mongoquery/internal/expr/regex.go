@@ -1,11 +1,11 @@
 package expr
 
 import (
-"strings"
+	"strings"
 
-"example.com/qshield/mongoquery/errcode"
-"example.com/qshield/mongoquery/internal/regex"
-"example.com/qshield/mongoquery/value"
+	"example.com/qshield/mongoquery/errcode"
+	"example.com/qshield/mongoquery/internal/regex"
+	"example.com/qshield/mongoquery/value"
 )
 
 var regexOperators = table{

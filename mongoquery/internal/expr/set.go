@@ -1,10 +1,10 @@
 package expr
 
 import (
-"slices"
+	"slices"
 
-"example.com/qshield/mongoquery/errcode"
-"example.com/qshield/mongoquery/value"
+	"example.com/qshield/mongoquery/errcode"
+	"example.com/qshield/mongoquery/value"
 )
 
 var setOperators = table{
@@ -35,7 +35,9 @@ func (s valueSet) compare(a, b value.Value) int { return value.Compare(a, b, s.c
 
 func (s valueSet) equal(a, b value.Value) bool { return value.Equal(a, b, s.collator) }
 
-func (s valueSet) find(v value.Value) (int, bool) { return slices.BinarySearchFunc(s.values, v, s.compare) }
+func (s valueSet) find(v value.Value) (int, bool) {
+	return slices.BinarySearchFunc(s.values, v, s.compare)
+}
 
 func (s valueSet) lacks(v value.Value) bool {
 	_, found := s.find(v)

@@ -1,10 +1,10 @@
 package expr
 
 import (
-"strings"
+	"strings"
 
-"example.com/qshield/mongoquery/errcode"
-"example.com/qshield/mongoquery/value"
+	"example.com/qshield/mongoquery/errcode"
+	"example.com/qshield/mongoquery/value"
 )
 
 var stringOperators = table{

@@ -1,12 +1,12 @@
 package expr
 
 import (
-"strings"
-"unicode/utf8"
+	"strings"
+	"unicode/utf8"
 
-"example.com/qshield/mongoquery/errcode"
-"example.com/qshield/mongoquery/internal/number"
-"example.com/qshield/mongoquery/value"
+	"example.com/qshield/mongoquery/errcode"
+	"example.com/qshield/mongoquery/internal/number"
+	"example.com/qshield/mongoquery/value"
 )
 
 // substringOperators count positions in bytes or in code points.

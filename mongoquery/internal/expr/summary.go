@@ -1,10 +1,9 @@
 package expr
 
 import (
-
-"example.com/qshield/mongoquery/errcode"
-"example.com/qshield/mongoquery/internal/tally"
-"example.com/qshield/mongoquery/value"
+	"example.com/qshield/mongoquery/errcode"
+	"example.com/qshield/mongoquery/internal/tally"
+	"example.com/qshield/mongoquery/value"
 )
 
 // summaryOperators are the expression forms of accumulators.

@@ -1,0 +1,139 @@
+package accum
+
+import (
+	"slices"
+
+	"example.com/qshield/mongoquery/errcode"
+	"example.com/qshield/mongoquery/internal/expr"
+	"example.com/qshield/mongoquery/internal/sortkey"
+	"example.com/qshield/mongoquery/internal/tally"
+	"example.com/qshield/mongoquery/value"
+)
+
+// A parser fills in a Spec from the operator's argument.
+type parser func(spec *Spec, argument value.Value, s *expr.Scope) error
+
+var accumulators = map[string]parser{
+	"$sum":          plain(tally.Sum),
+	"$avg":          plain(tally.Average),
+	"$stdDevPop":    plain(tally.PopulationDeviation),
+	"$stdDevSamp":   plain(tally.SampleDeviation),
+	"$first":        plain(tally.First),
+	"$last":         plain(tally.Last),
+	"$push":         plain(tally.Push),
+	"$mergeObjects": plain(tally.MergeObjects),
+	"$min":          collated(tally.Min),
+	"$max":          collated(tally.Max),
+	"$addToSet":     collated(tally.Set),
+	"$count":        parseCount,
+	"$firstN":       selection(func(n int, _ value.Collator) State { return tally.FirstN(n) }),
+	"$lastN":        selection(func(n int, _ value.Collator) State { return tally.LastN(n) }),
+	"$minN":         selection(tally.MinN),
+	"$maxN":         selection(tally.MaxN),
+	"$top":          ranked(tally.Ranking{Single: true}),
+	"$topN":         ranked(tally.Ranking{}),
+	"$bottom":       ranked(tally.Ranking{Single: true, Reverse: true}),
+	"$bottomN":      ranked(tally.Ranking{Reverse: true}),
+	"$median":       parseQuantile,
+	"$percentile":   parseQuantile,
+}
+
+func plain(start func() State) parser {
+	return collated(func(value.Collator) State { return start() })
+}
+
+func collated(start func(value.Collator) State) parser {
+	return func(spec *Spec, argument value.Value, s *expr.Scope) (err error) {
+		spec.start = func(int) State { return start(s.Collator) }
+		spec.Argument, err = expr.Parse(argument, s)
+		return err
+	}
+}
+
+func parseCount(spec *Spec, argument value.Value, s *expr.Scope) error {
+	if argument.Type() != value.TypeDoc || !argument.Doc().IsEmpty() {
+		return errcode.New(errcode.TypeMismatch, "$count takes no arguments: write {$count: {}}")
+	}
+	return plain(tally.Sum)(spec, value.Int32(1), s)
+}
+
+func parseQuantile(spec *Spec, argument value.Value, s *expr.Scope) error {
+	input, start, err := expr.QuantileArguments(spec.Name, argument, s)
+	if err != nil {
+		return err
+	}
+	return plain(start)(spec, input, s)
+}
+
+func selection(start func(n int, c value.Collator) State) parser {
+	return func(spec *Spec, argument value.Value, s *expr.Scope) error {
+		args, err := expr.SelectionArguments(spec.Name, argument)
+		if err != nil {
+			return err
+		}
+		if spec.N, err = expr.Parse(args[0], s); err != nil {
+			return err
+		}
+		spec.start = func(n int) State { return start(n, s.Collator) }
+		spec.Argument, err = expr.Parse(args[1], s)
+		return err
+	}
+}
+
+// ranked is $top and its like. Their Argument is a pair: the output, and the fields that the sort reads.
+func ranked(shape tally.Ranking) parser {
+	syntax := expr.Named{NotObject: 5788001, Unknown: 5788002, Params: []expr.Param{
+		{Name: "n", Required: 5788003}, {Name: "output", Required: 5788004}, {Name: "sortBy", Required: 5788005},
+	}}
+	if shape.Single {
+		syntax.Params = syntax.Params[1:]
+	}
+	return func(spec *Spec, argument value.Value, s *expr.Scope) error {
+		args, err := syntax.Read(spec.Name, argument)
+		if err != nil {
+			return err
+		}
+		if !shape.Single {
+			if spec.N, err = expr.Parse(args[0], s); err != nil {
+				return err
+			}
+			args = args[1:]
+		}
+		if args[1].Doc() == nil {
+			return errcode.New(10065, "the sortBy of %s must be an object, not %s", spec.Name, args[1].Type())
+		}
+		pattern, err := sortkey.Parse(args[1].Doc())
+		if err != nil {
+			return err
+		}
+		output, err := expr.Parse(args[0], s)
+		spec.Argument = &expr.Array{Elements: []expr.Expr{output, sortFields(pattern)}}
+		rank := ranker(pattern, shape.Reverse, s.Collator)
+		spec.start = func(n int) State {
+			return tally.Best(tally.Ranking{N: n, Rank: rank, Reverse: shape.Reverse, Single: shape.Single})
+		}
+		return err
+	}
+}
+
+// sortFields builds the document of the top-level fields that a pattern reads.
+func sortFields(pattern sortkey.Pattern) expr.Expr {
+	fields := &expr.Object{}
+	for _, term := range pattern {
+		if name := term.Fields[0]; !slices.Contains(fields.Names, name) {
+			fields.Names = append(fields.Names, name)
+			fields.Values = append(fields.Values, &expr.Path{Slot: expr.Root, Fields: term.Fields[:1]})
+		}
+	}
+	return fields
+}
+
+func ranker(pattern sortkey.Pattern, reverse bool, c value.Collator) func([]byte, value.Value) ([]byte, value.Value, error) {
+	return func(dst []byte, pair value.Value) ([]byte, value.Value, error) {
+		key, err := pattern.AppendKey(dst, pair.Array().At(1).Doc(), c)
+		if err == nil && reverse {
+			value.FlipKey(key[len(dst):])
+		}
+		return key, pair.Array().At(0), err
+	}
+}
