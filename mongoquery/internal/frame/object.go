@@ -11,10 +11,10 @@ import (
 // Object returns a view of n documents with the given fields. A missing value leaves its field out.
 func Object(n int, names []string, children []View) View { return &object{nil, n, names, children} }
 
-// Set returns the documents of base with the given fields set: in their old place, or last if they
+// Set returns the frame's documents with the given fields set: in their old place, or last if they
 // are new. A missing value removes its field.
-func Set(base View, n int, names []string, children []View) View {
-	return &object{base, n, names, children}
+func (f *Frame) Set(names []string, children []View) *Frame {
+	return f.With(&object{f.View(), f.Len, names, children})
 }
 
 type object struct {

@@ -74,3 +74,11 @@ func (t *Table) Range(start, end int, a *series.Arena) *Frame {
 func (t *Table) Take(rows []int32) *Table {
 	return &Table{Len: len(rows), Size: t.Size, root: taken{t.root, rows}}
 }
+
+// Head returns the first n rows, or all if there are fewer.
+func (t *Table) Head(n int) *Table {
+	if n >= t.Len {
+		return t
+	}
+	return t.Take((*series.Arena)(nil).Sequence(n))
+}

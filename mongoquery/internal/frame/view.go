@@ -65,7 +65,9 @@ func (v taken) Pick(keep func(string) bool, rows []int32, a *series.Arena) (*ser
 }
 
 // Sieve returns the frame's documents with just the top-level fields that keep accepts.
-func (f *Frame) Sieve(keep func(name string) bool) View { return sieve{f.View(), f.Len, keep} }
+func (f *Frame) Sieve(keep func(name string) bool) *Frame {
+	return f.With(sieve{f.View(), f.Len, keep})
+}
 
 type sieve struct {
 	base View

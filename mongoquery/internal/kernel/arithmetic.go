@@ -39,7 +39,7 @@ func Arithmetic(op Operation, x, y *series.Series, a *series.Arena) *series.Seri
 	switch op {
 	case Add:
 		for i := range out {
-			out[i] = left[i] + right[i]
+			out[i] = left[i] + right[i] + 0 // a sum starts from zero, so it is never a negative zero
 		}
 	case Subtract:
 		for i := range out {

@@ -81,3 +81,9 @@ func (a *Arena) Sequence(n int) []int32 {
 	}
 	return rows
 }
+
+// Forget is Reset that also lets go of the bytes that the slices of values pointed to.
+func (a *Arena) Forget() {
+	clear(a.values.items)
+	a.Reset()
+}

@@ -149,14 +149,14 @@ func (w *worker) feed(parts []part, steps []step, last sink) error {
 	return nil
 }
 
-// fold cuts a whole flow into one span for each core, and gives each span's frames to a state of
+// fold cuts a whole flow into spans, and gives each span's frames to a state and a goroutine of
 // its own. The states come back in the order of their spans.
-func fold[S any](r *run, in flow, start func() S, add func(S, *worker, *frame.Frame) error) ([]S, error) {
+func fold[S any](r *run, in flow, spans func(parts int) int, start func() S, add func(S, *worker, *frame.Frame) error) ([]S, error) {
 	parts, err := (&reader{flow: in}).read(math.MaxInt)
 	if err != nil {
 		return nil, err
 	}
-	n := parallelism(len(parts))
+	n := spans(len(parts))
 	states := make([]S, n)
 	return states, r.parallel(n, n, func(w *worker, i int) error {
 		states[i] = start()

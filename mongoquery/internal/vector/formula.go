@@ -145,7 +145,7 @@ func (w *worker) eachRow(f *frame.Frame, evaluate func(row int) (value.Value, er
 			return nil, decline(err)
 		}
 		if values[row], size = v, size+v.Size(); size > maxFrameBytes {
-			return nil, errLargeFrame
+			return nil, largeFrame()
 		}
 	}
 	return series.Of(values, f.Arena), nil
@@ -172,6 +172,10 @@ func arithmetic(op kernel.Operation, c *expr.Call) formula {
 		result := operands[0]
 		for i := 1; i < len(operands) && result != nil; i++ {
 			result = kernel.Arithmetic(op, result, operands[i], f.Arena)
+			// A longer sum is compensated, and takes its type from its total. A fold agrees on plain ints only.
+			if result != nil && op == kernel.Add && len(operands) > 2 && (result.Type != value.TypeInt32 || result.Types != nil) {
+				result = nil
+			}
 		}
 		switch {
 		case result != nil:

@@ -1,6 +1,9 @@
 package vector
 
 import (
+	"slices"
+	"strings"
+
 	"example.com/qshield/mongoquery/internal/accum"
 	"example.com/qshield/mongoquery/internal/expr"
 	"example.com/qshield/mongoquery/internal/frame"
@@ -47,7 +50,7 @@ func (g *groupStage) open(r *run, in flow, _ *frame.Needs) (flow, error) {
 		keys[0] = missingAsNull(keys[0])
 	}
 	starts := mapEach(g.specs, compileAccumulator)
-	spans, err := fold(r, in, func() *groups { return newGroups(r, len(keys), starts) },
+	spans, err := fold(r, in, g.spans, func() *groups { return newGroups(r, len(keys), starts) },
 		func(t *groups, w *worker, f *frame.Frame) error { return t.add(w, f, keys) })
 	if err != nil {
 		return flow{}, err
@@ -67,6 +70,14 @@ func (g *groupStage) open(r *run, in flow, _ *frame.Needs) (flow, error) {
 		fields = append(fields, frame.Values(a.result()))
 	}
 	return flow{table: frame.NewTable(frame.Object(t.len, append([]string{"_id"}, g.names...), fields), t.len)}, nil
+}
+
+// spans keeps a deviation in one piece, since its rounding would depend on where the pieces meet.
+func (g *groupStage) spans(parts int) int {
+	if slices.ContainsFunc(g.specs, func(spec *accum.Spec) bool { return strings.HasPrefix(spec.Name, "$stdDev") }) {
+		return 1
+	}
+	return parallelism(parts)
 }
 
 func missingAsNull(evaluate formula) formula {

@@ -95,3 +95,14 @@ func beforePosition(path []string) []string {
 	}
 	return path[:i+1]
 }
+
+func needsOf(reads expr.Needs) *frame.Needs {
+	needs := &frame.Needs{}
+	if reads.Whole {
+		needs.Add()
+	}
+	for _, path := range reads.Paths {
+		needs.Add(beforePosition(strings.Split(path, "."))...)
+	}
+	return needs
+}

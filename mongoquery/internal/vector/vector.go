@@ -1,0 +1,167 @@
+// Package vector runs the leading stages of a pipeline on batches of columns, on all cores.
+//
+// It gives exactly the documents that the general operators give, in the same order, or it
+// declines: it has no user errors of its own, no collation and no spilling. An expression that fails,
+// even in a row that the general path would never reach, and a query that outgrows its memory both
+// end in a [Declined] error, and the caller then lets the general operators decide.
+//
+// Match, project and unwind are steps that frames pass through one at a time. Group, sort, limit
+// and lookup read their input when the first document is asked for. Goroutines never outlive a call
+// of [Stream.Next], and between calls a Stream holds results and copies of the fields that it still
+// needs, but no leaf.
+package vector
+
+import (
+	"example.com/qshield/mongoquery/column"
+	"example.com/qshield/mongoquery/errcode"
+	"example.com/qshield/mongoquery/internal/expr"
+	"example.com/qshield/mongoquery/internal/frame"
+	"example.com/qshield/mongoquery/internal/series"
+	"example.com/qshield/mongoquery/value"
+)
+
+// A Collection is an input of a query.
+type Collection interface {
+	// Leaves starts at the first leaf each time.
+	Leaves() column.Leaves
+	// Rows estimates the number of documents.
+	Rows() int
+}
+
+// A Stage is one stage of a pipeline.
+type Stage interface {
+	// needs returns what the stage reads of its input, given what is read of its output.
+	needs(after *frame.Needs) *frame.Needs
+	// open returns the stage's output, of which after is read.
+	open(r *run, in flow, after *frame.Needs) (flow, error)
+}
+
+// Declined says that the general operators must run the query.
+type Declined struct {
+	// Cause is an error for the user, in case they cannot.
+	Cause error
+}
+
+func (d *Declined) Error() string { return d.Cause.Error() }
+
+// Unwrap returns the cause.
+func (d *Declined) Unwrap() error { return d.Cause }
+
+func decline(cause error) error {
+	if cause == nil {
+		return nil
+	}
+	return &Declined{cause}
+}
+
+// maxFrameBytes bounds the values that one formula or one join computes for one frame.
+const maxFrameBytes = value.MaxDocSize
+
+func largeFrame() error {
+	return decline(errcode.New(errcode.ExceededMemoryLimit, "a batch of computed values is larger than %d bytes", maxFrameBytes))
+}
+
+// A Query is stages on a collection.
+type Query struct {
+	Collection Collection
+	Stages     []Stage
+	// Env holds the variables. Its Context has no Collator.
+	Env *expr.Env
+	// Reads is what the caller reads of the results. They may lack other fields.
+	Reads expr.Needs
+	// Memory bounds, in bytes, what the query keeps.
+	Memory int
+}
+
+// A Stream yields the results of a query.
+type Stream struct {
+	query   Query
+	run     run
+	needs   *frame.Needs
+	reader  *reader
+	wave    int
+	pending []*series.Series
+	row     int // the next of pending[0]
+	charged int // for pending
+}
+
+// Open returns the results of a query. It does no work yet.
+func Open(q Query) *Stream {
+	return &Stream{query: q, run: run{env: q.Env, budget: q.Memory}, needs: needsOf(q.Reads), wave: 1}
+}
+
+// Next returns nil at the end. After an error the Stream is of no more use.
+func (s *Stream) Next() (value.Doc, error) {
+	for len(s.pending) == 0 {
+		if s.reader != nil && s.reader.done {
+			return nil, nil
+		}
+		if err := s.fill(); err != nil {
+			return nil, err
+		}
+	}
+	doc := s.pending[0].At(s.row).Doc()
+	if s.row++; s.row == s.pending[0].Len {
+		s.pending, s.row = s.pending[1:], 0
+	}
+	return doc, nil
+}
+
+func (s *Stream) fill() (err error) {
+	if s.reader == nil {
+		out, err := s.run.open(flow{collection: s.query.Collection}, s.query.Stages, s.needs)
+		if err != nil {
+			return err
+		}
+		s.reader = &reader{flow: out}
+	}
+	s.run.release(s.charged)
+	s.pending, err = gather(&s.run, s.reader, s.wave, func(_ *worker, f *frame.Frame) (*series.Series, error) {
+		docs, err := f.Docs(s.needs)
+		if err != nil {
+			return nil, err
+		}
+		docs = &series.Series{Len: docs.Len, Values: append([]value.Value(nil), docs.All(f.Arena)...)}
+		return docs, s.run.charge(docs.Size())
+	})
+	if err != nil {
+		return err
+	}
+	rows := 0
+	s.charged = 0
+	for _, docs := range s.pending {
+		rows, s.charged = rows+docs.Len, s.charged+docs.Size()
+	}
+	s.wave = nextWave(s.wave, rows)
+	for _, w := range s.run.workers {
+		w.arena.Forget()
+		w.env.Root = nil
+	}
+	return nil
+}
+
+// Close lets go of what the Stream holds.
+func (s *Stream) Close() { *s = Stream{reader: &reader{done: true}} }
+
+// needsBefore returns what the stages read of their input.
+func needsBefore(stages []Stage, after *frame.Needs) *frame.Needs {
+	for i := len(stages) - 1; i >= 0; i-- {
+		after = stages[i].needs(after)
+	}
+	return after
+}
+
+// open returns the output of the stages, of which after is read.
+func (r *run) open(in flow, stages []Stage, after *frame.Needs) (flow, error) {
+	afters := make([]*frame.Needs, len(stages))
+	for i := len(stages) - 1; i >= 0; i-- {
+		afters[i], after = after, stages[i].needs(after)
+	}
+	for i, s := range stages {
+		var err error
+		if in, err = s.open(r, in, afters[i]); err != nil {
+			return flow{}, err
+		}
+	}
+	return in, nil
+}
