@@ -28,6 +28,7 @@ func commandTable() map[string]command {
 		"buildInfo":        buildInfo,
 		"buildinfo":        buildInfo,
 		"connectionStatus": {run: (*Conn).connectionStatus, help: "Report who is logged in on this connection.", anonymous: true},
+		"currentOp":        {run: (*Conn).currentOp, help: "List the user's running commands.", adminOnly: true},
 		"endSessions":      {run: (*Conn).endSessions, help: "End logical sessions.", stable: true},
 		"getCmdLineOpts":   {run: (*Conn).getCmdLineOpts, help: "Report the proxy's settings.", adminOnly: true},
 		"getLastProof":     {run: (*Conn).getLastProof, help: "Return the logical session's latest proof.", stable: true},
@@ -38,12 +39,15 @@ func commandTable() map[string]command {
 		"isMaster":         isMaster,
 		"isdbgrid":         {run: (*Conn).isdbgrid, help: "Confirm that the server acts as a router.", anonymous: true},
 		"ismaster":         isMaster,
+		"killOp":           {run: (*Conn).killOp, help: "Interrupt one of the user's commands.", adminOnly: true},
 		"listCommands":     {run: (*Conn).listCommands, help: "List the commands."},
 		"logout":           {run: (*Conn).logout, help: "End this connection's login.", anonymous: true},
 		"ping":             {run: (*Conn).ping, help: "Check that the proxy answers.", anonymous: true, stable: true},
+		"refreshSessions":  {run: (*Conn).refreshSessions, help: "Mark logical sessions as in use.", stable: true},
 		"saslContinue":     {run: (*Conn).saslContinue, help: "Continue a login.", anonymous: true, legacy: true, stable: true},
 		"saslStart":        {run: (*Conn).saslStart, help: "Begin a login.", anonymous: true, legacy: true, stable: true},
 		"serverStatus":     {run: (*Conn).serverStatus, help: "Report the proxy's uptime and counters."},
+		"startSession":     {run: (*Conn).startSession, help: "Return an id for a new logical session."},
 		"whatsmyuri":       {run: (*Conn).whatsmyuri, help: "Return the client's address.", anonymous: true},
 	}
 }

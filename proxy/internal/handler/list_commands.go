@@ -11,7 +11,7 @@ import (
 // listCommands joins the enclave's commands and the proxy's. The reply is no longer the one that
 // the enclave signed, so it carries no proof.
 func (c *Conn) listCommands(ctx context.Context, request value.Doc) (value.Doc, error) {
-	reply, err := c.forward(ctx, request)
+	reply, _, err := c.ask(ctx, request)
 	if err != nil || reply.Get("commands").Type() != value.TypeDoc {
 		return reply, err
 	}

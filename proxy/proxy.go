@@ -1,0 +1,63 @@
+// Package proxy is the MongoDB server that drivers and shells connect to. It runs on the users' side
+// and sees their plaintext: it logs them in, sends their commands to the enclave, and passes on only
+// replies that have been verified, each with its proof.
+//
+// Its log names peers and causes, never commands or data.
+package proxy
+
+import (
+	"cmp"
+	"context"
+	"log/slog"
+	"net"
+
+	"example.com/qshield/internal/accept"
+	"example.com/qshield/proxy/internal/connection"
+	"example.com/qshield/proxy/internal/handler"
+	"example.com/qshield/proxy/internal/login"
+)
+
+// DefaultMaxConnections is the limit on connections unless Config names another.
+const DefaultMaxConnections = 10_000
+
+type (
+	// Accounts finds a user by name. For an unknown one its error matches fs.ErrNotExist.
+	Accounts = login.Accounts
+	// An Account holds what checks a user's password, and opens their Session.
+	Account = login.Account
+	// A Session runs one user's commands. It is opened for their first connection, shared by the
+	// others, and closed with the last.
+	Session = login.Session
+)
+
+// Config describes a proxy. Only Accounts is required.
+type Config struct {
+	Accounts Accounts
+	// DecoyKey is a secret from which the salts of unknown users derive. If it is empty they change
+	// at each start, and someone who asks before and after can tell which names are real.
+	DecoyKey []byte
+	// Version is QShield's version, for buildInfo.
+	Version string
+	// Warnings are shown by mongosh when it connects.
+	Warnings       []string
+	MaxConnections int
+	// Logger defaults to slog.Default.
+	Logger *slog.Logger
+}
+
+// Serve answers the listener's clients. It returns when ctx ends, having closed the listener, its
+// connections and their sessions.
+func Serve(ctx context.Context, listener net.Listener, config Config) {
+	log := cmp.Or(config.Logger, slog.Default())
+	h := handler.New(handler.Config{
+		Gate:           login.NewGate(config.Accounts, config.DecoyKey, log),
+		Version:        config.Version,
+		Warnings:       config.Warnings,
+		MaxConnections: cmp.Or(config.MaxConnections, DefaultMaxConnections),
+	})
+	accept.Loop(ctx, listener, log, func(ctx context.Context, socket net.Conn) {
+		if err := connection.Serve(ctx, socket, h); err != nil {
+			log.Info("dropped a client", "peer", socket.RemoteAddr(), "cause", err)
+		}
+	})
+}

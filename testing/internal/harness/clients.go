@@ -1,0 +1,30 @@
+package harness
+
+import (
+	"os"
+	"os/exec"
+	"path/filepath"
+	"testing"
+
+	"example.com/qshield/internal/testenv"
+)
+
+// Mongosh runs a script in mongosh, connected to uri, and returns what it prints.
+func Mongosh(t testing.TB, uri, script string) string {
+	t.Helper()
+	home := t.TempDir()
+	settings := filepath.Join(home, ".mongodb", "mongosh")
+	testenv.Must(t, os.MkdirAll(settings, 0o700))
+	testenv.Must(t, os.WriteFile(filepath.Join(settings, "config"), []byte(`{"enableTelemetry": false, "updateURL": ""}`), 0o600))
+	cmd := exec.Command(filepath.Join(testenv.Npm(t, "mongosh@2.12.0"), ".bin", "mongosh"), uri, "--quiet", "--norc", "--eval", script)
+	cmd.Env = append(os.Environ(), "HOME="+home, "MONGOSH_FORCE_DISABLE_TELEMETRY_FOR_TESTING=1")
+	return testenv.Run(t, cmd)
+}
+
+// Python runs python3 with PyMongo on its path, and returns what it prints.
+func Python(t testing.TB, args ...string) string {
+	t.Helper()
+	cmd := exec.Command("python3", args...)
+	cmd.Env = append(os.Environ(), "PYTHONPATH="+testenv.Pip(t, "pymongo==4.20.3"), "PYTHONDONTWRITEBYTECODE=1")
+	return testenv.Run(t, cmd)
+}
