@@ -48,3 +48,8 @@ func ParsePlainFilter(filter value.Doc, scope *Scope) (*Filter, error) {
 
 // AllOf returns the conjunction of filters, of which any may be nil.
 func AllOf(filters ...*Filter) *Filter { return match.AllOf(filters...) }
+
+// ExplainMismatch says why a document fails a validator, in the form of errInfo.details.
+func ExplainMismatch(validator, doc value.Doc, scope *Scope) (value.Doc, error) {
+	return match.Explain(validator, doc, scope)
+}

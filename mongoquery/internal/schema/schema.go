@@ -119,8 +119,8 @@ func (s *Schema) Accepts(v value.Value) (bool, error) {
 }
 
 // Explain says why v is not valid, in the fields that follow operatorName in an errInfo.
-func (s *Schema) Explain(v value.Value) value.Doc {
-	return value.NewDoc(append(s.annotations(), value.F("schemaRulesNotSatisfied", new(run).failures(s, v)))...)
+func (s *Schema) Explain(v value.Value) []value.Field {
+	return append(s.annotations(), value.F("schemaRulesNotSatisfied", new(run).failures(s, v)))
 }
 
 func (s *Schema) annotations() []value.Field {
