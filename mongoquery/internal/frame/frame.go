@@ -48,6 +48,15 @@ func (f *Frame) Keep(rows []int32) *Frame {
 	return f.Take(rows)
 }
 
+// Range returns the rows from start up to end.
+func (f *Frame) Range(start, end int) *Frame {
+	rows := f.Arena.Rows(end - start)
+	for i := range rows {
+		rows[i] = int32(start + i)
+	}
+	return f.Keep(rows)
+}
+
 // With returns the same rows with other contents.
 func (f *Frame) With(root View) *Frame {
 	return &Frame{Len: f.Len, Arena: f.Arena, Origins: f.Origins, root: root}

@@ -9,6 +9,7 @@ import "slices"
 type Needs struct {
 	whole   bool
 	ordered bool // at the root: the order of the needed fields matters
+	outline bool
 	names   []string
 	inner   []*Needs
 }
@@ -18,6 +19,9 @@ func Everything() *Needs { return &Needs{whole: true} }
 
 // Whole reports whether everything is needed.
 func (n *Needs) Whole() bool { return n.whole }
+
+// Shallow reports whether the node itself is read, and not only fields below it.
+func (n *Needs) Shallow() bool { return n.whole || n.outline }
 
 // Exact reports whether the order of fields is needed.
 func (n *Needs) Exact() bool { return n.whole || n.ordered }
@@ -54,7 +58,7 @@ func (n *Needs) reach(path []string) *Needs {
 func (n *Needs) Add(path ...string) { *n.reach(path) = Needs{whole: true} }
 
 // AddOutline asks for the outline of what a path leads to.
-func (n *Needs) AddOutline(path ...string) { n.reach(path) }
+func (n *Needs) AddOutline(path ...string) { n.reach(path).outline = true }
 
 // AddOrder asks for the order of the top-level fields that are needed.
 func (n *Needs) AddOrder() { n.ordered = true }
@@ -64,9 +68,9 @@ func (n *Needs) Merge(other *Needs) *Needs {
 	if other.whole {
 		n.Add()
 	}
-	n.ordered = n.ordered || other.ordered
+	n.ordered, n.outline = n.ordered || other.ordered, n.outline || other.outline
 	for i, name := range other.names {
-		n.reach([]string{name}).Merge(other.inner[i])
+		n.MergeAt(name, other.inner[i])
 	}
 	return n
 }
@@ -88,8 +92,15 @@ func (n *Needs) Before(overwritten ...string) *Needs {
 	for i, name := range n.names {
 		// An overwritten field keeps its place, so its presence matters if order does.
 		if n.ordered || !slices.Contains(overwritten, name) {
-			before.reach([]string{name}).Merge(n.inner[i])
+			before.MergeAt(name, n.inner[i])
 		}
 	}
 	return before
+}
+
+// MergeAt asks, inside a top-level field, for all that other does.
+func (n *Needs) MergeAt(name string, other *Needs) {
+	if !n.whole {
+		n.reach([]string{name}).Merge(other)
+	}
 }

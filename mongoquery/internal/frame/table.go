@@ -61,15 +61,6 @@ func concat(views []View, n int) (View, error) {
 	return Object(n, names, children), nil
 }
 
-// Range returns the rows from start up to end.
-func (t *Table) Range(start, end int, a *series.Arena) *Frame {
-	rows := a.Rows(end - start)
-	for i := range rows {
-		rows[i] = int32(start + i)
-	}
-	return t.Frame(a).Keep(rows)
-}
-
 // Take returns a Table of the given rows. It keeps the slice, and all of t.
 func (t *Table) Take(rows []int32) *Table {
 	return &Table{Len: len(rows), Size: t.Size, root: taken{t.root, rows}}

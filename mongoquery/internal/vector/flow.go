@@ -1,13 +1,16 @@
 package vector
 
 import (
+	"errors"
 	"math"
 	"slices"
+	"sync/atomic"
 
 	"example.com/qshield/mongoquery/column"
 	"example.com/qshield/mongoquery/internal/frame"
 	"example.com/qshield/mongoquery/internal/kernel"
 	"example.com/qshield/mongoquery/internal/series"
+	"example.com/qshield/mongoquery/value"
 )
 
 // frameRows is the size of the frames that a table or a join is cut into. Their series fit a core's cache.
@@ -34,6 +37,11 @@ type flow struct {
 type bound struct {
 	path     string
 	interval *kernel.Interval
+}
+
+func flowOf(docs []value.Doc) flow {
+	values := &series.Series{Len: len(docs), Values: mapEach(docs, value.Doc.Value)}
+	return flow{table: frame.NewTable(frame.Values(values), len(docs))}
 }
 
 func (in flow) then(s step) flow {
@@ -71,7 +79,7 @@ func (rd *reader) read(n int) ([]part, error) {
 			}
 		} else if rd.done = rd.offset == rd.table.Len; !rd.done {
 			start, end := rd.offset, min(rd.offset+frameRows, rd.table.Len)
-			parts = append(parts, func(a *series.Arena) (*frame.Frame, error) { return rd.table.Range(start, end, a), nil })
+			parts = append(parts, func(a *series.Arena) (*frame.Frame, error) { return rd.table.Frame(a).Range(start, end), nil })
 			rd.offset = end
 		}
 	}
@@ -182,11 +190,32 @@ func gather[T any](r *run, rd *reader, n int, take func(*worker, *frame.Frame) (
 	return slices.Concat(results...), err
 }
 
-// collect copies what is needed of a whole flow into a table.
-func (r *run) collect(in flow, needs *frame.Needs) (*frame.Table, error) {
+var errEnough = errors.New("enough rows were read")
+
+// smaller copies what is needed of a flow into a table, unless that has more rows than a rival, or
+// the rival is too small for the copy to pay. Then it returns nil.
+func (r *run) smaller(in flow, rival int, needs *frame.Needs) (*frame.Table, error) {
+	if in.inputRows() > rival && (len(in.steps) == 0 || rival <= 2*frameRows) {
+		return nil, nil
+	}
+	if in.table != nil && len(in.steps) == 0 {
+		return in.table, nil
+	}
+	var rows, bytes atomic.Int64
 	tables, err := gather(r, &reader{flow: in}, math.MaxInt, func(_ *worker, f *frame.Frame) (*frame.Table, error) {
-		return r.retain(f, needs)
+		if rows.Add(int64(f.Len)) > int64(rival) {
+			return nil, errEnough
+		}
+		t, err := r.retain(f, needs)
+		if err == nil {
+			bytes.Add(int64(t.Size))
+		}
+		return t, err
 	})
+	if errors.Is(err, errEnough) {
+		r.release(int(bytes.Load()))
+		return nil, nil
+	}
 	if err != nil {
 		return nil, err
 	}

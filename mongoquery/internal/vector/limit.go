@@ -16,7 +16,7 @@ func (n limitStage) open(r *run, in flow, after *frame.Needs) (flow, error) {
 	rd := &reader{flow: in}
 	for wave, remaining := 1, int(n); remaining > 0 && !rd.done; {
 		found, err := gather(r, rd, wave, func(_ *worker, f *frame.Frame) (*frame.Table, error) {
-			return r.retain(f.Keep(f.Arena.Sequence(min(f.Len, remaining))), after)
+			return r.retain(f.Range(0, min(f.Len, remaining)), after)
 		})
 		if err != nil {
 			return flow{}, err

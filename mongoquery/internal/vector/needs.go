@@ -96,13 +96,17 @@ func beforePosition(path []string) []string {
 	return path[:i+1]
 }
 
-func needsOf(reads expr.Needs) *frame.Needs {
-	needs := &frame.Needs{}
-	if reads.Whole {
-		needs.Add()
+// needFields returns the needs of a reader of some top-level fields, or of all if fields is nil.
+func needFields(fields []string) *frame.Needs {
+	if fields == nil {
+		return frame.Everything()
 	}
-	for _, path := range reads.Paths {
-		needs.Add(beforePosition(strings.Split(path, "."))...)
+	needs := &frame.Needs{}
+	for _, name := range fields {
+		needs.Add(name)
+	}
+	if len(fields) > 1 {
+		needs.AddOrder()
 	}
 	return needs
 }

@@ -64,11 +64,13 @@ func largeFrame() error {
 // A Query is stages on a collection.
 type Query struct {
 	Collection Collection
-	Stages     []Stage
+	// Docs are the input if Collection is nil.
+	Docs   []value.Doc
+	Stages []Stage
 	// Env holds the variables. Its Context has no Collator.
 	Env *expr.Env
-	// Reads is what the caller reads of the results. They may lack other fields.
-	Reads expr.Needs
+	// Fields, if not nil, are the only top-level fields of the results that the caller reads.
+	Fields []string
 	// Memory bounds, in bytes, what the query keeps.
 	Memory int
 }
@@ -87,7 +89,7 @@ type Stream struct {
 
 // Open returns the results of a query. It does no work yet.
 func Open(q Query) *Stream {
-	return &Stream{query: q, run: run{env: q.Env, budget: q.Memory}, needs: needsOf(q.Reads), wave: 1}
+	return &Stream{query: q, run: run{env: q.Env, budget: q.Memory}, needs: needFields(q.Fields), wave: 1}
 }
 
 // Next returns nil at the end. After an error the Stream is of no more use.
@@ -109,7 +111,11 @@ func (s *Stream) Next() (value.Doc, error) {
 
 func (s *Stream) fill() (err error) {
 	if s.reader == nil {
-		out, err := s.run.open(flow{collection: s.query.Collection}, s.query.Stages, s.needs)
+		in := flow{collection: s.query.Collection}
+		if in.collection == nil {
+			in = flowOf(s.query.Docs)
+		}
+		out, err := s.run.open(in, s.query.Stages, s.needs)
 		if err != nil {
 			return err
 		}

@@ -1,0 +1,131 @@
+package vector
+
+import (
+	"slices"
+
+	"example.com/qshield/mongoquery/internal/expr"
+	"example.com/qshield/mongoquery/internal/frame"
+	"example.com/qshield/mongoquery/internal/match"
+	"example.com/qshield/mongoquery/value"
+)
+
+// Lookup is the stage that gives each document an array of the foreign documents that join with it.
+// Those are the results of Filter and Before on From that meet On, after Each, Limit and Finish.
+type Lookup struct {
+	From   Foreign
+	Filter *match.Filter
+	Before []Stage
+	On     Equality
+	// As is a top-level field.
+	As string
+	// Let are variables that On, Each and Finish read. They are evaluated on the input document.
+	Let []Variable
+	// Each are stages that take one document at a time: Match, Project, Replace or Unwind.
+	Each []Stage
+	// Limit, if not zero, keeps so many for each input document.
+	Limit int
+	// Finish, if not nil, runs further stages on the documents of one input document. It reads the
+	// top-level fields in FinishFields, or all if that is nil. It is called from several goroutines.
+	Finish       func(env *expr.Env, docs []value.Doc) ([]value.Doc, error)
+	FinishFields []string
+	// Unwind, if not nil, is an unwind of As that follows, and Then a filter that follows that.
+	Unwind *Unwind
+	Then   *match.Filter
+}
+
+// A Foreign is the collection that a lookup reads.
+type Foreign interface {
+	Collection
+	// Fetch reads, through an index, at least the documents that hold one of the keys at a path. It
+	// reports false if a scan would be faster. The keys are not null, missing, arrays or patterns.
+	Fetch(path []string, keys []value.Value) (docs []value.Doc, ok bool, err error)
+}
+
+// A Variable takes the value of an expression for each input document.
+type Variable struct {
+	Slot  expr.Slot
+	Value expr.Expr
+}
+
+// spreads reports whether pairs of rows can go on as they are, without arrays between.
+func (l *Lookup) spreads() bool {
+	return l.Unwind != nil && !l.Unwind.Preserve && l.Unwind.Index == "" && l.Limit == 0 && l.Finish == nil
+}
+
+func (l *Lookup) needs(after *frame.Needs) *frame.Needs {
+	needs := needFilter(after.Clone(), l.Then).Before(l.As)
+	for _, v := range l.Let {
+		needExpr(needs, v.Value)
+	}
+	return needs.Merge(l.On.local.needs)
+}
+
+// splitThen returns the clauses of Then that read only As and can be tested before the join, and the others.
+func (l *Lookup) splitThen() (early, late *match.Filter) {
+	if !l.spreads() || len(l.Each) > 0 {
+		return nil, l.Then
+	}
+	var sides [2][]*match.Filter
+	for _, clause := range l.Then.Conjuncts() {
+		side := 1
+		if needs := needFilter(&frame.Needs{}, clause); slices.Equal(needs.Names(), []string{l.As}) && !clause.Dependencies().Random {
+			side = 0
+		}
+		sides[side] = append(sides[side], clause)
+	}
+	return match.AllOf(sides[0]...), match.AllOf(sides[1]...)
+}
+
+// open joins in one of two ways. If the input is the smaller side, it is read first, and only the
+// foreign documents that have one of its keys are kept. Otherwise all are kept, and the input streams by.
+func (l *Lookup) open(r *run, in flow, after *frame.Needs) (flow, error) {
+	early, late := l.splitThen()
+	j, err := newJoin(r, l, needFilter(after.Clone(), late).Inside(l.As))
+	if err != nil {
+		return flow{}, err
+	}
+	input, err := r.smaller(in, l.From.Rows(), l.needs(after))
+	if err != nil {
+		return flow{}, err
+	}
+	foreign, wanted := flow{collection: l.From}, (*keySet)(nil)
+	if input != nil {
+		in = flow{table: input}
+		if wanted, err = j.wanted(r, in); err != nil || input.Len == 0 {
+			return in, err
+		}
+	}
+	if wanted != nil && len(l.Before) == 0 {
+		if foreign, err = j.narrowSource(wanted); err != nil {
+			return flow{}, err
+		}
+		wanted = nil
+	}
+	foreignNeeds := j.foreignNeeds.Clone()
+	foreignNeeds.Merge(needFilter(&frame.Needs{}, early).Inside(l.As))
+	foreignNeeds.Merge(l.On.foreign.needs)
+	foreign.bounds = append(foreign.bounds, boundsOf(l.Filter)...)
+	if foreign, err = r.open(foreign.where(l.Filter), l.Before, foreignNeeds); err != nil {
+		return flow{}, err
+	}
+	if wanted != nil {
+		foreign = foreign.then(keeping(j.having(wanted)))
+	}
+	if !early.IsTrue() {
+		foreign = foreign.then(keeping(nested(l.As, compileFilter(early))))
+	}
+	if err := j.build(r, foreign); err != nil {
+		return flow{}, err
+	}
+	if in = in.then(j.probe); l.Unwind != nil && !l.spreads() {
+		in = in.then(l.Unwind.step)
+	}
+	return in.where(late), nil
+}
+
+// nested tests documents as if each were the one field of another.
+func nested(name string, test condition) condition {
+	return func(w *worker, f *frame.Frame) ([]int32, error) {
+		return test(w, f.With(frame.Object(f.Len, []string{name}, []frame.View{f.View()})))
+	}
+}
