@@ -1,8 +1,6 @@
 package accum
 
 import (
-	"slices"
-
 	"example.com/qshield/mongoquery/errcode"
 	"example.com/qshield/mongoquery/internal/expr"
 	"example.com/qshield/mongoquery/internal/sortkey"
@@ -32,8 +30,8 @@ var accumulators = map[string]parser{
 	"$maxN":         selection(tally.MaxN),
 	"$top":          ranked(tally.Ranking{Single: true}),
 	"$topN":         ranked(tally.Ranking{}),
-	"$bottom":       ranked(tally.Ranking{Single: true, Reverse: true}),
-	"$bottomN":      ranked(tally.Ranking{Reverse: true}),
+	"$bottom":       ranked(tally.Ranking{Single: true, Greatest: true}),
+	"$bottomN":      ranked(tally.Ranking{Greatest: true}),
 	"$median":       parseQuantile,
 	"$percentile":   parseQuantile,
 }
@@ -80,7 +78,7 @@ func selection(start func(n int, c value.Collator) State) parser {
 	}
 }
 
-// ranked is $top and its like. Their Argument is a pair: the output, and the fields that the sort reads.
+// ranked is $top and its like. Their Argument is an array: the output, then each sort field.
 func ranked(shape tally.Ranking) parser {
 	syntax := expr.Named{NotObject: 5788001, Unknown: 5788002, Params: []expr.Param{
 		{Name: "n", Required: 5788003}, {Name: "output", Required: 5788004}, {Name: "sortBy", Required: 5788005},
@@ -107,33 +105,35 @@ func ranked(shape tally.Ranking) parser {
 			return err
 		}
 		output, err := expr.Parse(args[0], s)
-		spec.Argument = &expr.Array{Elements: []expr.Expr{output, sortFields(pattern)}}
-		rank := ranker(pattern, shape.Reverse, s.Collator)
+		parts := []expr.Expr{output}
+		for _, term := range pattern {
+			parts = append(parts, &expr.Path{Slot: expr.Root, Fields: term.Fields})
+		}
+		spec.Argument = &expr.Array{Elements: parts}
+		rank := ranker(pattern, s.Collator)
 		spec.start = func(n int) State {
-			return tally.Best(tally.Ranking{N: n, Rank: rank, Reverse: shape.Reverse, Single: shape.Single})
+			return tally.Best(tally.Ranking{N: n, Rank: rank, Greatest: shape.Greatest, Single: shape.Single})
 		}
 		return err
 	}
 }
 
-// sortFields builds the document of the top-level fields that a pattern reads.
-func sortFields(pattern sortkey.Pattern) expr.Expr {
-	fields := &expr.Object{}
-	for _, term := range pattern {
-		if name := term.Fields[0]; !slices.Contains(fields.Names, name) {
-			fields.Names = append(fields.Names, name)
-			fields.Values = append(fields.Values, &expr.Path{Slot: expr.Root, Fields: term.Fields[:1]})
+// ranker compares the value of each sort field as a whole: unlike $sort, it does not look into
+// arrays. An empty one still sorts below null.
+func ranker(pattern sortkey.Pattern, c value.Collator) func([]byte, value.Value) ([]byte, value.Value) {
+	return func(key []byte, argument value.Value) ([]byte, value.Value) {
+		parts := argument.Doc().Fields()
+		_, output := parts.Next()
+		for _, term := range pattern {
+			_, v := parts.Next()
+			if v.Type() == value.TypeArray && v.Array().IsEmpty() {
+				v = value.Undefined
+			}
+			start := len(key)
+			if key = value.AppendKey(key, v, c); term.Descending {
+				value.FlipKey(key[start:])
+			}
 		}
-	}
-	return fields
-}
-
-func ranker(pattern sortkey.Pattern, reverse bool, c value.Collator) func([]byte, value.Value) ([]byte, value.Value, error) {
-	return func(dst []byte, pair value.Value) ([]byte, value.Value, error) {
-		key, err := pattern.AppendKey(dst, pair.Array().At(1).Doc(), c)
-		if err == nil && reverse {
-			value.FlipKey(key[len(dst):])
-		}
-		return key, pair.Array().At(0), err
+		return key, output
 	}
 }

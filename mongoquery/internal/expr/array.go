@@ -160,8 +160,8 @@ func evalConcatArrays(env *Env, c *Call) (value.Value, error) {
 	return b.Array().Value(), nil
 }
 
-// rangeElementSize is what MongoDB charges against its memory limit for each number of a $range.
-const rangeElementSize = 16
+// maxRangeLength follows from MongoDB's memory limit: it charges 16 bytes a number, and 32 for the array.
+const maxRangeLength = (maxValueSize - 32) / 16
 
 func integerRange(env *Env, args []value.Value) (value.Value, error) {
 	start, err := intOperand(34443, 34444, "the start of $range", args[0])
@@ -181,7 +181,7 @@ func integerRange(env *Env, args []value.Value) (value.Value, error) {
 	if step == 0 {
 		return value.Missing, errcode.New(34449, "$range requires a step that is not zero")
 	}
-	if (end-start)/step*rangeElementSize >= maxValueSize {
+	if (end-start)/step >= maxRangeLength {
 		return value.Missing, tooLarge("$range")
 	}
 	var b value.ArrayBuilder

@@ -36,6 +36,22 @@ func intOperand(notNumber, notInt errcode.Code, what string, v value.Value) (int
 	return int(n), nil
 }
 
+// longOperand drops the fraction of a double, and rounds a decimal. As in MongoDB, a decimal that is
+// out of range gives the least long.
+func longOperand(v value.Value) (int, error) {
+	if v.Type() == value.TypeDecimal {
+		if n, ok := number.Nearest(v); ok {
+			return int(n), nil
+		}
+		return math.MinInt64, nil
+	}
+	n, ok := number.Truncate(v)
+	if !ok {
+		return 0, errcode.New(31109, "can't coerce the out of range value %s to long", v)
+	}
+	return int(n), nil
+}
+
 // searchRange returns the optional start and end of $indexOfArray and its like.
 func searchRange(args []value.Value) (start, end int, err error) {
 	bounds := [2]int{0, math.MaxInt32}

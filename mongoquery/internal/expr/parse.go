@@ -118,6 +118,7 @@ func fold(e Expr, s *Scope) (Expr, error) {
 		if err := call.op.prepare(call, s); err != nil {
 			return nil, err
 		}
+		parts = call.Args
 	}
 	if !allConstant(parts) || isCall && call.op.random {
 		return e, nil
@@ -141,8 +142,10 @@ func foldEach(list []Expr, s *Scope) (err error) {
 
 // allConstant reports whether each expression is a Constant or left out.
 func allConstant(list []Expr) bool {
-	return !slices.ContainsFunc(list, func(e Expr) bool {
-		_, constant := e.(*Constant)
-		return e != nil && !constant
-	})
+	return !slices.ContainsFunc(list, func(e Expr) bool { return e != nil && !isConstant(e) })
+}
+
+func isConstant(e Expr) bool {
+	_, ok := e.(*Constant)
+	return ok
 }

@@ -104,13 +104,12 @@ func parsePath(text string, s *Scope) (Expr, error) {
 	if err != nil || !hasPath {
 		return base, err
 	}
-	if path == "" {
-		return nil, errcode.New(40353, "the field path %q must not end with a '.'", text)
-	}
-	fields, err := SplitPath(path)
+	// The variable counts as a field of the path.
+	fields, err := SplitPath(name + "." + path)
 	if err != nil {
 		return nil, err
 	}
+	fields = fields[1:]
 	if variable, ok := base.(*Variable); ok {
 		return &Path{variable.Slot, fields}, nil
 	}

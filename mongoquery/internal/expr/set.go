@@ -8,11 +8,11 @@ import (
 )
 
 var setOperators = table{
-	"$setUnion":        {syntax: variadic, eval: evalSetUnion},
-	"$setIntersection": {syntax: variadic, eval: evalSetIntersection},
+	"$setUnion":        {syntax: variadic, eval: evalSetUnion, prepare: constantsLast},
+	"$setIntersection": {syntax: variadic, eval: evalSetIntersection, prepare: constantsLast},
 	"$setDifference":   {syntax: exactly(2), apply: setDifference},
-	"$setEquals":       {syntax: atLeast(2, 17045), eval: evalSetEquals, prepare: constantArrays(0, 5887502)},
-	"$setIsSubset":     {syntax: exactly(2), apply: setIsSubset, prepare: constantArrays(1, 17311)},
+	"$setEquals":       {syntax: atLeast(2, 17045), eval: evalSetEquals, prepare: checkSetEquals},
+	"$setIsSubset":     {syntax: exactly(2), apply: setIsSubset, prepare: checkSuperset},
 	"$allElementsTrue": quantifier("$allElementsTrue", 17040, false),
 	"$anyElementTrue":  quantifier("$anyElementTrue", 17041, true),
 }
@@ -60,20 +60,23 @@ func evalSetUnion(env *Env, c *Call) (value.Value, error) {
 	return value.NewArray(newSet(all, env.Collator).values...).Value(), nil
 }
 
+// evalSetIntersection takes, of two equal values, the one from the smaller set.
 func evalSetIntersection(env *Env, c *Call) (value.Value, error) {
-	var common []value.Value
+	var common valueSet
 	for i, arg := range c.Args {
 		elements, err := evalArray(env, arg, 17047, "each operand of $setIntersection")
 		if elements == nil {
 			return value.Null, err
 		}
-		if set := newSet(elements.Values(), env.Collator); i == 0 {
-			common = set.values
-		} else {
-			common = slices.DeleteFunc(common, set.lacks)
+		set := newSet(elements.Values(), env.Collator)
+		if i == 0 || len(set.values) < len(common.values) {
+			common, set = set, common
+		}
+		if i > 0 {
+			common.values = slices.DeleteFunc(common.values, set.lacks)
 		}
 	}
-	return value.NewArray(common...).Value(), nil
+	return value.NewArray(common.values...).Value(), nil
 }
 
 // setDifference keeps the order of its first operand.
@@ -131,20 +134,29 @@ func setIsSubset(env *Env, args []value.Value) (value.Value, error) {
 	return value.Bool(!slices.ContainsFunc(left.Values(), newSet(right.Values(), env.Collator).lacks)), err
 }
 
-// constantArrays checks early that the constant operands from the given one on are arrays. If all
-// operands are constant, folding finds the mistake.
-func constantArrays(from int, notArray errcode.Code) func(*Call, *Scope) error {
-	return func(c *Call, _ *Scope) error {
-		if allConstant(c.Args) {
-			return nil
-		}
-		for _, arg := range c.Args[from:] {
-			if v, ok := ConstantOf(arg); ok && v.Type() != value.TypeArray {
-				return wrongType(notArray, "each operand of "+c.Name, "an array", v)
-			}
-		}
+// constantsLast reorders the operands as MongoDB does. It decides which of two equal values is kept.
+func constantsLast(c *Call, _ *Scope) error {
+	varying := slices.DeleteFunc(slices.Clone(c.Args), isConstant)
+	c.Args = append(varying, slices.DeleteFunc(c.Args, func(e Expr) bool { return !isConstant(e) })...)
+	return nil
+}
+
+func checkSetEquals(c *Call, _ *Scope) error { return checkConstantArrays(5887502, c.Name, c.Args) }
+
+func checkSuperset(c *Call, _ *Scope) error {
+	if isConstant(c.Args[0]) {
 		return nil
 	}
+	return checkConstantArrays(17311, c.Name, c.Args[1:])
+}
+
+func checkConstantArrays(notArray errcode.Code, op string, operands []Expr) error {
+	for _, e := range operands {
+		if v, ok := ConstantOf(e); ok && v.Type() != value.TypeArray {
+			return wrongType(notArray, "each operand of "+op, "an array", v)
+		}
+	}
+	return nil
 }
 
 // quantifier is an operator that looks for an element whose truth is decisive.

@@ -5,7 +5,6 @@ import (
 	"unicode/utf8"
 
 	"example.com/qshield/mongoquery/errcode"
-	"example.com/qshield/mongoquery/internal/number"
 	"example.com/qshield/mongoquery/value"
 )
 
@@ -84,19 +83,6 @@ func substrBytes(_ *Env, args []value.Value) (value.Value, error) {
 		return value.Missing, errcode.New(28657, "the range of $substrBytes ends in the middle of a UTF-8 character")
 	}
 	return value.String(text[:count]), nil
-}
-
-// longOperand drops the fraction of a double, and rounds a decimal.
-func longOperand(v value.Value) (int, error) {
-	toInteger := number.Truncate
-	if v.Type() == value.TypeDecimal {
-		toInteger = number.Nearest
-	}
-	n, ok := toInteger(v)
-	if !ok {
-		return 0, errcode.New(31109, "can't coerce the out of range value %s to long", v)
-	}
-	return int(n), nil
 }
 
 func substrCP(_ *Env, args []value.Value) (value.Value, error) {
