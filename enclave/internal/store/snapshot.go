@@ -1,0 +1,86 @@
+package store
+
+import (
+	"context"
+	"slices"
+
+	"example.com/qshield/enclave/internal/tree"
+	"example.com/qshield/internal/protocol/fault"
+	"example.com/qshield/internal/protocol/link"
+)
+
+// A Snapshot reads one committed state, whose pages stay in the backend until it is closed.
+type Snapshot struct {
+	View
+	version *version // nil once closed
+}
+
+// Read returns the newest committed state. It never waits for a writer.
+func (s *Store) Read(ctx context.Context, keys *Keys) (*Snapshot, error) {
+	if s.Fenced() {
+		return nil, fault.OfLink(ctx, link.ErrFenced)
+	}
+	s.mu.Lock()
+	snapshot := &Snapshot{View: View{store: s}, version: s.current}
+	s.pins[s.current.stamp.Commit]++
+	s.mu.Unlock()
+	if err := snapshot.Resume(ctx, keys); err != nil {
+		snapshot.Close()
+		return nil, err
+	}
+	return snapshot, nil
+}
+
+// Suspend wipes the keys. Iterators keep their positions, and go on after Resume.
+func (s *Snapshot) Suspend() {
+	s.lock()
+	s.log = tree.Block{}
+}
+
+// Resume lends the snapshot a later request's keys.
+func (s *Snapshot) Resume(ctx context.Context, keys *Keys) error {
+	unlocked, err := s.version.unlock(keys)
+	if err != nil {
+		return err
+	}
+	s.state, s.ctx, s.keys = unlocked, ctx, keys
+	return nil
+}
+
+// Close ends the snapshot. Closing it again does nothing.
+func (s *Snapshot) Close() {
+	if s.version == nil {
+		return
+	}
+	s.Suspend()
+	commit := s.version.stamp.Commit
+	s.version = nil
+	s.store.mu.Lock()
+	defer s.store.mu.Unlock()
+	if s.store.pins[commit]--; s.store.pins[commit] == 0 {
+		delete(s.store.pins, commit)
+		s.store.release()
+	}
+}
+
+// release lets the host delete the dead pages that no snapshot needs. The caller holds mu.
+func (s *Store) release() {
+	if len(s.retired) == 0 {
+		return
+	}
+	oldest := s.current.stamp.Commit
+	for commit := range s.pins {
+		oldest = min(oldest, commit)
+	}
+	free, _ := slices.BinarySearch(s.retired, oldest+1)
+	if free == 0 {
+		return
+	}
+	s.retired = s.retired[free:]
+	go func() {
+		ctx, cancel := context.WithTimeout(context.Background(), backendTimeout)
+		defer cancel()
+		// A release that is lost costs space until the next one, which covers it.
+		_ = s.storage.Release(ctx, oldest)
+	}()
+}

@@ -1,0 +1,73 @@
+package store
+
+import (
+	"example.com/qshield/enclave/internal/page"
+	"example.com/qshield/internal/protocol/fault"
+	"example.com/qshield/internal/protocol/link"
+	"example.com/qshield/internal/protocol/secret"
+)
+
+// stageBytes is how much ciphertext goes to the host at a time.
+const stageBytes = 4 << 20
+
+// staging sends new pages to the host, one batch in flight while the next is encrypted.
+type staging struct {
+	batch    []link.Page
+	size     int
+	inFlight chan error
+}
+
+// A sink writes pages under one key for a Tx. It implements tree.Sink.
+type sink struct {
+	tx  *Tx
+	key *secret.Key
+}
+
+func (s sink) Retire(ref page.Ref) { s.tx.dead = ref.Addresses(s.tx.dead) }
+
+func (s sink) Write(sections [][]byte) (page.Ref, int, error) {
+	ref, pieces := page.Seal(s.key, sections)
+	s.tx.created = ref.Addresses(s.tx.created)
+	size := 0
+	for _, piece := range pieces {
+		size += len(piece.Data)
+		s.tx.store.cache.Add(piece)
+		s.tx.staging.batch = append(s.tx.staging.batch, piece)
+		if s.tx.staging.size += len(piece.Data); s.tx.staging.size >= stageBytes {
+			if err := s.tx.sendPages(); err != nil {
+				return nil, 0, err
+			}
+		}
+	}
+	return ref, size, nil
+}
+
+func (tx *Tx) sendPages() error {
+	batch := tx.staging.batch
+	tx.staging.batch, tx.staging.size = nil, 0
+	if err := tx.awaitPages(); err != nil || len(batch) == 0 {
+		return err
+	}
+	done := make(chan error, 1)
+	tx.staging.inFlight = done
+	ctx, attempt := tx.ctx, link.Attempt{Boot: tx.stamp.Boot, Commit: tx.stamp.Commit}
+	go func() { done <- fault.OfLink(ctx, tx.store.storage.Stage(ctx, attempt, batch)) }()
+	return nil
+}
+
+func (tx *Tx) awaitPages() error {
+	done := tx.staging.inFlight
+	if done == nil {
+		return nil
+	}
+	tx.staging.inFlight = nil
+	return <-done
+}
+
+// flushPages returns once every page written so far is durable.
+func (tx *Tx) flushPages() error {
+	if err := tx.sendPages(); err != nil {
+		return err
+	}
+	return tx.awaitPages()
+}

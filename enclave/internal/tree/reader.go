@@ -1,0 +1,91 @@
+package tree
+
+import (
+	"bytes"
+
+	"example.com/qshield/enclave/internal/page"
+	"example.com/qshield/internal/protocol/link"
+)
+
+// A Tree reads one version of a tree. It remembers the last node opened at each height, so that
+// nearby lookups share their work. It is for one goroutine at a time.
+type Tree struct {
+	Root
+	pages  Pages
+	layout Layout
+	recent []remembered
+}
+
+type remembered struct {
+	ref page.Ref
+	node
+}
+
+// New returns a reader of the tree at root.
+func New(pages Pages, layout Layout, root Root) *Tree {
+	return &Tree{Root: root, pages: pages, layout: layout}
+}
+
+// Forget drops the remembered nodes.
+func (t *Tree) Forget() { t.recent = nil }
+
+func (t *Tree) open(ref page.Ref, height int, ahead func() []page.Ref) (node, error) {
+	if t.recent == nil {
+		t.recent = make([]remembered, t.Height+1)
+	}
+	last := &t.recent[height]
+	if last.ref == nil || !bytes.Equal(last.ref, ref) {
+		n, err := openNode(t.pages, t.layout, ref, height, ahead)
+		if err != nil {
+			return node{}, err
+		}
+		*last = remembered{ref, n}
+	}
+	return last.node, nil
+}
+
+// Get returns the entry of a key.
+func (t *Tree) Get(key []byte) (Entry, bool, error) {
+	if t.Empty() {
+		return Entry{}, false, nil
+	}
+	for ref, height := t.Ref, t.Height; ; height-- {
+		n, err := t.open(ref, height, nil)
+		if err != nil {
+			return Entry{}, false, err
+		}
+		if height > 0 {
+			ref = decodeChild(n.block.At(n.block.childFor(key)).Value).Ref
+			continue
+		}
+		i, found := n.search(key)
+		if !found {
+			return Entry{}, false, nil
+		}
+		e, err := n.at(i)
+		return e, err == nil, err
+	}
+}
+
+// LastLeafKey returns the first key of the last leaf, or nil if there are not two leaves.
+func (t *Tree) LastLeafKey() ([]byte, error) {
+	last, _, err := t.Leaves(nil, true).Next()
+	return last.First, err
+}
+
+// Addresses appends the address of every piece of the tree to dst. It opens no leaf.
+func (t *Tree) Addresses(dst []link.Address) ([]link.Address, error) {
+	return t.addresses(dst, t.Ref, t.Height)
+}
+
+func (t *Tree) addresses(dst []link.Address, ref page.Ref, height int) ([]link.Address, error) {
+	dst = ref.Addresses(dst)
+	if height == 0 {
+		return dst, nil
+	}
+	n, err := t.open(ref, height, nil)
+	for i := 0; err == nil && i < n.len(); i++ {
+		dst, err = t.addresses(dst, decodeChild(n.block.At(i).Value).Ref, height-1)
+	}
+	return dst, err
+}
