@@ -99,11 +99,9 @@ func (l Local) component(specifier byte) (n, width int) {
 	case 'u':
 		return l.ISOWeekday(), 1
 	case 'G':
-		year, _ := l.ISOWeek()
-		return year, 4
+		return l.ISOYear(), 4
 	default:
-		_, week := l.ISOWeek()
-		return week, 2
+		return l.ISOWeekNumber(), 2
 	}
 }
 

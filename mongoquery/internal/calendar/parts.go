@@ -27,6 +27,18 @@ func (l Local) Millisecond() int { return l.Nanosecond() / 1e6 }
 // Week returns the week of the year, 0 to 53. Week 1 begins on the year's first Sunday.
 func (l Local) Week() int { return (l.YearDay() + 6 - int(l.Weekday())) / 7 }
 
+// ISOYear returns the year that the ISO 8601 week belongs to.
+func (l Local) ISOYear() int {
+	year, _ := l.ISOWeek()
+	return year
+}
+
+// ISOWeekNumber returns the ISO 8601 week, 1 to 53.
+func (l Local) ISOWeekNumber() int {
+	_, week := l.ISOWeek()
+	return week
+}
+
 // ISOWeekday returns the day of the week, from 1 for Monday to 7 for Sunday.
 func (l Local) ISOWeekday() int { return (int(l.Weekday())+6)%7 + 1 }
 

@@ -8,6 +8,8 @@ import (
 	"os"
 	"regexp"
 	"strconv"
+	"strings"
+	"sync"
 	"time"
 	_ "time/tzdata" // an enclave has no zone files
 
@@ -86,4 +88,21 @@ func (z Zone) instantOf(wall int64) int64 {
 		offset = min(offset, guess)
 	}
 	return wall - offset
+}
+
+// Zones remembers the zones that it has loaded, of which there are only so many. The zero Zones is
+// ready, and safe for concurrent use.
+type Zones struct{ loaded sync.Map }
+
+// Load is [LoadZone].
+func (c *Zones) Load(name string) (Zone, error) {
+	if zone, ok := c.loaded.Load(name); ok {
+		return zone.(Zone), nil
+	}
+	name = strings.Clone(name) // it may be part of a large document
+	zone, err := LoadZone(name)
+	if err == nil {
+		c.loaded.Store(name, zone)
+	}
+	return zone, err
 }

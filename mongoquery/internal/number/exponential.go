@@ -53,8 +53,18 @@ func LnDecimal(d value.Decimal128) value.Decimal128 {
 	}
 }
 
-// LogDecimal returns the logarithm of a positive decimal to a positive base other than 1.
-func LogDecimal(d, base value.Decimal128) value.Decimal128 {
+// Log10Decimal returns the decimal logarithm of a positive decimal.
+func Log10Decimal(d value.Decimal128) value.Decimal128 { return logDecimal(d, decimalInt(10)) }
+
+// Log returns the logarithm of a positive number to a positive base other than 1.
+func Log(v, base value.Value) value.Value {
+	if Widest(v.Type(), base.Type()) == value.TypeDecimal {
+		return value.Decimal(logDecimal(ToDecimal(v), ToDecimal(base)))
+	}
+	return value.Double(Ln(v.Float()) / Ln(base.Float()))
+}
+
+func logDecimal(d, base value.Decimal128) value.Decimal128 {
 	if d.IsInf() || base.IsInf() {
 		return divideDecimals(LnDecimal(d), LnDecimal(base))
 	}
@@ -68,8 +78,7 @@ func LogDecimal(d, base value.Decimal128) value.Decimal128 {
 	return result
 }
 
-// PowDecimal returns base^exponent.
-func PowDecimal(base, exponent value.Decimal128) value.Decimal128 {
+func powDecimal(base, exponent value.Decimal128) value.Decimal128 {
 	if exponent.IsZero() || compareDecimal(base, 1) == 0 {
 		return wideInt(1).decimal()
 	}
@@ -108,7 +117,7 @@ func absDecimal(d value.Decimal128) value.Decimal128 {
 func Pow(base, exponent value.Value) value.Value {
 	t := Widest(base.Type(), exponent.Type())
 	if t == value.TypeDecimal {
-		return value.Decimal(PowDecimal(ToDecimal(base), ToDecimal(exponent)))
+		return value.Decimal(powDecimal(ToDecimal(base), ToDecimal(exponent)))
 	}
 	if t != value.TypeDouble {
 		if n, ok := powInt64(base.Int64(), exponent.Int64()); ok {

@@ -108,6 +108,24 @@ func (s *Sum) Value() value.Value {
 	}
 }
 
+// Nearest returns the total rounded as [Nearest] rounds, and whether a long holds it.
+func (s *Sum) Nearest() (int64, bool) {
+	total := s.Value()
+	if total.Type() != value.TypeDouble {
+		return Nearest(total)
+	}
+	// A double has too few digits for a large long, so only the fraction is left to it.
+	nearest, rest := s.binary().split()
+	whole := math.Round(nearest)
+	rest = math.Round(rest + (nearest - whole))
+	if whole == 1<<63 && rest < 0 {
+		return math.MaxInt64 + int64(rest+1), true
+	}
+	n, ok := value.Double(whole).Whole()
+	n, fits := AddInt64(n, int64(rest))
+	return n, ok && fits
+}
+
 // Mean returns the total divided by count, as $avg does: a decimal if a term was, else a double.
 func (s *Sum) Mean(count int64) value.Value { return Divide(s.Value(), value.Int64(count)) }
 

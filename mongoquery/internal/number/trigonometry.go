@@ -50,10 +50,7 @@ func CosDecimal(d value.Decimal128) value.Decimal128 {
 
 // TanDecimal returns the tangent.
 func TanDecimal(d value.Decimal128) value.Decimal128 {
-	return oddFunction(d, zeroScaled, func(d value.Decimal128) value.Decimal128 {
-		x := angleOf(d)
-		return x.sin().quo(x.cos()).decimal()
-	})
+	return oddFunction(d, zeroScaled, func(d value.Decimal128) value.Decimal128 { return angleOf(d).tan().decimal() })
 }
 
 // AsinDecimal returns the inverse sine.
@@ -171,6 +168,3 @@ func AtanhDecimal(d value.Decimal128) value.Decimal128 {
 		return wideInt(1).add(x).quo(wideInt(1).sub(x)).ln().shift(-1).decimal()
 	})
 }
-
-// PiDecimal returns pi.
-func PiDecimal() value.Decimal128 { return pi(wideBits).decimal() }

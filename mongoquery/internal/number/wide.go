@@ -134,12 +134,15 @@ func pi(precision uint) wide {
 
 // angleOf converts a finite decimal less its whole turns, with as many bits of pi as that takes.
 func angleOf(d value.Decimal128) wide {
-	precision := wideBits + 4*uint(max(magnitude(d.Big()), 0))
-	x, turn := wideOf(d, precision), pi(precision).shift(1)
-	turns, _ := x.quo(turn).f.Int(nil)
-	x = x.sub(turn.mul(wide{new(big.Float).SetInt(turns)}))
-	return wide{x.f.SetPrec(wideBits)}
+	return wideOf(d, wideBits+4*uint(max(magnitude(d.Big()), 0))).lessTurns()
+}
+
+func (r wide) lessTurns() wide {
+	turn := pi(r.f.Prec()).shift(1)
+	turns, _ := r.quo(turn).f.Int(nil)
+	return wide{r.sub(turn.mul(wide{new(big.Float).SetInt(turns)})).f.SetPrec(wideBits)}
 }
 
 func (r wide) sin() wide { return factorialSeries(r, r.mul(r).neg(), 1) }
+func (r wide) tan() wide { return r.sin().quo(r.cos()) }
 func (r wide) cos() wide { return factorialSeries(wideInt(1), r.mul(r).neg(), 0) }
