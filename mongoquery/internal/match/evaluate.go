@@ -122,7 +122,7 @@ func (m *matcher) atEnd(f *Filter, v value.Value) bool {
 }
 
 // inArray continues a path in each document of an array, and in the element whose index comes next
-// in the path. It does not look into nested arrays except by index.
+// in the path. It does not look into nested arrays except by index, and an index gives no position.
 func (m *matcher) inArray(f *Filter, array value.Array, path string) bool {
 	name, rest, more := strings.Cut(path, ".")
 	index, isIndex := ArrayIndex(name)
@@ -135,7 +135,6 @@ func (m *matcher) inArray(f *Filter, array value.Array, path string) bool {
 		case !isIndex || i != index:
 		case !more:
 			if m.test(f, element) {
-				m.position = i
 				return true
 			}
 		case element.Type() == value.TypeDoc:

@@ -67,12 +67,13 @@ func (e *explainer) splitOperators(path string, operators value.Doc) (claims []c
 		case name == "$options":
 			continue
 		case name == "$regex":
-			written = written.With("$options", operators.Get("$options"))
-		case name == "$not" && v.Type() == value.TypeRegex:
-			v = single("$regex", v).Value()
+			written = operators
 		}
 		claims = append(claims, claim{f, func(inverted bool) value.Value {
-			if name == "$not" {
+			switch {
+			case name == "$not" && v.Type() == value.TypeRegex:
+				return report(name, value.F("details", e.leaf(f, "$regex", path, v, !inverted)))
+			case name == "$not":
 				return report(name, value.F("details", e.conjunction(e.splitOperators(path, v.Doc()), !inverted)))
 			}
 			return e.leaf(f, name, path, written.Value(), inverted)
@@ -162,7 +163,7 @@ func (e *explainer) leaf(f *Filter, operator, path string, operand value.Value, 
 	switch {
 	case operator == "$exists":
 		return report(operator, written, reason(inverted != (f.Op == Not), "path does not exist", "path does exist"))
-	case len(considered) == 0:
+	case considered == nil:
 		return report(operator, written, value.F("reason", value.String("field was missing")))
 	}
 	var types []string
@@ -174,7 +175,7 @@ func (e *explainer) leaf(f *Filter, operator, path string, operand value.Value, 
 	expected := strings.Fields(words.types)
 	values := oneOrMany("consideredValue", considered)
 	switch {
-	case len(expected) > 0 && !slices.ContainsFunc(types, func(t string) bool { return slices.Contains(expected, t) }):
+	case len(expected) > 0 && len(types) > 0 && !slices.ContainsFunc(types, func(t string) bool { return slices.Contains(expected, t) }):
 		return report(operator, written, value.F("reason", value.String("type did not match")),
 			oneOrMany("consideredType", texts(types)), oneOrMany("expectedType", texts(expected)), values)
 	case operator == "$type":
@@ -184,13 +185,13 @@ func (e *explainer) leaf(f *Filter, operator, path string, operand value.Value, 
 }
 
 // valuesAt returns the values at a path through arrays of documents. If spread is set, an array at
-// the end gives its elements.
+// the end gives its elements. The result is nil only if the path leads nowhere.
 func valuesAt(v value.Value, path []string, spread bool) (found []value.Value) {
 	switch {
 	case v.IsMissing():
 		return nil
-	case len(path) == 0 && spread && !v.Array().IsEmpty():
-		return v.Array().Values()
+	case len(path) == 0 && spread && v.Type() == value.TypeArray:
+		return append([]value.Value{}, v.Array().Values()...)
 	case len(path) == 0:
 		return []value.Value{v}
 	}
@@ -199,7 +200,7 @@ func valuesAt(v value.Value, path []string, spread bool) (found []value.Value) {
 			found = append(found, valuesAt(element, path, spread)...)
 		}
 	}
-	return append(found, valuesAt(v.Doc().Get(path[0]), path[1:], spread)...)
+	return append(valuesAt(v.Doc().Get(path[0]), path[1:], spread && v.Type() == value.TypeDoc), found...)
 }
 
 func oneOrMany(name string, values []value.Value) value.Field {

@@ -19,15 +19,22 @@ func (p *Projection) Apply(doc value.Doc, env *expr.Env) (value.Doc, error) {
 	if env != nil {
 		env.Root = doc
 	}
-	out, err := applier{env: env, keepsOthers: p.KeepsOthers}.document(&p.Field, doc)
-	if err != nil || p.positional == nil {
-		return out, err
+	a := applier{env: env, keepsOthers: p.KeepsOthers}
+	if p.positional == nil {
+		return a.document(&p.Field, doc)
 	}
 	position, _, err := p.query.Position(doc, env)
 	if err != nil {
 		return nil, err
 	}
-	return keepPosition(out, p.positional, position)
+	if doc, err = keepPosition(doc, p.positional, position); err != nil {
+		return nil, err
+	}
+	if doc, err = a.document(&p.Field, doc); err != nil {
+		return nil, err
+	}
+	// The one element that was kept must also survive the projection.
+	return keepPosition(doc, p.positional, 0)
 }
 
 type applier struct {

@@ -200,19 +200,16 @@ func (p *parser) object(parent *Field, name string, spec value.Doc) error {
 	if spec.IsEmpty() {
 		return errcode.New(51270, "An empty sub-projection is not a valid value. Found empty object at path %s", name)
 	}
-	if _, err := expr.SplitPath(name); err != nil {
+	path, err := expr.SplitPath(name)
+	if err != nil {
 		return err
 	}
 	if op, _ := spec.First(); strings.HasPrefix(op, "$") && expr.CheckFieldName(op) != nil && spec.Len() == 1 {
-		f, err := p.operator(spec, parent == &p.Field && !strings.Contains(name, "."))
-		if err != nil {
-			return err
-		}
-		return place(parent, name, f)
+		return p.operator(parent, name, spec)
 	}
-	nested := &Field{}
-	if err := place(parent, name, nested); err != nil {
-		return err
+	nested := parent.descend(path)
+	if nested == nil {
+		return place(parent, name, &Field{}) // names the collision
 	}
 	for name, v := range spec.All() {
 		if err := p.element(nested, name, v); err != nil {
@@ -222,41 +219,46 @@ func (p *parser) object(parent *Field, name string, spec value.Doc) error {
 	return nil
 }
 
-func (p *parser) operator(spec value.Doc, topLevel bool) (*Field, error) {
+func (p *parser) operator(parent *Field, name string, spec value.Doc) error {
 	op, arg := spec.First()
 	switch {
-	case p.forFind && op == "$elemMatch":
-		return p.elemMatch(arg, topLevel)
-	case p.forFind && op == "$slice":
+	case op == "$elemMatch":
+		return p.elemMatch(parent, name, arg)
+	case op == "$slice" && p.forFind:
+		// After a collision mongod reads a bare count as the expression $slice, and reports that error.
 		if f := findSlice(arg); f != nil {
-			p.hasSlice = true
-			return f, nil
+			if err := place(parent, name, f); err == nil || !arg.IsNumber() {
+				p.hasSlice = true
+				return err
+			}
 		}
 	}
 	e, err := expr.Parse(spec.Value(), p.scope)
 	switch {
 	case errcode.Of(err) == errcode.InvalidPipelineOperator && !expr.IsOperator(op):
-		return nil, errcode.New(31325, "Unknown expression %s", op)
+		return errcode.New(31325, "Unknown expression %s", op)
 	case op == "$meta":
 		p.hasMeta = true
 	default:
-		err = cmp.Or(p.include(31252, op), err)
+		err = cmp.Or(p.include(31252, name), err)
 	}
-	return &Field{Kind: Compute, Expr: e}, err
+	return cmp.Or(err, place(parent, name, &Field{Kind: Compute, Expr: e}))
 }
 
-func (p *parser) elemMatch(condition value.Value, topLevel bool) (*Field, error) {
+func (p *parser) elemMatch(parent *Field, name string, condition value.Value) error {
 	switch {
+	case !p.forFind:
+		return errcode.New(errcode.InvalidPipelineOperator, "Cannot use $elemMatch in this context")
 	case condition.Type() != value.TypeDoc:
-		return nil, errcode.New(31274, "elemMatch: Invalid argument, object required, but got %v", condition.Type())
+		return errcode.New(31274, "elemMatch: Invalid argument, object required, but got %v", condition.Type())
 	case p.positional != nil:
-		return nil, errcode.New(31255, "Cannot specify positional operator and $elemMatch.")
-	case !topLevel:
-		return nil, errcode.New(31275, "Cannot use $elemMatch projection on a nested field.")
+		return errcode.New(31255, "Cannot specify positional operator and $elemMatch.")
+	case parent != &p.Field || strings.Contains(name, "."):
+		return errcode.New(31275, "Cannot use $elemMatch projection on a nested field.")
 	}
 	p.hasElemMatch = true
 	filter, err := match.ParseElemMatch(condition, p.scope)
-	return &Field{Kind: ElemMatch, filter: filter}, err
+	return cmp.Or(err, place(parent, name, &Field{Kind: ElemMatch, filter: filter}))
 }
 
 // findSlice reads find's forms of $slice, a count or [skip, count]. For any other argument, which
@@ -273,4 +275,6 @@ func findSlice(arg value.Value) *Field {
 	return &Field{Kind: Slice, skip: sliceBound(pair[0]), limit: sliceBound(pair[1])}
 }
 
-func sliceBound(v value.Value) int { return int(max(min(number.Coerce(v), math.MaxInt32), -math.MaxInt32)) }
+func sliceBound(v value.Value) int {
+	return int(max(min(number.Coerce(v), math.MaxInt32), -math.MaxInt32))
+}

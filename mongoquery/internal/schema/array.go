@@ -37,7 +37,7 @@ func items(c clause) (*rule, error) {
 	return listing("details", func(r *run, v value.Value, report reporter) {
 		for i, item := range v.Array().All() {
 			if i < len(schemas) && !r.accepts(schemas[i], item) {
-				report(func() value.Value { return r.indexed(i, schemas[i], item) })
+				report(func() value.Value { return r.described(schemas[i], item, value.F("itemIndex", value.Int64(int64(i)))) })
 			}
 		}
 	}), nil

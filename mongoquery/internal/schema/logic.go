@@ -39,7 +39,7 @@ func combination(c clause) (*rule, error) {
 			if r.accepts(s, v) {
 				passed.Add(value.Int(int64(i)))
 			} else {
-				failed.Add(r.indexed(i, s, v))
+				failed.Add(r.described(s, v, value.F("index", value.Int(int64(i)))))
 			}
 		}
 		if passed.Len() > most {

@@ -2,6 +2,7 @@ package schema
 
 import (
 	"slices"
+	"strings"
 
 	"example.com/qshield/mongoquery/errcode"
 	"example.com/qshield/mongoquery/internal/regex"
@@ -32,13 +33,51 @@ func (r *run) described(s *Schema, v value.Value, which ...value.Field) value.Va
 	return object(slices.Concat(which, s.annotations(), fields("details", r.failures(s, v)))...)
 }
 
-func (r *run) indexed(i int, s *Schema, v value.Value) value.Value {
-	return r.described(s, v, value.F("index", value.Int(int64(i))))
+// members appends the values that a property's name leads to. As in mongod the name is a dotted
+// path, which looks into each document of an array on its way.
+func members(found []value.Value, v value.Value, path string) []value.Value {
+	for _, element := range v.Array().All() {
+		if element.Type() == value.TypeDoc {
+			found = members(found, element, path)
+		}
+	}
+	name, rest, more := strings.Cut(path, ".")
+	switch v = v.Doc().Get(name); {
+	case v.IsMissing():
+		return found
+	case more:
+		return members(found, v, rest)
+	}
+	return append(found, v)
+}
+
+func has(doc value.Value, path string) bool {
+	var buffer [1]value.Value
+	return len(members(buffer[:0], doc, path)) > 0
+}
+
+// offender returns one of a property's values if there is a rule that is broken by all the values
+// that it is about, and otherwise a missing value.
+func (r *run) offender(s *Schema, values []value.Value) value.Value {
+	for _, demand := range s.rules {
+		offender := value.Missing
+		for _, v := range values {
+			if r.breaks(demand, v) {
+				offender = v
+			} else if demand.isAbout(v) {
+				offender = value.Missing
+				break
+			}
+		}
+		if !offender.IsMissing() {
+			return offender
+		}
+	}
+	return value.Missing
 }
 
 func propertyName(name string) value.Field { return value.F("propertyName", value.String(name)) }
 
-// properties reads each name as a dotted path, as mongod does.
 func properties(c clause) (*rule, error) {
 	if c.arg.Type() != value.TypeDoc {
 		return nil, c.mustBe("an object")
@@ -49,7 +88,7 @@ func properties(c clause) (*rule, error) {
 	}
 	return listing("propertiesNotSatisfied", func(r *run, v value.Value, report reporter) {
 		for i, name := range names {
-			if member := v.Doc().At(name); !member.IsMissing() && !r.accepts(schemas[i], member) {
+			if member := r.offender(schemas[i], members(nil, v, name)); !member.IsMissing() {
 				report(func() value.Value { return r.described(schemas[i], member, propertyName(name)) })
 			}
 		}
@@ -139,7 +178,7 @@ func presence(names []string, before ...value.Field) *rule {
 	slices.Sort(names)
 	return listing("missingProperties", func(_ *run, v value.Value, report reporter) {
 		for _, name := range names {
-			if v.Doc().At(name).IsMissing() {
+			if !has(v, name) {
 				report(func() value.Value { return value.String(name) })
 			}
 		}
@@ -162,7 +201,7 @@ func dependencies(c clause) (*rule, error) {
 	}
 	return listing("failingDependencies", func(r *run, v value.Value, report reporter) {
 		for i, name := range conditions {
-			if !v.Doc().At(name).IsMissing() && !demands[i].holds(r, v) {
+			if has(v, name) && !demands[i].holds(r, v) {
 				report(func() value.Value {
 					return object(fields("conditionalProperty", value.String(name), demands[i].explain(r, v)...)...)
 				})

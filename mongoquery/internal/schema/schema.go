@@ -132,7 +132,11 @@ func (r *run) accepts(s *Schema, v value.Value) bool {
 }
 
 func (r *run) breaks(demand *rule, v value.Value) bool {
-	return (demand.about == 0 || demand.about.Has(v.Type())) && !demand.holds(r, v)
+	return demand.isAbout(v) && !demand.holds(r, v)
+}
+
+func (demand *rule) isAbout(v value.Value) bool {
+	return demand.about == 0 || demand.about.Has(v.Type())
 }
 
 // failures describes each rule that v breaks.

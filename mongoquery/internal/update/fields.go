@@ -144,6 +144,9 @@ func (p *parser) rename(from []string, arg value.Value) error {
 	if arg.Type() != value.TypeString || strings.Contains(arg.Str(), "\x00") {
 		return badValue("The 'to' field for $rename must be a string with no null byte: %v", arg)
 	}
+	if err := p.place(from, set(value.Missing)); err != nil {
+		return err
+	}
 	to, err := p.path(arg.Str())
 	if err != nil {
 		return err
@@ -153,9 +156,6 @@ func (p *parser) rename(from []string, arg value.Value) error {
 		return badValue("The source and target field for $rename must differ and not be on the same path: %v", arg)
 	case slices.ContainsFunc(from, isDynamic) || slices.ContainsFunc(to, isDynamic):
 		return badValue("The source and target field for $rename may not be dynamic: %v", arg)
-	}
-	if err := p.place(from, set(value.Missing)); err != nil {
-		return err
 	}
 	return p.place(to, &modifier{apply: func(w *walker, _ value.Value) (value.Value, bool, error) {
 		v, err := renamed(w.original, from)

@@ -24,7 +24,11 @@ func checkStorable(doc value.Doc) error {
 	if len(doc) > minLevelSize*value.MaxStoredDepth && doc.Depth() > value.MaxStoredDepth {
 		return errcode.New(errcode.Overflow, "Document exceeds maximum nesting depth of %d", value.MaxStoredDepth)
 	}
-	switch id := doc.Get("_id"); id.Type() {
+	return checkID(doc.Get("_id"))
+}
+
+func checkID(id value.Value) error {
+	switch id.Type() {
 	case value.TypeArray, value.TypeRegex, value.TypeUndefined:
 		return errcode.New(errcode.InvalidIDField, "The '_id' value cannot be of type %v", id.Type())
 	default:

@@ -98,6 +98,9 @@ func (u *Update) run(doc value.Doc, position int, inserting bool) (out value.Doc
 	if !modified && !inserting {
 		return doc, false, nil
 	}
+	if inserting && out.Get("_id").Type() == value.TypeArray {
+		return nil, false, errcode.New(errcode.NotSingleValueField, "After applying the update, the field '_id' was found to be an array")
+	}
 	out = idFirst(out)
 	return out, modified, checkStorable(out)
 }
@@ -118,11 +121,10 @@ func (u *Update) replace(doc value.Doc, inserting bool) (value.Doc, error) {
 		}
 		out.Add(name, v)
 	}
-	switch {
-	case oldID.IsMissing() || newID.IsMissing():
-	case newID.Type() == value.TypeArray:
-		return nil, errcode.New(errcode.NotSingleValueField, "After applying the update, the (immutable) field '_id' was found to be an array")
-	case !value.Equal(oldID, newID, nil):
+	if err := checkID(newID); err != nil && !inserting {
+		return nil, err
+	}
+	if !oldID.IsMissing() && !newID.IsMissing() && !value.Equal(oldID, newID, nil) {
 		return nil, errcode.New(errcode.ImmutableField, "After applying the update, the (immutable) field '_id' was found to have been altered to _id: %v", newID)
 	}
 	return out.Doc(), nil
