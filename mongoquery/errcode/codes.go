@@ -67,6 +67,7 @@ const (
 	InvalidPipelineOperator                  Code = 168
 	CannotIndexParallelArrays                Code = 171
 	QueryPlanKilled                          Code = 175
+	AmbiguousIndexKeyPattern                 Code = 181
 	InvalidViewDefinition                    Code = 182
 	ViewPipelineMaxSizeExceeded              Code = 195
 	InvalidIndexSpecificationOption          Code = 197
@@ -178,6 +179,7 @@ var names = map[Code]string{
 	InvalidPipelineOperator:                  "InvalidPipelineOperator",
 	CannotIndexParallelArrays:                "CannotIndexParallelArrays",
 	QueryPlanKilled:                          "QueryPlanKilled",
+	AmbiguousIndexKeyPattern:                 "AmbiguousIndexKeyPattern",
 	InvalidViewDefinition:                    "InvalidViewDefinition",
 	ViewPipelineMaxSizeExceeded:              "ViewPipelineMaxSizeExceeded",
 	InvalidIndexSpecificationOption:          "InvalidIndexSpecificationOption",

@@ -1,0 +1,54 @@
+package mongoquery
+
+import (
+	"example.com/qshield/mongoquery/internal/index"
+	"example.com/qshield/mongoquery/value"
+)
+
+type (
+	// An Index is an index's specification, ready for use.
+	Index = index.Index
+	// IndexFields is a set of the fields of a key pattern.
+	IndexFields = index.FieldSet
+	// IndexKeys are the keys of one document in one index.
+	IndexKeys = index.Keys
+	// An IndexModification is the index option of collMod.
+	IndexModification = index.Modification
+	// An IndexQuery is what a reader wants of a collection.
+	IndexQuery = index.Query
+	// An AccessPath is one way to reach every document that may match a query.
+	AccessPath = index.Path
+	// An IndexScan reads ranges of one index.
+	IndexScan = index.Scan
+	// A KeyRange is a run of index keys.
+	KeyRange = index.Range
+)
+
+// AllIndexFields is the set of every field.
+const AllIndexFields = index.AllFields
+
+// NewIndex checks a specification from createIndexes.
+func NewIndex(spec, defaultCollation value.Doc) (*Index, error) {
+	return index.Normalize(spec, defaultCollation)
+}
+
+// NewIDIndex returns the index on _id of a new collection. The specification may be nil.
+func NewIDIndex(spec, defaultCollation value.Doc) (*Index, error) {
+	return index.NormalizeID(spec, defaultCollation)
+}
+
+// LoadIndex reads the Spec of an Index.
+func LoadIndex(spec value.Doc) (*Index, error) { return index.Load(spec) }
+
+// ParseIndexModification reads the index option of collMod.
+func ParseIndexModification(doc value.Doc) (*IndexModification, error) {
+	return index.ParseModification(doc)
+}
+
+// PlanAccess returns the paths that serve a query, the most promising first.
+func PlanAccess(indexes []*Index, q *IndexQuery) ([]*AccessPath, error) {
+	return index.Plan(indexes, q)
+}
+
+// KeysPrefixed returns the range of the keys that start with prefix.
+func KeysPrefixed(prefix []byte) KeyRange { return index.Prefixed(prefix) }

@@ -1,0 +1,175 @@
+// Package index is the pure part of indexes: it checks their specifications, gives the keys of a
+// document, and turns a filter into ranges of keys.
+//
+// A key is the [value.AppendKey] of each field in turn, flipped if the field descends:
+//
+//	ordinary field  key of the value; null if it is missing, undefined for an empty array
+//	hashed field    key of the value's 64-bit hash
+//	wildcard field  key of the dotted path | key of the value
+//
+// Ranges are never exact. They hold a key of every document that matches, and the reader applies
+// the whole filter to what it finds.
+package index
+
+import (
+	"math"
+	"slices"
+	"strings"
+
+	"example.com/qshield/mongoquery/internal/collation"
+	"example.com/qshield/mongoquery/internal/expr"
+	"example.com/qshield/mongoquery/internal/match"
+	"example.com/qshield/mongoquery/value"
+)
+
+// IDName is the name of the index on _id.
+const IDName = "_id_"
+
+// An Index is a specification, ready for use.
+type Index struct {
+	Spec      value.Doc // as listIndexes shows it
+	Name      string
+	Pattern   value.Doc
+	Collation value.Doc // nil for binary order
+	Collator  value.Collator
+	Hidden    bool
+	// Multikey holds the fields in which some document has had an array. Its owner keeps it true.
+	Multikey FieldSet
+
+	fields   []field
+	unique   bool
+	prepared bool // new duplicates are refused, old ones may remain
+	sparse   bool
+	lifetime value.Value // expireAfterSeconds
+	partial  *match.Filter
+	wildcard *wildcard
+}
+
+// A FieldSet has bit i set for the i-th field of a key pattern.
+type FieldSet uint32
+
+// AllFields is the set of every field.
+const AllFields FieldSet = math.MaxUint32
+
+func (s FieldSet) has(i int) bool { return s>>i&1 == 1 }
+
+type field struct {
+	path       string
+	descending bool
+	hashed     bool
+	wild       bool
+}
+
+// Load reads a specification that [Normalize] returned.
+func Load(spec value.Doc) (*Index, error) {
+	ix := &Index{Spec: spec}
+	var partial, projection value.Doc
+	for name, v := range spec.All() {
+		switch name {
+		case "name":
+			ix.Name = v.Str()
+		case "key":
+			ix.Pattern = v.Doc()
+		case "unique":
+			ix.unique = v.Truthy()
+		case "prepareUnique":
+			ix.prepared = v.Truthy()
+		case "sparse":
+			ix.sparse = v.Truthy()
+		case "hidden":
+			ix.Hidden = v.Truthy()
+		case "expireAfterSeconds":
+			ix.lifetime = v
+		case "collation":
+			ix.Collation = v.Doc()
+		case "partialFilterExpression":
+			partial = v.Doc()
+		case "wildcardProjection":
+			projection = v.Doc()
+		}
+	}
+	var err error
+	for path, v := range ix.Pattern.All() {
+		f := field{path: path, descending: v.IsNumber() && v.Float() < 0, hashed: !v.IsNumber(), wild: isWildcard(path)}
+		if ix.fields = append(ix.fields, f); f.wild {
+			if ix.wildcard, err = parseWildcard(path, projection); err != nil {
+				return nil, err
+			}
+		}
+	}
+	if ix.Collation != nil {
+		c, err := collation.Parse(ix.Collation)
+		if err != nil {
+			return nil, err
+		}
+		ix.Collator = c.Collator()
+	}
+	if partial != nil {
+		scope := expr.NewScope(&expr.Context{Collator: ix.Collator})
+		if ix.partial, err = match.Parse(partial, scope, match.AllowNone); err != nil {
+			return nil, err
+		}
+	}
+	return ix, nil
+}
+
+// IsID reports whether this is the collection's own index on _id.
+func (ix *Index) IsID() bool { return ix.Name == IDName }
+
+// IsUnique reports whether no two documents share a key.
+func (ix *Index) IsUnique() bool { return ix.unique || ix.IsID() }
+
+// RefusesDuplicates reports whether a write may not add a key that another document has.
+func (ix *Index) RefusesDuplicates() bool { return ix.IsUnique() || ix.prepared }
+
+// Identifies reports whether the values of just these fields, in any order, identify a document.
+func (ix *Index) Identifies(paths []string, collation value.Doc) bool {
+	return ix.IsUnique() && ix.partial == nil && sameDoc(ix.Collation, collation) && len(paths) == len(ix.fields) &&
+		all(ix.fields, func(f field) bool { return slices.Contains(paths, f.path) })
+}
+
+// Reads reports whether what lies at a dotted path, or inside it, can change the index.
+func (ix *Index) Reads(path string) bool {
+	for leaf := range ix.partial.Leaves {
+		if overlaps(leaf.Path, path) {
+			return true
+		}
+	}
+	return slices.ContainsFunc(ix.fields, func(f field) bool {
+		return overlaps(strings.TrimSuffix(strings.TrimSuffix(f.path, wildcardName), "."), path)
+	})
+}
+
+// overlaps reports whether one path may lead into the other. Only the first may hold array
+// positions. An empty path is the whole document.
+func overlaps(positional, plain string) bool {
+	for positional != "" && plain != "" {
+		var name string
+		name, positional, _ = strings.Cut(positional, ".")
+		other, rest, _ := strings.Cut(plain, ".")
+		if _, isPosition := match.ArrayIndex(name); isPosition {
+			// The number may be a position or a name, so nothing after it can be told apart.
+			return true
+		}
+		if plain = rest; name != other {
+			return false
+		}
+	}
+	return true
+}
+
+// hasPosition reports whether a part of the path may be a position in an array.
+func hasPosition(path string) bool {
+	for name := range strings.SplitSeq(path, ".") {
+		if _, ok := match.ArrayIndex(name); ok {
+			return true
+		}
+	}
+	return false
+}
+
+// within reports whether path is root or lies inside it.
+func within(path, root string) bool {
+	rest, ok := strings.CutPrefix(path, root)
+	return ok && (rest == "" || rest[0] == '.')
+}

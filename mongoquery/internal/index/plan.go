@@ -1,0 +1,182 @@
+package index
+
+import (
+	"cmp"
+	"slices"
+
+	"example.com/qshield/mongoquery/internal/match"
+	"example.com/qshield/mongoquery/value"
+)
+
+// A Query is what a reader wants of a collection.
+type Query struct {
+	Filter    *match.Filter
+	Collation value.Doc // of the filter and the sort; nil for binary order
+	Sort      value.Doc
+	Hint      value.Value
+	Min, Max  value.Doc
+}
+
+// A Path is one way to reach every document that may match.
+type Path struct {
+	// Scans are to be read one after another. With none, the collection itself is read.
+	Scans []*Scan
+	// Backward reverses the reading of the collection itself.
+	Backward bool
+	// Sorted says that the documents come in the order of the query's sort.
+	Sorted bool
+	// Forced says that the query asked for this path, so no other will do.
+	Forced bool
+}
+
+// IsSingle reports whether the path finds one document at most.
+func (p *Path) IsSingle() bool { return len(p.Scans) == 1 && p.Scans[0].isSingle() }
+
+// IsLookup reports whether each of the path's scans starts from exact values.
+func (p *Path) IsLookup() bool {
+	return len(p.Scans) > 0 && all(p.Scans, func(s *Scan) bool { return s.strength() > 1 })
+}
+
+// Narrows reports whether the path leaves out part of the collection.
+func (p *Path) Narrows() bool { return len(p.Scans) > 0 && all(p.Scans, (*Scan).narrows) }
+
+// MayRepeat reports whether the path can meet one document twice.
+func (p *Path) MayRepeat() bool {
+	return len(p.Scans) > 1 || slices.ContainsFunc(p.Scans, (*Scan).mayRepeat)
+}
+
+// promise ranks a path by its weakest scan, and then by whether it saves a sort.
+func (p *Path) promise() int {
+	rank := 2 * slices.MinFunc(p.Scans, byStrength).strength()
+	if p.Sorted {
+		rank++
+	}
+	return rank
+}
+
+func byStrength(a, b *Scan) int { return cmp.Compare(a.strength(), b.strength()) }
+
+// Explain describes the path as MongoDB's stages.
+func (p *Path) Explain() value.Doc {
+	stage := func(name string, f value.Field) value.Doc {
+		return value.NewDoc(value.F("stage", value.String(name)), f)
+	}
+	if len(p.Scans) == 0 {
+		return stage("COLLSCAN", value.F("direction", direction(p.Backward)))
+	}
+	input := p.Scans[0].Explain()
+	if len(p.Scans) > 1 {
+		var scans value.ArrayBuilder
+		for _, s := range p.Scans {
+			scans.Add(s.Explain().Value())
+		}
+		input = stage("OR", value.F("inputStages", scans.Array().Value()))
+	}
+	return stage("FETCH", value.F("inputStage", input.Value()))
+}
+
+// Plan returns the paths through indexes that serve a query, the most promising first, or the one
+// path that the query forces. It looks at no data but each index's Multikey.
+func Plan(indexes []*Index, q *Query) ([]*Path, error) {
+	if forced, err := forcedPath(indexes, q); forced != nil || err != nil {
+		return []*Path{forced}, err
+	}
+	var paths []*Path
+	for _, s := range scans(indexes, q.Filter, q.Collation) {
+		if p := s.path(q); p.Sorted || s.narrows() {
+			paths = append(paths, p)
+		}
+	}
+	for _, clause := range q.Filter.Conjuncts() {
+		if p := unionPath(indexes, clause, q.Collation); p != nil {
+			paths = append(paths, p)
+		}
+	}
+	slices.SortStableFunc(paths, func(a, b *Path) int { return cmp.Compare(b.promise(), a.promise()) })
+	return paths, nil
+}
+
+func (s *Scan) path(q *Query) *Path {
+	sorted := sameDoc(s.Index.Collation, q.Collation) && s.arrange(q.Sort)
+	return &Path{Scans: []*Scan{s}, Sorted: sorted}
+}
+
+// unionPath serves an $or with a scan for each of its clauses, or returns nil.
+func unionPath(indexes []*Index, or *match.Filter, collation value.Doc) *Path {
+	if or.Op != match.Or || len(or.Children) == 0 {
+		return nil
+	}
+	p := &Path{}
+	for _, clause := range or.Children {
+		useful := slices.DeleteFunc(scans(indexes, clause, collation), func(s *Scan) bool { return !s.narrows() })
+		if len(useful) == 0 {
+			return nil
+		}
+		p.Scans = append(p.Scans, slices.MaxFunc(useful, byStrength))
+	}
+	return p
+}
+
+// scans returns the scans that are sure to meet every document that matches.
+func scans(indexes []*Index, filter *match.Filter, collation value.Doc) []*Scan {
+	list := conditions(nil, "", filter)
+	var found []*Scan
+	for _, ix := range indexes {
+		sameOrder := sameDoc(ix.Collation, collation)
+		switch {
+		case ix.Hidden || !implies(filter, ix.partial, sameOrder):
+		case ix.wildcard != nil:
+			found = append(found, ix.wildcardScans(list, sameOrder)...)
+		default:
+			parts := ix.parts(list, sameOrder, "")
+			if !ix.sparse || slices.ContainsFunc(parts, func(p part) bool { return p.present }) {
+				found = append(found, newScan(ix, parts))
+			}
+		}
+	}
+	return found
+}
+
+// parts limits each field of the index. A wildcard field stands for wildPath, or for every path if
+// that is empty.
+func (ix *Index) parts(list []condition, sameOrder bool, wildPath string) []part {
+	parts := make([]part, 0, len(ix.fields))
+	for i, f := range ix.fields {
+		if f.wild {
+			name := limit{known: wildPath != "", intervals: []interval{point(value.String(wildPath))}}
+			parts = append(parts, part{field: field{path: pathField}, limit: name})
+			f.path = cmp.Or(wildPath, f.path)
+		}
+		lr := limiter{order: order{ix.Collator}, field: f, multikey: ix.Multikey.has(i), sameOrder: sameOrder}
+		parts = append(parts, part{field: f, limit: lr.limit(list), multikey: lr.multikey, collator: ix.Collator})
+	}
+	return parts
+}
+
+// wildcardScans returns a scan for each covered path that the conditions limit, and one on the
+// leading fields of a compound index.
+func (ix *Index) wildcardScans(list []condition, sameOrder bool) []*Scan {
+	at := slices.IndexFunc(ix.fields, func(f field) bool { return f.wild })
+	var found []*Scan
+	for _, c := range list {
+		if c.path == "" || hasPosition(c.path) || !ix.wildcard.covers(c.path) {
+			continue
+		}
+		parts := ix.parts(list, sameOrder, c.path)
+		exists := !parts[at+1].known && slices.ContainsFunc(c.tests, func(f *match.Filter) bool { return f.Op == match.Exists })
+		if exists {
+			parts[at].intervals = append(parts[at].intervals, startingWith(c.path+"."))
+		} else if !parts[at+1].known {
+			continue
+		}
+		s := newScan(ix, parts)
+		if s.spread = exists; s.used > at && (exists || s.used > at+1) {
+			found = append(found, s)
+		}
+	}
+	if s := newScan(ix, ix.parts(list, sameOrder, "")); s.used > 0 {
+		s.spread = true
+		found = append(found, s)
+	}
+	return found
+}
