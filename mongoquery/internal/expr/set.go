@@ -8,7 +8,7 @@ import (
 )
 
 var setOperators = table{
-	"$setUnion":        {syntax: variadic, eval: evalSetUnion, prepare: constantsLast},
+	"$setUnion":        {syntax: variadic, eval: evalSetUnion, prepare: orderUnion},
 	"$setIntersection": {syntax: variadic, eval: evalSetIntersection, prepare: constantsLast},
 	"$setDifference":   {syntax: exactly(2), apply: setDifference},
 	"$setEquals":       {syntax: atLeast(2, 17045), eval: evalSetEquals, prepare: checkSetEquals},
@@ -134,11 +134,18 @@ func setIsSubset(env *Env, args []value.Value) (value.Value, error) {
 	return value.Bool(!slices.ContainsFunc(left.Values(), newSet(right.Values(), env.Collator).lacks)), err
 }
 
-// constantsLast reorders the operands as MongoDB does. It decides which of two equal values is kept.
+// constantsLast reorders the operands as MongoDB does. The order decides which of two equal values is kept.
 func constantsLast(c *Call, _ *Scope) error {
 	varying := slices.DeleteFunc(slices.Clone(c.Args), isConstant)
 	c.Args = append(varying, slices.DeleteFunc(c.Args, func(e Expr) bool { return !isConstant(e) })...)
 	return nil
+}
+
+func orderUnion(c *Call, s *Scope) error {
+	if s.Collator != nil {
+		return nil
+	}
+	return constantsLast(c, s)
 }
 
 func checkSetEquals(c *Call, _ *Scope) error { return checkConstantArrays(5887502, c.Name, c.Args) }
