@@ -1,0 +1,170 @@
+// Package catalog stores the definitions of collections and views in the store's catalog table. It
+// applies no policy.
+//
+//	'c' | database | 00 | name   {uuid, options, table, indexes: [{spec, table, multikey}]} in BSON
+//	'n' | table (8, big-endian)  last record number | documents | their bytes (uvarints)
+//
+// A view has options only. Counters lie apart from definitions because every write changes them.
+package catalog
+
+import (
+	"bytes"
+	"encoding/binary"
+
+	"example.com/qshield/enclave/internal/store"
+	"example.com/qshield/mongoquery"
+	"example.com/qshield/mongoquery/errcode"
+	"example.com/qshield/mongoquery/value"
+)
+
+const (
+	entryTag   = 'c'
+	counterTag = 'n'
+)
+
+// An Entry defines a collection or a view.
+type Entry struct {
+	Namespace mongoquery.Namespace
+	UUID      [16]byte
+	// Options are as listCollections shows them.
+	Options value.Doc
+	Table   store.TableID
+	// Indexes start with the one on _id. A view has none.
+	Indexes []Index
+}
+
+// An Index is an index with the table that holds it.
+type Index struct {
+	*mongoquery.Index
+	Table store.TableID
+}
+
+// IsView reports whether the entry defines a view.
+func (e *Entry) IsView() bool { return len(e.Indexes) == 0 }
+
+func entryKey(ns mongoquery.Namespace) []byte {
+	key := append(make([]byte, 0, len(ns.DB)+len(ns.Collection)+2), entryTag)
+	return append(append(append(key, ns.DB...), 0), ns.Collection...)
+}
+
+// Get returns nil if there is no such collection or view.
+func Get(v *store.View, ns mongoquery.Namespace) (*Entry, error) {
+	encoded, ok, err := v.Get(store.Catalog, entryKey(ns))
+	if !ok || err != nil {
+		return nil, err
+	}
+	return decode(ns, encoded)
+}
+
+func decode(ns mongoquery.Namespace, doc value.Doc) (*Entry, error) {
+	e := &Entry{Namespace: ns, Options: doc.Get("options").Doc(), Table: store.TableID(doc.Get("table").Int64())}
+	_, uuid := doc.Get("uuid").Binary()
+	copy(e.UUID[:], uuid)
+	for _, element := range doc.Get("indexes").Array().All() {
+		stored := element.Doc()
+		ix, err := mongoquery.LoadIndex(stored.Get("spec").Doc())
+		if err != nil {
+			return nil, err
+		}
+		ix.Multikey = mongoquery.IndexFields(stored.Get("multikey").Int64())
+		e.Indexes = append(e.Indexes, Index{ix, store.TableID(stored.Get("table").Int64())})
+	}
+	return e, nil
+}
+
+// Put stores an entry under its namespace.
+func Put(tx *store.Tx, e *Entry) error {
+	var indexes value.ArrayBuilder
+	for _, ix := range e.Indexes {
+		indexes.Add(value.NewDoc(
+			value.F("spec", ix.Spec.Value()),
+			value.F("table", value.Int64(int64(ix.Table))),
+			value.F("multikey", value.Int64(int64(ix.Multikey))),
+		).Value())
+	}
+	doc := value.NewDoc(
+		value.F("uuid", value.Binary(0, e.UUID[:])),
+		value.F("options", e.Options.Value()),
+		value.F("table", value.Int64(int64(e.Table))),
+		value.F("indexes", indexes.Array().Value()),
+	)
+	if len(doc) > value.MaxDocSize {
+		return errcode.New(errcode.BSONObjectTooLarge, "the definition of %v, with its indexes, exceeds %d bytes", e.Namespace, value.MaxDocSize)
+	}
+	return tx.Put(store.Catalog, entryKey(e.Namespace), doc)
+}
+
+// Move gives an entry another namespace, which is free.
+func Move(tx *store.Tx, e *Entry, to mongoquery.Namespace) error {
+	if err := tx.Delete(store.Catalog, entryKey(e.Namespace)); err != nil {
+		return err
+	}
+	e.Namespace = to
+	return Put(tx, e)
+}
+
+// Drop removes an entry with its counters and its tables.
+func Drop(tx *store.Tx, e *Entry) error {
+	if err := tx.Delete(store.Catalog, entryKey(e.Namespace)); err != nil || e.IsView() {
+		return err
+	}
+	for _, ix := range e.Indexes {
+		if err := tx.DropTable(ix.Table); err != nil {
+			return err
+		}
+	}
+	if err := tx.Delete(store.Catalog, counterKey(e.Table)); err != nil {
+		return err
+	}
+	return tx.DropTable(e.Table)
+}
+
+// Names lists the collections and views of a database, or of all if db is empty, in order.
+func Names(v *store.View, db string) ([]mongoquery.Namespace, error) {
+	prefix := []byte{entryTag}
+	if db != "" {
+		prefix = entryKey(mongoquery.Namespace{DB: db})
+	}
+	keys := mongoquery.KeysPrefixed(prefix)
+	var names []mongoquery.Namespace
+	it := v.Range(store.Catalog, keys.Low, keys.High, false)
+	for it.Next() {
+		db, name, _ := bytes.Cut(it.Key()[1:], []byte{0})
+		names = append(names, mongoquery.Namespace{DB: string(db), Collection: string(name)})
+	}
+	return names, it.Err()
+}
+
+// Counters are the running totals of a collection.
+type Counters struct {
+	LastRecord       uint64
+	Documents, Bytes int64
+}
+
+func counterKey(t store.TableID) []byte {
+	return binary.BigEndian.AppendUint64(append(make([]byte, 0, 9), counterTag), uint64(t))
+}
+
+// GetCounters returns zeros for a collection that was never written to.
+func GetCounters(v *store.View, t store.TableID) (Counters, error) {
+	encoded, ok, err := v.Get(store.Catalog, counterKey(t))
+	if !ok || err != nil {
+		return Counters{}, err
+	}
+	var numbers [3]uint64
+	for i := range numbers {
+		var size int
+		if numbers[i], size = binary.Uvarint(encoded); size <= 0 {
+			return Counters{}, errcode.New(errcode.UnsupportedFormat, "a collection's counters are malformed")
+		}
+		encoded = encoded[size:]
+	}
+	return Counters{numbers[0], int64(numbers[1]), int64(numbers[2])}, nil
+}
+
+// PutCounters stores a collection's counters.
+func PutCounters(tx *store.Tx, t store.TableID, c Counters) error {
+	encoded := binary.AppendUvarint(make([]byte, 0, 16), c.LastRecord)
+	encoded = binary.AppendUvarint(binary.AppendUvarint(encoded, uint64(c.Documents)), uint64(c.Bytes))
+	return tx.Put(store.Catalog, counterKey(t), encoded)
+}

@@ -1,0 +1,61 @@
+package database
+
+import (
+	"example.com/qshield/enclave/internal/database/catalog"
+	"example.com/qshield/mongoquery/value"
+)
+
+// A ChangeKind says what a [Change] did.
+type ChangeKind uint8
+
+// The kinds of change.
+const (
+	Inserted        ChangeKind = iota + 1 // After
+	Replaced                              // Before and After
+	Deleted                               // Before
+	Created                               // Detail is the options
+	Modified                              // Detail is what collMod was given
+	Dropped                               // a collection or a view
+	Renamed                               // To
+	DroppedDatabase                       // Namespace has no collection
+	IndexesCreated                        // Detail is {indexes: [specifications]}
+	IndexesDropped                        // Detail is {indexes: [specifications]}
+)
+
+// A Change is one change to a document or to the catalog. It holds whole documents, so it must pass
+// through [DB.Guard] before a user sees any of it. Changes to system collections are not reported.
+type Change struct {
+	Kind      ChangeKind
+	Namespace Namespace
+	// UUID is zero for a view or a database.
+	UUID          [16]byte
+	Before, After value.Doc
+	To            Namespace
+	Detail        value.Doc
+	// Expired marks a deletion that a TTL index made, and not the user.
+	Expired bool
+}
+
+func (db *DB) report(change Change) error {
+	if db.caller.Observe == nil || catalog.IsSystem(change.Namespace) {
+		return nil
+	}
+	reported := change // only this copy escapes to the heap
+	return db.caller.Observe(&reported)
+}
+
+func (c *Collection) report(change Change) error {
+	change.Namespace, change.UUID = c.Namespace, c.UUID
+	return c.db.report(change)
+}
+
+func (c *Collection) reportIndexes(kind ChangeKind, indexes []catalog.Index) error {
+	if len(indexes) == 0 {
+		return nil
+	}
+	var specs value.ArrayBuilder
+	for _, ix := range indexes {
+		specs.Add(ix.Spec.Value())
+	}
+	return c.report(Change{Kind: kind, Detail: value.NewDoc(value.F("indexes", specs.Array().Value()))})
+}

@@ -1,0 +1,81 @@
+package database
+
+import (
+	"slices"
+
+	"example.com/qshield/enclave/internal/database/guard"
+	"example.com/qshield/mongoquery/column"
+	"example.com/qshield/mongoquery/value"
+)
+
+// Leaves yields what the user may see of the collection, in record order.
+func (c *Collection) Leaves() column.Leaves {
+	expired, err := c.expiredRecords()
+	leaves := c.db.view.Leaves(c.entry.Table)
+	if err == nil && len(expired) == 0 && !c.guard.Hides() {
+		return leaves
+	}
+	return &screen{leaves: leaves, guard: c.guard, expired: expired, err: err}
+}
+
+// A screen takes expired documents, and what a grant hides, out of leaves.
+type screen struct {
+	leaves  column.Leaves
+	guard   *guard.Guard
+	expired []uint64
+	err     error
+}
+
+func (s *screen) Next() (column.Leaf, error) {
+	if s.err != nil {
+		return nil, s.err
+	}
+	leaf, err := s.leaves.Next()
+	if leaf == nil {
+		return nil, err
+	}
+	return screenedLeaf{s, leaf}, nil
+}
+
+type screenedLeaf struct {
+	screen *screen
+	leaf   column.Leaf
+}
+
+// Summary is withheld if hidden data went into it.
+func (l screenedLeaf) Summary() []byte {
+	if l.screen.guard.Hides() {
+		return nil
+	}
+	return l.leaf.Summary()
+}
+
+func (l screenedLeaf) Open() (*column.Batch, error) {
+	batch, err := l.leaf.Open()
+	if err != nil {
+		return nil, err
+	}
+	if len(l.screen.expired) > 0 {
+		var rows []int32
+		for row := range batch.Len() {
+			if _, expired := slices.BinarySearch(l.screen.expired, batch.ID(row)); !expired {
+				rows = append(rows, int32(row))
+			}
+		}
+		batch = batch.Keep(rows)
+	}
+	return l.screen.guard.ShowBatch(batch)
+}
+
+// eachDocument visits every document of some leaves.
+func (db *DB) eachDocument(leaves column.Leaves, visit func(id uint64, doc value.Doc) error) error {
+	for s := db.newScan(leaves, nil, nil); ; {
+		r, err := s.next()
+		if r.Doc == nil {
+			return err
+		}
+		if err := visit(r.ID, r.Doc); err != nil {
+			return err
+		}
+	}
+}

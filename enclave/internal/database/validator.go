@@ -1,0 +1,82 @@
+package database
+
+import (
+	"cmp"
+
+	"example.com/qshield/mongoquery"
+	"example.com/qshield/mongoquery/errcode"
+	"example.com/qshield/mongoquery/value"
+)
+
+// A validator is a collection's rule for documents. Its filter is nil if it refuses none.
+type validator struct {
+	filter *mongoquery.Filter
+	scope  *mongoquery.Scope
+	env    *mongoquery.Env
+	// moderate lets a document that is already invalid stay so.
+	moderate bool
+}
+
+func (db *DB) parseValidator(options value.Doc, order value.Collator) (*validator, error) {
+	rule, level := options.Get("validator").Doc(), options.Get("validationLevel").Str()
+	v := &validator{moderate: level == "moderate"}
+	if rule.IsEmpty() {
+		return v, nil
+	}
+	context := &mongoquery.Context{Collator: order, Now: db.caller.Now, Interrupt: db.interrupted}
+	scope, err := mongoquery.NewScope(context, nil)
+	if err != nil {
+		return nil, err
+	}
+	filter, err := mongoquery.ParseFilter(rule, scope)
+	// A warning would go to a log, and the enclave keeps none.
+	if level != "off" && options.Get("validationAction").Str() != "warn" {
+		v.filter, v.scope, v.env = filter, scope, mongoquery.NewEnv(context)
+	}
+	return v, err
+}
+
+// passes takes a rule that cannot be evaluated as not met, as MongoDB does.
+func (v *validator) passes(doc value.Doc) bool {
+	ok, err := v.filter.Matches(doc, v.env)
+	return ok && err == nil
+}
+
+// validate checks a whole document. The one that it replaces is nil for an insert.
+func (c *Collection) validate(doc, replaced value.Doc, bypass bool) error {
+	if c.validator == nil {
+		var err error
+		if c.validator, err = c.db.parseValidator(c.entry.Options, c.Collator()); err != nil {
+			return err
+		}
+	}
+	switch v := c.validator; {
+	case v.filter == nil:
+		return nil
+	case bypass && !c.guard.IsFull():
+		return errcode.New(errcode.Unauthorized, "not authorized to bypass the validator of %v", c.Namespace)
+	case bypass || v.passes(doc) || v.moderate && replaced != nil && !v.passes(replaced):
+		return nil
+	}
+	return cmp.Or(c.db.interrupted(), c.invalid(doc))
+}
+
+// invalid returns the error for a document that fails the validator. It gives reasons only to a user
+// who may see the validator and the whole document.
+func (c *Collection) invalid(doc value.Doc) error {
+	var info value.Builder
+	info.Add("failingDocumentId", doc.Get("_id"))
+	if !c.guard.HidesFields() {
+		details, err := mongoquery.ExplainMismatch(c.Options.Get("validator").Doc(), doc, c.validator.scope)
+		if err != nil {
+			details = value.NewDoc(value.F("reason", value.String(err.Error())))
+		}
+		if len(details) > maxDetailBytes {
+			details = value.NewDoc(value.F("truncated", value.Bool(true)))
+		}
+		info.Add("details", details.Value())
+	}
+	refusal := errcode.New(errcode.DocumentValidationFailure, "Document failed validation")
+	refusal.Details = value.NewDoc(value.F("errInfo", info.Doc().Value()))
+	return refusal
+}
