@@ -55,14 +55,15 @@ func connect(ctx context.Context, uri string) (*mongo.Database, error) {
 	return client.Database(cmp.Or(parsed.Database, defaultDatabase)), nil
 }
 
-// parseFault describes a bad URI. The driver quotes the part that it cannot read, so its text is
+// parseFault describes a bad URI. The driver may quote the part that it cannot read, so its text is
 // shown only if the URI holds no secret.
 func parseFault(uri string, err error) string {
+	const expected = "expected mongodb://USER:PASSWORD@HOST:PORT/DATABASE?OPTIONS, with special characters percent-encoded"
 	plain, escapeErr := url.QueryUnescape(strings.ToLower(uri))
 	if escapeErr != nil || strings.Contains(plain, "@") || strings.Contains(plain, "password") || strings.Contains(plain, "token") {
-		return "expected mongodb://USER:PASSWORD@HOST:PORT/DATABASE?OPTIONS, with special characters percent-encoded"
+		return expected
 	}
-	return err.Error()
+	return err.Error() + "; " + expected
 }
 
 // classify adds the link's sentinel to a driver error. Whatever is not a definite refusal by the

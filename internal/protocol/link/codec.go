@@ -40,6 +40,11 @@ func pageParts(prefix []byte, pages []Page) [][]byte {
 	return parts
 }
 
+func commitParts(c Commit) [][]byte {
+	prefix := appendList(appendAddress(appendAttempt(nil, c.Attempt), c.Previous), c.Dead, appendAddress)
+	return append(pageParts(prefix, c.Pages), c.Head)
+}
+
 // A decoder reads a payload. After a fault it yields zeros, and finish reports the fault.
 type decoder struct {
 	rest []byte

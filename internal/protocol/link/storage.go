@@ -58,12 +58,11 @@ func (s remoteStorage) Stage(ctx context.Context, attempt Attempt, pages []Page)
 }
 
 func (s remoteStorage) Commit(ctx context.Context, c Commit) error {
-	last, err := s.stageExcess(ctx, c.Attempt, c.Pages)
-	if err != nil {
+	var err error
+	if c.Pages, err = s.stageExcess(ctx, c.Attempt, c.Pages); err != nil {
 		return err
 	}
-	prefix := appendList(appendAddress(appendAttempt(nil, c.Attempt), c.Previous), c.Dead, appendAddress)
-	return s.do(ctx, opCommit, append(pageParts(prefix, last), c.Head)...)
+	return s.do(ctx, opCommit, commitParts(c)...)
 }
 
 // stageExcess stages leading pages until the rest fit one request, and returns the rest.

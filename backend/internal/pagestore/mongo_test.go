@@ -1,0 +1,141 @@
+package pagestore
+
+import (
+	"errors"
+	"fmt"
+	"strings"
+	"testing"
+
+	"go.mongodb.org/mongo-driver/v2/bson"
+	"go.mongodb.org/mongo-driver/v2/mongo"
+
+	"example.com/qshield/internal/protocol/link"
+	"example.com/qshield/internal/testenv"
+)
+
+func TestMongo(t *testing.T) {
+	server := testenv.StartMongod(t, "--setParameter", "enableTestCommands=1")
+	client := testenv.Connect(t, server.URI(""))
+
+	t.Run("a small commit is one write to the default database", func(t *testing.T) {
+		f := mongoFixture(t, server.URI("")+"&w=1&journal=false")
+		db := client.Database("qshield")
+		testenv.Must(t, db.RunCommand(t.Context(), bson.M{"profile": 2}).Err())
+		f.commit(commit(1, "", "one", nil))
+		var seen []bson.Raw
+		cursor, err := db.Collection("system.profile").Find(t.Context(), bson.M{"appName": "qshield"})
+		testenv.Must(t, err)
+		testenv.Must(t, cursor.All(t.Context(), &seen))
+		if len(seen) != 1 || seen[0].Lookup("op").StringValue() != "update" {
+			t.Errorf("the server saw %v", seen)
+		}
+		failNext(t, client, bson.M{"writeConcernError": bson.M{"code": 64, "errmsg": "timed out"}})
+		next := commit(2, "one", "two", nil)
+		if err := f.Commit(t.Context(), next); !errors.Is(err, link.ErrUnavailable) {
+			t.Errorf("an unmet write concern gave %v", err)
+		}
+		f.commit(next)
+		f.expectHead("two")
+	})
+
+	t.Run("faults have kinds", func(t *testing.T) {
+		f := mongoFixture(t, server.URI("faults"))
+		failNext(t, client, bson.M{"errorCode": outOfDiskSpaceCode})
+		if err := f.Commit(t.Context(), commit(1, "", "one", nil)); !errors.Is(err, link.ErrDiskFull) {
+			t.Errorf("a full disk gave %v", err)
+		}
+		failNext(t, client, bson.M{"closeConnection": true})
+		if err := f.Commit(t.Context(), commit(1, "", "one", nil)); !errors.Is(err, link.ErrUnavailable) {
+			t.Errorf("a lost connection gave %v", err)
+		}
+		f.expectHead("")
+	})
+
+	t.Run("another host's read does not fence, but its commit does", func(t *testing.T) {
+		first, second := mongoFixture(t, server.URI("two")), mongoFixture(t, server.URI("two"))
+		first.commit(commit(1, "", "one", nil))
+		second.commit(commit(2, "one", "two", nil))
+		if err := first.Commit(t.Context(), commit(2, "one", "fork", nil)); !errors.Is(err, link.ErrFenced) {
+			t.Errorf("got %v", err)
+		}
+	})
+
+	t.Run("a lease holds dead pages", func(t *testing.T) {
+		f := mongoFixture(t, server.URI("leased"))
+		f.commit(commit(1, "", "one", abc))
+		reader, err := ReadMongo(t.Context(), server.URI("leased"))
+		testenv.Must(t, err)
+		head, err := reader.Head(t.Context())
+		testenv.Must(t, err)
+		f.commit(commit(2, "one", "two", nil, "a"))
+		done := f.collect(2)
+		if pages, err := reader.Pages(t.Context(), addressesOf("a")); done || err != nil || string(head) != "one" || string(pages[0]) != "a" {
+			t.Errorf("under a lease: done %v, head %q, pages %q, %v", done, head, pages, err)
+		}
+		testenv.Must(t, reader.Close())
+		_, err = client.Database("leased").Collection("leases").InsertOne(t.Context(), bson.M{"until": bson.DateTime(1)})
+		testenv.Must(t, err)
+		f.collect(2)
+		f.expectPages(abc, "b", "c")
+	})
+
+	t.Run("service resumes after a crash", func(t *testing.T) {
+		f := mongoFixture(t, server.URI("crash")+"&serverSelectionTimeoutMS=300")
+		f.commit(commit(1, "", "one", abc))
+		server.Kill()
+		if _, err := f.Head(t.Context()); !errors.Is(err, link.ErrUnavailable) {
+			t.Errorf("a dead server gave %v", err)
+		}
+		server.Restart()
+		testenv.Await(t, "the store", func() bool { return f.Commit(t.Context(), commit(2, "one", "two", nil)) == nil })
+		f.expectPages(abc, abc...)
+	})
+}
+
+// failNext makes the server fail its next update in the given way.
+func failNext(t *testing.T, client *mongo.Client, how bson.M) {
+	how["failCommands"] = bson.A{"update"}
+	testenv.Must(t, client.Database("admin").RunCommand(t.Context(), bson.D{
+		{Key: "configureFailPoint", Value: "failCommand"}, {Key: "mode", Value: bson.M{"times": 1}}, {Key: "data", Value: how},
+	}).Err())
+}
+
+func TestMongoKeepsCommitsThroughAFailover(t *testing.T) {
+	set := testenv.StartReplicaSet(t, 3)
+	f := mongoFixture(t, set.URI("store"))
+	var written []string
+	previous := ""
+	for number := range uint64(20) {
+		if number == 10 {
+			set.Primary(t).Kill()
+		}
+		page := fmt.Sprint("page ", number)
+		next := commit(number+1, previous, page, []string{page}, written[:min(1, len(written))]...)
+		testenv.Await(t, "a commit", func() bool {
+			err := f.Commit(t.Context(), next)
+			if err != nil && !errors.Is(err, link.ErrUnavailable) {
+				t.Fatal(err)
+			}
+			return err == nil
+		})
+		written, previous = append(written, page), page
+	}
+	f.collect(20)
+	f.expectHead(previous)
+	f.expectPages(written, written[1:]...)
+}
+
+func TestMongoErrorsHidePasswords(t *testing.T) {
+	closed := testenv.FreeAddress(t)
+	for uri, want := range map[string]string{
+		"mongodb://user:hunter2@" + closed + "/?serverSelectionTimeoutMS=100": "cannot reach MongoDB at " + closed,
+		"mongodb://user:%zzhunter2@" + closed:                                 "not valid",
+		"mongodb://user:a/hunter2@" + closed:                                  "not valid",
+		"postgres://" + closed:                                                "expected mongodb://",
+	} {
+		_, err := OpenMongo(t.Context(), uri)
+		if err == nil || !strings.Contains(err.Error(), want) || strings.Contains(err.Error(), "hunter2") || strings.Contains(err.Error(), "%zz") {
+			t.Errorf("%s: got %v, want %q", uri, err, want)
+		}
+	}
+}

@@ -1,0 +1,74 @@
+package proxy_test
+
+import (
+	"strings"
+	"testing"
+
+	"example.com/qshield/internal/extjson"
+	"example.com/qshield/mongoquery/value"
+	"example.com/qshield/proxy"
+)
+
+func TestLocalCommands(t *testing.T) {
+	f := newFixture(t, proxy.Config{Version: "v9", Warnings: []string{"simulated"}}, nil)
+	user, stranger := f.login("ann"), f.dial()
+	for _, c := range []struct {
+		command, want string
+		anonymous     bool
+	}{
+		{`{"hello": 1, "compression": ["zlib"]}`, `{"maxWireVersion": 21, "logicalSessionTimeoutMinutes": 30, "compression": null, "ismaster": null}`, true},
+		{`{"ismaster": 1, "speculativeAuthenticate": {"mechanism": "PLAIN"}}`, `{"ismaster": true, "speculativeAuthenticate": null}`, true},
+		{`{"hello": 1, "maxAwaitTimeMS": 1}`, `{"code": 31368}`, true},
+		{`{"hello": 1, "maxAwaitTimeMS": 9999999, "topologyVersion": {"processId": 0}}`, `{"ok": 1}`, true},
+		{`{"buildinfo": 1}`, `{"version": "7.0.0", "qshield.version": "v9"}`, true},
+		{`{"buildInfo": 1, "apiVersion": "1", "apiStrict": true}`, `{"code": 323}`, true},
+		{`{"ping": 1, "apiVersion": "2"}`, `{"code": 322}`, true},
+		{`{"saslStart": 1, "mechanism": "SCRAM-SHA-1"}`, `{"code": 334}`, true},
+		{`{"saslStart": 1, "mechanism": "SCRAM-SHA-256", "payload": "biwsbj1h"}`, `{"code": 18}`, true},
+		{`{"getParameter": 1, "featureCompatibilityVersion": 1}`, `{"featureCompatibilityVersion.version": "7.0", "maxBSONDepth": null}`, false},
+		{`{"getParameter": "*"}`, `{"maxBSONDepth": 200}`, false},
+		{`{"getParameter": 1, "unheardOf": 1}`, `{"code": 72}`, false},
+		{`{"getLog": "startupWarnings"}`, `{"totalLinesWritten": 1}`, false},
+		{`{"getCmdLineOpts": 1}`, `{"parsed.security.authorization": "enabled"}`, false},
+		{`{"hostInfo": 1}`, `{"ok": 1}`, false},
+		{`{"serverStatus": 1, "network": 0}`, `{"connections.current": 2, "network": null}`, false},
+		{`{"listCommands": 1}`, `{"commands.find": {}, "commands.ping.requiresAuth": false}`, false},
+		{`{"getLastProof": 1}`, `{"code": 4}`, false},
+		{`{"fail": 1}`, `{"ok": 0, "codeName": "WriteConflict", "errorLabels": ["Label"], "n": 1}`, false},
+	} {
+		expect(t, user.run(c.command), c.want)
+		if !c.anonymous {
+			c.want = `{"code": 13}`
+		}
+		expect(t, stranger.run(c.command), c.want)
+	}
+}
+
+func inSession(n int, command value.Doc) value.Doc {
+	return command.With("lsid", value.NewDoc(value.F("id", value.Binary(4, append(word(n), make([]byte, 12)...)))).Value())
+}
+
+func TestLastProofBelongsToAUsersSession(t *testing.T) {
+	f := newFixture(t, proxy.Config{}, nil)
+	ann, annAgain, bob := f.login("ann"), f.login("ann"), f.login("bob")
+	last := inSession(1, extjson.Doc(`{"getLastProof": 1}`))
+	ann.ask(inSession(1, extjson.Doc(`{"find": "older"}`)))
+	ann.ask(inSession(1, extjson.Doc(`{"find": "latest"}`)))
+	ann.ask(inSession(2, extjson.Doc(`{"find": "other session"}`)))
+	expect(t, annAgain.ask(last), `{"proof.of": "latest"}`)
+	expect(t, bob.ask(last), `{"code": 4}`)
+	ann.ask(value.NewDoc(value.F("endSessions", value.NewArray(last.Get("lsid")).Value())))
+	expect(t, ann.ask(last), `{"code": 4}`)
+}
+
+func TestOldProofsMakeRoom(t *testing.T) {
+	c := newFixture(t, proxy.Config{}, nil).login("ann")
+	for session := range 5 {
+		c.ask(inSession(session, value.NewDoc(value.F("find", value.String(strings.Repeat("x", 1<<20))))))
+	}
+	for session, kept := range []bool{false, false, true, true, true} {
+		if c.ask(inSession(session, extjson.Doc(`{"getLastProof": 1}`))).Has("proof") != kept {
+			t.Errorf("session %d: want kept = %v", session, kept)
+		}
+	}
+}
