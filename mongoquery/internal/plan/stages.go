@@ -10,7 +10,7 @@ func StageKind(name string) Kind {
 		return Source
 	case "$match", "$redact":
 		return Select
-	case "$group", "$count", "$bucket", "$bucketAuto", "$sortByCount":
+	case "$group", "$count", "$bucket", "$bucketAuto", "$sortByCount", "distinct":
 		return Aggregate
 	case "$lookup", "$graphLookup":
 		return Join

@@ -13,17 +13,29 @@ type merger struct {
 }
 
 type head struct {
-	player
+	Reader
 	rank    int
 	current Record
 }
 
-func merge(runs []*tape) Reader {
+// Merge interleaves readers whose keys ascend.
+func Merge(readers []Reader) Reader {
+	if len(readers) == 1 {
+		return readers[0]
+	}
 	m := &merger{}
-	for i, run := range runs {
-		m.unread = append(m.unread, &head{player: player{tape: run}, rank: i})
+	for i, r := range readers {
+		m.unread = append(m.unread, &head{Reader: r, rank: i})
 	}
 	return m
+}
+
+func merge(runs []*tape) Reader {
+	readers := make([]Reader, len(runs))
+	for i, run := range runs {
+		readers[i] = &player{tape: run}
+	}
+	return Merge(readers)
 }
 
 func (m *merger) Next() (Record, bool, error) {

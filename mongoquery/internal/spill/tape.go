@@ -71,9 +71,14 @@ func record(budget *Budget, r Reader) (*tape, error) {
 			return nil, err
 		}
 	}
+	return t, t.seal()
+}
+
+// seal stores the last block.
+func (t *tape) seal() error {
 	err := t.flush()
 	t.tail = nil
-	return t, err
+	return err
 }
 
 // A player reads a tape that no longer grows.

@@ -1,0 +1,45 @@
+package pipeline
+
+import (
+	"example.com/qshield/mongoquery/errcode"
+	"example.com/qshield/mongoquery/internal/spill"
+	"example.com/qshield/mongoquery/internal/stage"
+	"example.com/qshield/mongoquery/value"
+)
+
+func (r *run) unionWith(in Stream, s *stage.UnionWith) Stream {
+	own := unowned(in)
+	other := after(in, func() (Stream, error) { return r.open(s.Nested, Request{}) })
+	return &stream{release: other.Close, next: func() (value.Doc, error) {
+		if doc, err := own.Next(); doc != nil || err != nil {
+			return doc, err
+		}
+		return other.Next()
+	}}
+}
+
+// facet runs the branches one after the other, on a copy of the input if there are several.
+func (r *run) facet(in Stream, s *stage.Facet) Stream {
+	buffer := spill.NewBuffer(&r.budget, s.Name())
+	return after(in, func() (Stream, error) {
+		input := func() Stream { return unowned(in) }
+		if len(s.Branches) > 1 {
+			if err := r.drain(in, func(doc value.Doc) error { return buffer.Add(doc) }); err != nil {
+				return nil, err
+			}
+			input = func() Stream { return payloads(buffer.Read()) }
+		}
+		var result value.Builder
+		for _, branch := range s.Branches {
+			array, fits, err := r.gather(r.chain(input(), branch.Stages), r.resultLimit()-result.Size())
+			if !fits {
+				err = errcode.New(4031700, "the document that $facet builds exceeds %d bytes", r.resultLimit())
+			}
+			if err != nil {
+				return nil, err
+			}
+			result.Add(branch.Field, array)
+		}
+		return only(result.Doc()), nil
+	}, buffer)
+}

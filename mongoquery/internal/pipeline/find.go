@@ -1,0 +1,118 @@
+package pipeline
+
+import (
+	"strings"
+
+	"example.com/qshield/mongoquery/errcode"
+	"example.com/qshield/mongoquery/internal/expr"
+	"example.com/qshield/mongoquery/internal/match"
+	"example.com/qshield/mongoquery/internal/order"
+	"example.com/qshield/mongoquery/internal/project"
+	"example.com/qshield/mongoquery/internal/stage"
+	"example.com/qshield/mongoquery/value"
+)
+
+// A FindQuery is a find command. Skip and Limit are not negative, and a Limit of zero is none.
+type FindQuery struct {
+	Filter, Projection, Sort, Min, Max value.Doc
+	Skip, Limit                        int64
+	ReturnKey, ShowRecordID            bool
+}
+
+// ParseFind reads a find command.
+func ParseFind(q FindQuery, o Options) (*Pipeline, error) {
+	filter, err := match.Parse(q.Filter, o.Scope, match.AllowAll)
+	if err != nil {
+		return nil, err
+	}
+	projection, err := project.ParseFind(q.Projection, filter, o.Scope)
+	if err != nil {
+		return nil, err
+	}
+	stages := append(make([]stage.Stage, 0, 4), &stage.Match{Filter: filter})
+	switch {
+	case q.Sort.Has("$natural"):
+		if o.Hint, err = naturalHint(q.Sort, o.Hint); err != nil {
+			return nil, err
+		}
+	case !q.Sort.IsEmpty():
+		by, err := order.Parse(q.Sort, o.Scope.Collator)
+		if err != nil {
+			return nil, err
+		}
+		stages = append(stages, &stage.Sort{Order: by})
+	}
+	stages = appendPaging(stages, q.Skip, q.Limit)
+	if q.ReturnKey || q.ShowRecordID {
+		stages = append(stages, &annotated{projection, q.ReturnKey})
+	} else if projection != nil {
+		stages = append(stages, &stage.Project{Projection: projection})
+	}
+	p := newPipeline(o, stages)
+	p.access.Min, p.access.Max, p.access.ReturnKey, p.access.ShowRecordID = q.Min, q.Max, q.ReturnKey, q.ShowRecordID
+	return p, nil
+}
+
+// naturalHint turns a sort by $natural into the hint that it amounts to.
+func naturalHint(sort value.Doc, hint value.Value) (value.Value, error) {
+	direction, _ := sort.Get("$natural").Whole()
+	if sort.Len() > 1 || direction != 1 && direction != -1 {
+		return hint, errcode.New(errcode.BadValue, "a $natural sort must be {$natural: 1} or {$natural: -1}")
+	}
+	if hasHint(hint) && !value.Equal(hint, sort.Value(), nil) {
+		return hint, errcode.New(errcode.BadValue, "a $natural sort allows no hint but $natural in the same direction")
+	}
+	return sort.Value(), nil
+}
+
+func hasHint(hint value.Value) bool {
+	return !hint.IsMissing() && (hint.Type() != value.TypeDoc || !hint.Doc().IsEmpty())
+}
+
+func appendPaging(stages []stage.Stage, skip, limit int64) []stage.Stage {
+	if skip > 0 {
+		stages = append(stages, &stage.Skip{N: skip})
+	}
+	if limit > 0 {
+		stages = append(stages, &stage.Limit{N: limit})
+	}
+	return stages
+}
+
+// annotated is the projection of a find whose Source appends fields to its documents.
+type annotated struct {
+	projection *project.Projection
+	keyOnly    bool
+}
+
+func (*annotated) Name() string { return "$project" }
+
+func (a *annotated) Apply(doc value.Doc, env *expr.Env) (value.Doc, error) {
+	if a.keyOnly {
+		return doc.Get(IndexKeyField).Doc().With(RecordIDField, value.Missing), nil
+	}
+	projected, err := a.projection.Apply(doc.With(RecordIDField, value.Missing), env)
+	return projected.With(RecordIDField, doc.Get(RecordIDField)), err
+}
+
+// ParseCount reads a count command. Its pipeline yields {n: count}, or nothing for a count of zero.
+func ParseCount(filter value.Doc, skip, limit int64, o Options) (*Pipeline, error) {
+	parsed, err := match.Parse(filter, o.Scope, match.AllowAll)
+	if err != nil {
+		return nil, err
+	}
+	stages := appendPaging([]stage.Stage{&stage.Match{Filter: parsed}}, skip, limit)
+	return newPipeline(o, append(stages, &stage.Count{Field: "n"})), nil
+}
+
+// ParseDistinct reads a distinct command. Its pipeline yields one document, {values: [...]}.
+func ParseDistinct(key string, filter value.Doc, o Options) (*Pipeline, error) {
+	if strings.Contains(key, "\x00") {
+		return nil, errcode.New(31032, "the key of distinct cannot contain a null byte")
+	}
+	parsed, err := match.Parse(filter, o.Scope, match.AllowAll)
+	if err != nil {
+		return nil, err
+	}
+	return newPipeline(o, []stage.Stage{&stage.Match{Filter: parsed}, &stage.Distinct{Path: strings.Split(key, ".")}}), nil
+}

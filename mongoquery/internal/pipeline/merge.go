@@ -1,0 +1,104 @@
+package pipeline
+
+import (
+	"slices"
+	"strings"
+
+	"example.com/qshield/mongoquery/errcode"
+	"example.com/qshield/mongoquery/internal/expr"
+	"example.com/qshield/mongoquery/internal/match"
+	"example.com/qshield/mongoquery/internal/stage"
+	"example.com/qshield/mongoquery/internal/update"
+	"example.com/qshield/mongoquery/value"
+)
+
+// A merger writes the documents of a $merge.
+type merger struct {
+	*run
+	stage  *stage.Merge
+	target Target
+}
+
+func (r *run) merge(in Stream, s *stage.Merge) Stream {
+	return after(in, func() (Stream, error) {
+		target, err := r.catalog.Target(s.Into)
+		if err != nil {
+			return nil, err
+		}
+		if !slices.Equal(s.On, []string{"_id"}) && !target.Unique(s.On, r.options.Collation) {
+			return nil, errcode.New(51183, "$merge needs a unique index on exactly the fields %q, with the query's collation", s.On)
+		}
+		return only(nil), r.drain(in, merger{r, s, target}.write)
+	})
+}
+
+func (m merger) write(doc value.Doc) error {
+	filter, err := m.identify(doc)
+	if err != nil {
+		return err
+	}
+	// With "fail", the unique index refuses the document.
+	if filter != nil && m.stage.WhenMatched != stage.Fail {
+		request := &Request{Filter: filter, Env: m.env, Collation: m.options.Collation, Limit: 1}
+		matched, err := m.target.Update(request, func(old value.Doc) (value.Doc, error) { return m.update(old, doc) })
+		if matched || err != nil {
+			return err
+		}
+	}
+	switch m.stage.WhenNotMatched {
+	case stage.Insert:
+		return m.target.Insert(doc)
+	case stage.Fail:
+		return errcode.New(errcode.MergeStageNoMatchingDocument, "$merge found no document in %s that matches an input", m.stage.Into)
+	}
+	return nil
+}
+
+// identify returns the filter for a document's counterpart, or nil if it is to get a new _id and
+// so has none.
+func (m merger) identify(doc value.Doc) (*match.Filter, error) {
+	var conditions []*match.Filter
+	for _, path := range m.stage.On {
+		switch v := nested(doc, strings.Split(path, ".")); {
+		case v.IsMissing() && path == "_id":
+		case v.Type() == value.TypeArray:
+			return nil, errcode.New(51185, "the $merge field %q cannot be an array", path)
+		case v.IsNullish():
+			return nil, errcode.New(51132, "the $merge field %q cannot be missing, null, undefined or in an array", path)
+		default:
+			conditions = append(conditions, &match.Filter{Op: match.Eq, Path: path, Value: v, Collator: m.env.Collator})
+		}
+	}
+	if len(conditions) < len(m.stage.On) {
+		return nil, nil
+	}
+	return match.AllOf(conditions...), nil
+}
+
+// update returns what a stored document becomes. Its _id stays.
+func (m merger) update(old, doc value.Doc) (next value.Doc, err error) {
+	switch m.stage.WhenMatched {
+	case stage.KeepExisting:
+		return old, nil
+	case stage.MergeFields:
+		return mergeFields(old, doc, m.options.Scope)
+	case stage.RunPipeline:
+		if err := m.bind(m.stage.Let, doc); err != nil {
+			return nil, err
+		}
+		if doc, err = m.stage.Pipeline.Apply(old, m.env); err != nil {
+			return nil, err
+		}
+	}
+	next, _, err = update.Replacement(doc, m.env.Context).Apply(old, match.NoPosition)
+	return next, err
+}
+
+func mergeFields(old, doc value.Doc, scope *expr.Scope) (value.Doc, error) {
+	set, err := update.Parse(value.NewDoc(value.F("$set", doc.Value())), nil, scope)
+	if err != nil {
+		return nil, err
+	}
+	next, _, err := set.Apply(old, match.NoPosition)
+	return next, err
+}

@@ -1,0 +1,58 @@
+package mongoquery
+
+import (
+	"example.com/qshield/mongoquery/internal/order"
+	"example.com/qshield/mongoquery/internal/pipeline"
+	"example.com/qshield/mongoquery/internal/stage"
+	"example.com/qshield/mongoquery/value"
+)
+
+type (
+	// A Pipeline is a parsed query, ready to be opened on a Catalog.
+	Pipeline = pipeline.Pipeline
+	// QueryOptions are what the commands that read have in common.
+	QueryOptions = pipeline.Options
+	// A FindQuery is a find command.
+	FindQuery = pipeline.FindQuery
+	// A PipelineUpdate is a pipeline that rewrites one document.
+	PipelineUpdate = stage.Update
+	// A SortOrder gives documents keys whose bytes follow a sort specification.
+	SortOrder = order.Order
+)
+
+// ParseAggregate reads the pipeline of an aggregate command.
+func ParseAggregate(stages value.Array, o QueryOptions) (*Pipeline, error) {
+	return pipeline.ParseAggregate(stages, o)
+}
+
+// ParseFindQuery reads a find command.
+func ParseFindQuery(q FindQuery, o QueryOptions) (*Pipeline, error) { return pipeline.ParseFind(q, o) }
+
+// ParseCount reads a count command. Its pipeline yields {n: count}, or nothing for a count of zero.
+func ParseCount(filter value.Doc, skip, limit int64, o QueryOptions) (*Pipeline, error) {
+	return pipeline.ParseCount(filter, skip, limit, o)
+}
+
+// ParseDistinct reads a distinct command. Its pipeline yields one document, {values: [...]}.
+func ParseDistinct(key string, filter value.Doc, o QueryOptions) (*Pipeline, error) {
+	return pipeline.ParseDistinct(key, filter, o)
+}
+
+// CheckViewPipeline refuses stages that cannot define a view on the options' namespace.
+func CheckViewPipeline(stages value.Array, o QueryOptions) error {
+	_, err := stage.ParseView(stages, o.Namespace, o.Scope)
+	return err
+}
+
+// ParsePipelineUpdate reads the pipeline of an update.
+func ParsePipelineUpdate(stages value.Array, scope *Scope) (PipelineUpdate, error) {
+	return stage.ParseUpdate(stages, scope)
+}
+
+// ParseSortOrder reads a sort specification.
+func ParseSortOrder(spec value.Doc, scope *Scope) (*SortOrder, error) {
+	return order.Parse(spec, scope.Collator)
+}
+
+// StageNames lists the supported stages, sorted.
+func StageNames() []string { return stage.Names() }
