@@ -16,8 +16,10 @@ type candidate struct {
 	values  []value.Value
 }
 
-// A census counts the names in the documents of one level.
+// A census counts the names in a sample of the documents of one level. Any choice of fields gives
+// a correct leaf, so a sample is enough.
 type census struct {
+	rows   int // in the sample
 	fields []*candidate
 	byName map[string]*candidate
 	start  candidate // stands before the first field of every row
@@ -25,8 +27,12 @@ type census struct {
 
 func takeCensus(values []value.Value) *census {
 	c := &census{byName: map[string]*candidate{}}
-	for row, v := range values {
-		if v.Type() != value.TypeDoc {
+	const sampleRows = 128
+	stride := max(1, len(values)/sampleRows)
+	// The steps vary, so that a pattern in the rows does not hide from them.
+	for row := 0; row < len(values); row += 1 + c.rows%(2*stride-1) {
+		v := values[row]
+		if c.rows++; v.Type() != value.TypeDoc {
 			continue
 		}
 		f := &c.start

@@ -10,7 +10,7 @@ import (
 
 const (
 	maxFields = 200 // with their own series, in one leaf
-	minUses   = 4   // rows that must have a field for it to get a series
+	minUses   = 4   // sampled rows that must have a field for it to get a series
 	rarity    = 24  // and at least one row in so many
 	maxInline = 192 // bytes of a series that stays in section 0
 )
@@ -58,7 +58,7 @@ func (e *encoder) level(values []value.Value, prefix string, depth int) {
 	c := takeCensus(values)
 	var own []*candidate
 	for _, f := range c.fields {
-		if e.room > 0 && f.uses >= minUses && f.uses*rarity >= len(values) {
+		if e.room > 0 && f.uses >= minUses && f.uses*rarity >= c.rows {
 			own = append(own, f)
 			f.mark, f.values = byte(len(own)), make([]value.Value, len(values))
 			e.room--

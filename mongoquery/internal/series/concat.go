@@ -101,7 +101,7 @@ func Concat(parts []*Series, a *Arena) *Series {
 	if s := concatNumbers(parts, n, a); s != nil {
 		return s
 	}
-	if entries < n/2 && !slices.ContainsFunc(parts, func(s *Series) bool { return s.Values == nil }) {
+	if entries < n/2 && !slices.ContainsFunc(parts, func(s *Series) bool { return s.Kind == Ints || s.Kind == Floats }) {
 		return concatCoded(parts, n, a)
 	}
 	values := a.Values(n)[:0]

@@ -48,6 +48,12 @@ func OnExpressions(probes []expr.Expr, paths []*expr.Path) Equality {
 	return Equality{exprSide(probes), exprSide(foreign), exprSide(probes[:1]), exprSide(foreign[:1]), paths[0].Fields}
 }
 
+// OnNothing joins every document with every other.
+func OnNothing() Equality {
+	same := exprSide([]expr.Expr{&expr.Constant{Value: value.Null}})
+	return Equality{same, same, same, same, nil}
+}
+
 func exprSide(parts []expr.Expr) side {
 	key := parts[0]
 	if len(parts) > 1 {

@@ -1,8 +1,6 @@
 package vector
 
 import (
-	"slices"
-
 	"example.com/qshield/mongoquery/internal/expr"
 	"example.com/qshield/mongoquery/internal/frame"
 	"example.com/qshield/mongoquery/internal/match"
@@ -28,9 +26,8 @@ type Lookup struct {
 	// top-level fields in FinishFields, or all if that is nil. It is called from several goroutines.
 	Finish       func(env *expr.Env, docs []value.Doc) ([]value.Doc, error)
 	FinishFields []string
-	// Unwind, if not nil, is an unwind of As that follows, and Then a filter that follows that.
+	// Unwind, if not nil, is an unwind of As that follows.
 	Unwind *Unwind
-	Then   *match.Filter
 }
 
 // A Foreign is the collection that a lookup reads.
@@ -53,34 +50,17 @@ func (l *Lookup) spreads() bool {
 }
 
 func (l *Lookup) needs(after *frame.Needs) *frame.Needs {
-	needs := needFilter(after.Clone(), l.Then).Before(l.As)
+	needs := after.Before(l.As)
 	for _, v := range l.Let {
 		needExpr(needs, v.Value)
 	}
 	return needs.Merge(l.On.local.needs)
 }
 
-// splitThen returns the clauses of Then that read only As and can be tested before the join, and the others.
-func (l *Lookup) splitThen() (early, late *match.Filter) {
-	if !l.spreads() || len(l.Each) > 0 {
-		return nil, l.Then
-	}
-	var sides [2][]*match.Filter
-	for _, clause := range l.Then.Conjuncts() {
-		side := 1
-		if needs := needFilter(&frame.Needs{}, clause); slices.Equal(needs.Names(), []string{l.As}) && !clause.Dependencies().Random {
-			side = 0
-		}
-		sides[side] = append(sides[side], clause)
-	}
-	return match.AllOf(sides[0]...), match.AllOf(sides[1]...)
-}
-
 // open joins in one of two ways. If the input is the smaller side, it is read first, and only the
 // foreign documents that have one of its keys are kept. Otherwise all are kept, and the input streams by.
 func (l *Lookup) open(r *run, in flow, after *frame.Needs) (flow, error) {
-	early, late := l.splitThen()
-	j, err := newJoin(r, l, needFilter(after.Clone(), late).Inside(l.As))
+	j, err := newJoin(r, l, after.Inside(l.As))
 	if err != nil {
 		return flow{}, err
 	}
@@ -91,8 +71,11 @@ func (l *Lookup) open(r *run, in flow, after *frame.Needs) (flow, error) {
 	foreign, wanted := flow{collection: l.From}, (*keySet)(nil)
 	if input != nil {
 		in = flow{table: input}
-		if wanted, err = j.wanted(r, in); err != nil || input.Len == 0 {
-			return in, err
+		if input.Len == 0 {
+			return in, nil
+		}
+		if wanted, err = j.wanted(r, in); err != nil {
+			return flow{}, err
 		}
 	}
 	if wanted != nil && len(l.Before) == 0 {
@@ -101,9 +84,7 @@ func (l *Lookup) open(r *run, in flow, after *frame.Needs) (flow, error) {
 		}
 		wanted = nil
 	}
-	foreignNeeds := j.foreignNeeds.Clone()
-	foreignNeeds.Merge(needFilter(&frame.Needs{}, early).Inside(l.As))
-	foreignNeeds.Merge(l.On.foreign.needs)
+	foreignNeeds := j.foreignNeeds.Clone().Merge(l.On.foreign.needs)
 	foreign.bounds = append(foreign.bounds, boundsOf(l.Filter)...)
 	if foreign, err = r.open(foreign.where(l.Filter), l.Before, foreignNeeds); err != nil {
 		return flow{}, err
@@ -111,21 +92,11 @@ func (l *Lookup) open(r *run, in flow, after *frame.Needs) (flow, error) {
 	if wanted != nil {
 		foreign = foreign.then(keeping(j.having(wanted)))
 	}
-	if !early.IsTrue() {
-		foreign = foreign.then(keeping(nested(l.As, compileFilter(early))))
-	}
 	if err := j.build(r, foreign); err != nil {
 		return flow{}, err
 	}
 	if in = in.then(j.probe); l.Unwind != nil && !l.spreads() {
 		in = in.then(l.Unwind.step)
 	}
-	return in.where(late), nil
-}
-
-// nested tests documents as if each were the one field of another.
-func nested(name string, test condition) condition {
-	return func(w *worker, f *frame.Frame) ([]int32, error) {
-		return test(w, f.With(frame.Object(f.Len, []string{name}, []frame.View{f.View()})))
-	}
+	return in, nil
 }

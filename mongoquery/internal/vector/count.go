@@ -1,0 +1,31 @@
+package vector
+
+import (
+	"example.com/qshield/mongoquery/internal/frame"
+	"example.com/qshield/mongoquery/value"
+)
+
+// Count returns the stage that gives one document with the number of its input's, or none for none.
+func Count(field string) Stage { return countStage(field) }
+
+type countStage string
+
+func (countStage) needs(*frame.Needs) *frame.Needs { return &frame.Needs{} }
+
+func (field countStage) open(r *run, in flow, _ *frame.Needs) (flow, error) {
+	spans, err := fold(r, in, parallelism, func() *int64 { return new(int64) }, func(n *int64, _ *worker, f *frame.Frame) error {
+		*n += int64(f.Len)
+		return nil
+	})
+	if err != nil {
+		return flow{}, err
+	}
+	var total int64
+	for _, n := range spans {
+		total += *n
+	}
+	if total == 0 {
+		return flowOf(nil), nil
+	}
+	return flowOf([]value.Doc{value.NewDoc(value.F(string(field), value.Int(total)))}), nil
+}
