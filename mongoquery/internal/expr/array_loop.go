@@ -84,7 +84,9 @@ func evalFilter(env *Env, c *Call) (value.Value, error) {
 		return value.Missing, err
 	}
 	var b value.ArrayBuilder
+	held := env.held
 	for _, element := range elements.All() {
+		env.held = held + b.Size()
 		env.Set(c.Slots[0], element)
 		keep, err := c.Args[1].Eval(env)
 		if err != nil {
@@ -141,7 +143,9 @@ func evalReduce(env *Env, c *Call) (value.Value, error) {
 	if err != nil {
 		return value.Missing, err
 	}
+	held := env.held
 	for i, element := range elements.All() {
+		env.held = held + v.Size()
 		env.Set(c.Slots[0], element)
 		env.Set(c.Slots[1], v)
 		if v, err = c.Args[2].Eval(env); err != nil {

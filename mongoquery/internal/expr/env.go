@@ -3,7 +3,6 @@ package expr
 import (
 	"slices"
 
-	"example.com/qshield/mongoquery/errcode"
 	"example.com/qshield/mongoquery/value"
 )
 
@@ -34,7 +33,9 @@ type Env struct {
 	slots []value.Value
 	// stack holds the arguments of the calls in progress.
 	stack []value.Value
-	work  int
+	// depth counts the nodes in progress, and held the bytes of the results that they were given.
+	depth, held int
+	work        int
 }
 
 // NewEnv returns an Env with no document and no variables.
@@ -67,27 +68,4 @@ func (e *Env) Get(slot Slot) value.Value {
 func (e *Env) pop(base int) {
 	clear(e.stack[base:])
 	e.stack = e.stack[:base]
-}
-
-const (
-	// maxValueSize bounds every value that an expression builds. It is MongoDB's memory limit
-	// for one, so a value may pass the limit on documents on its way to a smaller result.
-	maxValueSize = 100 << 20
-	// Work is counted in bytes handled. A turn of a loop costs stepCost besides.
-	stepCost    = 64
-	workPerPoll = 1 << 18
-)
-
-// step accounts for one turn of a loop that handled size bytes, and polls for an interrupt.
-func (e *Env) step(size int) error {
-	e.work += stepCost + size
-	if e.work < workPerPoll || e.Interrupt == nil {
-		return nil
-	}
-	e.work = 0
-	return e.Interrupt()
-}
-
-func tooLarge(what string) error {
-	return errcode.New(errcode.ExceededMemoryLimit, "%s would use too much memory: the limit is %d bytes", what, maxValueSize)
 }

@@ -45,6 +45,12 @@ type Object struct {
 
 // Eval implements Expr.
 func (o *Object) Eval(env *Env) (value.Value, error) {
+	held := env.enter()
+	v, err := o.build(env)
+	return v, env.leave(held, v, err)
+}
+
+func (o *Object) build(env *Env) (value.Value, error) {
 	var b value.Builder
 	for i, e := range o.Values {
 		v, err := e.Eval(env)
@@ -64,6 +70,12 @@ type Array struct{ Elements []Expr }
 
 // Eval implements Expr.
 func (a *Array) Eval(env *Env) (value.Value, error) {
+	held := env.enter()
+	v, err := a.build(env)
+	return v, env.leave(held, v, err)
+}
+
+func (a *Array) build(env *Env) (value.Value, error) {
 	var b value.ArrayBuilder
 	for _, e := range a.Elements {
 		v, err := e.Eval(env)
@@ -94,6 +106,12 @@ type Call struct {
 
 // Eval implements Expr.
 func (c *Call) Eval(env *Env) (value.Value, error) {
+	held := env.enter()
+	v, err := c.compute(env)
+	return v, env.leave(held, v, err)
+}
+
+func (c *Call) compute(env *Env) (value.Value, error) {
 	if c.eval != nil {
 		return c.eval(env, c)
 	}

@@ -3,6 +3,7 @@ package expr_test
 import (
 	"errors"
 	"reflect"
+	"strings"
 	"testing"
 
 	"pgregory.net/rapid"
@@ -93,4 +94,21 @@ func TestAnyOperands(t *testing.T) {
 			}
 		}
 	})
+}
+
+func TestIntermediateValuesAreBounded(t *testing.T) {
+	c := &expr.Context{}
+	env := expr.NewEnv(c)
+	env.Root = value.NewDoc(value.F("big", value.String(strings.Repeat("x", 15<<20))))
+	const big = `{"$ifNull": ["$big", 0]}`
+	for text, want := range map[string]errcode.Code{
+		`{"$sum": [` + strings.Repeat(big+",", 30) + `0]}`:                                  errcode.ExceededMemoryLimit,
+		strings.Repeat(`{"$eq": [`+big+",", 30) + "0" + strings.Repeat("]}", 30):            errcode.ExceededMemoryLimit,
+		`{"$reduce": {"input": {"$range": [0, 30]}, "initialValue": 0, "in": ` + big + `}}`: 0,
+		`{"$filter": {"input": {"$range": [0, 30]}, "cond": ` + big + `}}`:                  0,
+	} {
+		if _, err := run(text, expr.NewScope(c), env); errcode.Of(err) != want {
+			t.Errorf("%.40s: got %v, want code %d", text, err, want)
+		}
+	}
 }

@@ -1,7 +1,6 @@
 package expr
 
 import (
-	"slices"
 	"strings"
 
 	"example.com/qshield/mongoquery/errcode"
@@ -92,60 +91,4 @@ func parseCall(doc value.Doc, s *Scope) (Expr, error) {
 	}
 	c := &Call{Name: name, op: op, eval: op.eval}
 	return c, op.syntax(c, argument, s)
-}
-
-// fold replaces the parts of e that depend on no document or variable by their values.
-func fold(e Expr, s *Scope) (Expr, error) {
-	var parts []Expr
-	call, isCall := e.(*Call)
-	switch e := e.(type) {
-	case *Object:
-		parts = e.Values
-	case *Array:
-		parts = e.Elements
-	case *Call:
-		if e.op.fold != nil {
-			return e.op.fold(e, s)
-		}
-		parts = e.Args
-	default:
-		return e, nil
-	}
-	if err := foldEach(parts, s); err != nil {
-		return nil, err
-	}
-	if isCall && call.op.prepare != nil {
-		if err := call.op.prepare(call, s); err != nil {
-			return nil, err
-		}
-		parts = call.Args
-	}
-	if !allConstant(parts) || isCall && call.op.random {
-		return e, nil
-	}
-	v, err := e.Eval(NewEnv(s.Context))
-	if err != nil && isCall && call.op.lateErrors {
-		return e, nil
-	}
-	return &Constant{v}, err
-}
-
-// foldEach folds a list in place.
-func foldEach(list []Expr, s *Scope) (err error) {
-	for i, e := range list {
-		if list[i], err = fold(e, s); err != nil {
-			return err
-		}
-	}
-	return nil
-}
-
-// allConstant reports whether each expression is a Constant or left out.
-func allConstant(list []Expr) bool {
-	return !slices.ContainsFunc(list, func(e Expr) bool { return e != nil && !isConstant(e) })
-}
-
-func isConstant(e Expr) bool {
-	_, ok := e.(*Constant)
-	return ok
 }

@@ -24,8 +24,8 @@ func regexOperator(onNull value.Value, search func(env *Env, re *regex.Regex, te
 		if err != nil || re == nil || input.IsNullish() {
 			return onNull, err
 		}
-		// One search may take long, so each is followed by a poll.
-		env.work += workPerPoll
+		// One search may take long, so it counts as a good part of the work between polls.
+		env.work += workPerPoll/8 + input.Size()
 		return search(env, re, input.Str())
 	}
 	return &operator{

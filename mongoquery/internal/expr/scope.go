@@ -7,14 +7,21 @@ import (
 	"example.com/qshield/mongoquery/value"
 )
 
-// A Scope is what the parser knows: the Context and the variables in sight.
+// A Scope is what the parser knows: the Context and the variables in sight. It and its descendants
+// serve one goroutine at a time.
 type Scope struct {
 	*Context
 
 	operators table
-	// slots counts the slots given out by this scope and all that are related to it.
-	slots *Slot
-	last  *binding
+	totals    *totals
+	last      *binding
+}
+
+// totals is shared by a scope and all its descendants.
+type totals struct {
+	slots Slot
+	// folded counts the bytes of the large constants that folding has made.
+	folded int
 }
 
 // A binding ties a name to a Variable or a Constant.
@@ -26,7 +33,7 @@ type binding struct {
 
 // NewScope returns a scope that holds the system variables only.
 func NewScope(c *Context) *Scope {
-	return &Scope{Context: c, operators: operators, slots: new(Slot)}
+	return &Scope{Context: c, operators: operators, totals: &totals{}}
 }
 
 // Child returns a scope that sees the variables of s, and whose own are hidden from s.
@@ -38,8 +45,8 @@ func (s *Scope) Child() *Scope {
 // Define adds a variable whose value comes from Env.Set. Defining CURRENT changes what "$field"
 // reads. The caller checks a user's name with CheckVariableName.
 func (s *Scope) Define(name string) Slot {
-	slot := *s.slots
-	*s.slots++
+	slot := s.totals.slots
+	s.totals.slots++
 	s.last = &binding{name, &Variable{slot}, s.last}
 	return slot
 }
