@@ -38,27 +38,27 @@ func Shared(t testing.TB, path string) string {
 // The Go tool links them again only if the source has changed.
 func Binaries(t testing.TB) string {
 	t.Helper()
+	DependOnSource(t, "./cmd/...")
 	root := Root(t)
 	checkout := sha256.Sum256([]byte(root))
 	return testenv.Cached(t, fmt.Sprintf("bin_%x", checkout[:6]), func(dir string) error {
 		install := exec.Command("go", "install", "-buildvcs=false", "./cmd/...")
 		install.Dir, install.Env = root, append(os.Environ(), "GOBIN="+dir)
 		testenv.Run(t, install)
-		return watchSource(t, root)
+		return nil
 	})
 }
 
-// watchSource looks at each source file of the binaries. The Go tool notes what a test looks at, so
-// it will not reuse a cached result after the product has changed.
-func watchSource(t testing.TB, root string) error {
-	list := exec.Command("go", "list", "-deps", "-f", "{{if and .Module .Module.Main}}{{.Dir}}{{end}}", "./cmd/...")
-	list.Dir = root
+// DependOnSource reads the folders of the packages and of all that they import from this module. The
+// Go tool notes what a test reads, and so will not reuse a cached result once they have changed.
+func DependOnSource(t testing.TB, packages string) {
+	t.Helper()
+	list := exec.Command("go", "list", "-deps", "-f", "{{if and .Module .Module.Main}}{{.Dir}}{{end}}", packages)
+	list.Dir = Root(t)
 	for dir := range strings.Lines(testenv.Run(t, list)) {
-		if _, err := os.ReadDir(strings.TrimSpace(dir)); err != nil {
-			return err
-		}
+		_, err := os.ReadDir(strings.TrimSpace(dir))
+		testenv.Must(t, err)
 	}
-	return nil
 }
 
 // A Server is a running "qshield up".
