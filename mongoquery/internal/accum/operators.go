@@ -3,7 +3,7 @@ package accum
 import (
 	"example.com/qshield/mongoquery/errcode"
 	"example.com/qshield/mongoquery/internal/expr"
-	"example.com/qshield/mongoquery/internal/sortkey"
+	"example.com/qshield/mongoquery/internal/order"
 	"example.com/qshield/mongoquery/internal/tally"
 	"example.com/qshield/mongoquery/value"
 )
@@ -100,17 +100,20 @@ func ranked(shape tally.Ranking) parser {
 		if args[1].Doc() == nil {
 			return errcode.New(10065, "the sortBy of %s must be an object, not %s", spec.Name, args[1].Type())
 		}
-		pattern, err := sortkey.Parse(args[1].Doc())
+		sortBy, err := order.Parse(args[1].Doc(), s.Collator)
 		if err != nil {
 			return err
 		}
 		output, err := expr.Parse(args[0], s)
 		parts := []expr.Expr{output}
-		for _, term := range pattern {
-			parts = append(parts, &expr.Path{Slot: expr.Root, Fields: term.Fields})
+		for _, field := range sortBy.Keys {
+			if field.Fields == nil {
+				return errcode.Unsupported("$meta in the sortBy of " + spec.Name)
+			}
+			parts = append(parts, &expr.Path{Slot: expr.Root, Fields: field.Fields})
 		}
 		spec.Argument = &expr.Array{Elements: parts}
-		rank := ranker(pattern, s.Collator)
+		rank := ranker(sortBy)
 		spec.start = func(n int) State {
 			return tally.Best(tally.Ranking{N: n, Rank: rank, Greatest: shape.Greatest, Single: shape.Single})
 		}
@@ -120,17 +123,17 @@ func ranked(shape tally.Ranking) parser {
 
 // ranker compares the value of each sort field as a whole: unlike $sort, it does not look into
 // arrays. An empty one still sorts below null.
-func ranker(pattern sortkey.Pattern, c value.Collator) func([]byte, value.Value) ([]byte, value.Value) {
+func ranker(sortBy *order.Order) func([]byte, value.Value) ([]byte, value.Value) {
 	return func(key []byte, argument value.Value) ([]byte, value.Value) {
 		parts := argument.Doc().Fields()
 		_, output := parts.Next()
-		for _, term := range pattern {
+		for _, field := range sortBy.Keys {
 			_, v := parts.Next()
 			if v.Type() == value.TypeArray && v.Array().IsEmpty() {
 				v = value.Undefined
 			}
 			start := len(key)
-			if key = value.AppendKey(key, v, c); term.Descending {
+			if key = value.AppendKey(key, v, sortBy.Collator); field.Descending {
 				value.FlipKey(key[start:])
 			}
 		}

@@ -33,10 +33,7 @@ var outsideOperators = table{
 		apply:  func(*Env, []value.Value) (value.Value, error) { return value.Double(rand.Float64()), nil },
 		random: true,
 	},
-	"$meta": {
-		syntax:  func(_ *Call, argument value.Value, _ *Scope) error { return RefuseMeta(argument) },
-		refused: true,
-	},
+	"$meta": {syntax: refuseMeta, refused: true},
 	"$function": {
 		syntax: func(*Call, value.Value, *Scope) error {
 			return errcode.Unsupported("server-side JavaScript ($function)")
@@ -87,8 +84,8 @@ func parseRand(_ *Call, argument value.Value, _ *Scope) error {
 	return checkEmbedded("the argument of $rand", argument)
 }
 
-// RefuseMeta returns the error for {$meta: argument}, which says why that metadata is absent.
-func RefuseMeta(argument value.Value) error {
+// refuseMeta says why each kind of metadata is absent.
+func refuseMeta(_ *Call, argument value.Value, _ *Scope) error {
 	if argument.Type() != value.TypeString {
 		return wrongType(17307, "the argument of $meta", "a string", argument)
 	}

@@ -1,6 +1,7 @@
 package expr
 
 import (
+	"cmp"
 	"strings"
 
 	"example.com/qshield/mongoquery/errcode"
@@ -16,13 +17,12 @@ var regexOperators = table{
 
 // regexOperator gives onNull if the input or the pattern is null. It compiles a constant pattern once.
 func regexOperator(onNull value.Value, search func(env *Env, re *regex.Regex, text string) (value.Value, error)) *operator {
-	run := func(env *Env, input value.Value, compile func() (*regex.Regex, error)) (value.Value, error) {
-		if !input.IsNullish() && input.Type() != value.TypeString {
+	run := func(env *Env, input value.Value, re *regex.Regex) (value.Value, error) {
+		switch {
+		case !input.IsNullish() && input.Type() != value.TypeString:
 			return value.Missing, wrongType(51104, "the input of a regex expression", "a string", input)
-		}
-		re, err := compile()
-		if err != nil || re == nil || input.IsNullish() {
-			return onNull, err
+		case input.IsNullish() || re == nil:
+			return onNull, nil
 		}
 		// One search may take long, so it counts as a good part of the work between polls.
 		env.work += workPerPoll/8 + input.Size()
@@ -31,7 +31,10 @@ func regexOperator(onNull value.Value, search func(env *Env, re *regex.Regex, te
 	return &operator{
 		syntax: named(51103, 31024, Param{"input", 31022}, Param{"regex", 31023}, Param{Name: "options"}),
 		apply: func(env *Env, args []value.Value) (value.Value, error) {
-			return run(env, args[0], func() (*regex.Regex, error) { return compileRegex(args[1], args[2]) })
+			// A bad input is reported before a bad pattern.
+			re, badPattern := compileRegex(args[1], args[2])
+			v, err := run(env, args[0], re)
+			return v, cmp.Or(err, badPattern)
 		},
 		prepare: func(c *Call, _ *Scope) error {
 			if !allConstant(c.Args[1:]) {
@@ -40,13 +43,12 @@ func regexOperator(onNull value.Value, search func(env *Env, re *regex.Regex, te
 			pattern, _ := ConstantOf(c.Args[1])
 			options, _ := ConstantOf(c.Args[2])
 			re, err := compileRegex(pattern, options)
-			compiled := func() (*regex.Regex, error) { return re, nil }
 			c.eval = func(env *Env, c *Call) (value.Value, error) {
 				input, err := c.Args[0].Eval(env)
 				if err != nil {
 					return value.Missing, err
 				}
-				return run(env, input, compiled)
+				return run(env, input, re)
 			}
 			return err
 		},
