@@ -89,8 +89,8 @@ func (u *User) validate() error {
 
 // ValidName checks the name of a user or a query.
 func ValidName(name string) error {
-	if name == "" || len(name) > MaxNameLength || !utf8.ValidString(name) || strings.ContainsFunc(name, unicode.IsControl) {
-		return fmt.Errorf("a name is 1 to %d bytes of UTF-8 without control characters", MaxNameLength)
+	if name == "" || name[0] == '$' || len(name) > MaxNameLength || !utf8.ValidString(name) || strings.ContainsFunc(name, unicode.IsControl) {
+		return fmt.Errorf("a name is 1 to %d bytes of UTF-8 without control characters, and does not start with $", MaxNameLength)
 	}
 	return nil
 }

@@ -75,8 +75,8 @@ func (s *Store) cut(keys *Keys, unsettled error) (*attempt, error) {
 	previous := s.current
 	s.flight = g
 	s.mu.Unlock()
-	v := tx.state.lock(keys, log, previous.lineage)
-	commit := link.Commit{Attempt: v.attempt(), Dead: slices.Concat(tx.dead, s.orphans), Previous: previous.digest, Head: v.seal(s.deployment)}
+	v := tx.state.lock(keys, log)
+	commit := link.Commit{Attempt: v.attempt(), Dead: slices.Concat(tx.dead, s.orphans), Previous: previous.digest, Head: v.seal()}
 	s.orphans = nil
 	return &attempt{commit, v}, nil
 }

@@ -1,6 +1,7 @@
 package store
 
 import (
+	"example.com/qshield/enclave/internal/page"
 	"example.com/qshield/enclave/internal/tree"
 	"example.com/qshield/internal/protocol/fault"
 )
@@ -10,17 +11,29 @@ func (v *View) Config() *Config { return v.config }
 
 // SetConfig replaces the configuration, atomically with the other writes of the Tx.
 func (tx *Tx) SetConfig(data []byte) error {
-	notes := sink{tx, tx.store.deployment}
-	ref, _, err := notes.Write([][]byte{data})
+	ref, err := tx.replaceNote(tx.config.ref, data)
 	if err == nil {
-		err = tx.flushPages()
+		tx.config = &Config{Data: data, ref: ref}
 	}
+	return err
+}
+
+// ChangeDeployment puts the head under another deployment key. SetConfig must follow.
+func (tx *Tx) ChangeDeployment(next Deployment) (err error) {
+	tx.deployment = next
+	tx.lineage, err = tx.replaceNote(tx.lineage, tx.store.lineage.Encode())
+	return err
+}
+
+func (tx *Tx) replaceNote(old page.Ref, data []byte) (page.Ref, error) {
+	notes := sink{tx, tx.deployment.Key}
+	ref, _, err := notes.Write([][]byte{data})
 	if err != nil {
-		return err
+		return nil, err
 	}
-	notes.Retire(tx.config.ref)
-	tx.config, tx.dirty = &Config{Data: data, ref: ref}, true
-	return nil
+	notes.Retire(old)
+	tx.dirty = true
+	return ref, tx.flushPages()
 }
 
 // StartEra forgives every stamp of an earlier era, so that clients accept a restored backup.

@@ -26,7 +26,6 @@ import (
 	"example.com/qshield/internal/protocol/fault"
 	"example.com/qshield/internal/protocol/head"
 	"example.com/qshield/internal/protocol/link"
-	"example.com/qshield/internal/protocol/secret"
 )
 
 // A Stamp names one committed state.
@@ -63,13 +62,12 @@ type Backend interface {
 
 // A Store is the state under one head.
 type Store struct {
-	options    Options
-	deployment *secret.Key
-	backend    Backend
-	storage    link.Storage // nil until Boot
-	cache      *page.Cache
-	boot       [16]byte
-	lineage    head.Lineage
+	options Options
+	backend Backend
+	storage link.Storage // nil until Boot
+	cache   *page.Cache
+	boot    [16]byte
+	lineage head.Lineage
 
 	// writer admits one transaction at a time, and committer one commit. Whoever needs both takes
 	// committer first.
@@ -88,8 +86,8 @@ type Store struct {
 }
 
 // Open reads the head. The Store can be read at once, and written after [Store.Boot].
-func Open(ctx context.Context, backend Backend, deployment *secret.Key, options Options) (*Store, error) {
-	s := New(backend, deployment, options)
+func Open(ctx context.Context, backend Backend, deployment Deployment, options Options) (*Store, error) {
+	s := New(backend, deployment, nil, options)
 	sealed, err := backend.Head(ctx)
 	if err != nil {
 		return nil, fault.OfLink(ctx, err)
@@ -112,16 +110,16 @@ func Open(ctx context.Context, backend Backend, deployment *secret.Key, options 
 	return s, err
 }
 
-// New returns an empty Store, for a backend that has no head.
-func New(backend Backend, deployment *secret.Key, options Options) *Store {
+// New returns an empty Store with a first configuration, for a backend that has no head.
+func New(backend Backend, deployment Deployment, config []byte, options Options) *Store {
 	options.CacheBytes = orDefault(options.CacheBytes, DefaultCacheBytes)
 	options.LogBytes = orDefault(options.LogBytes, defaultLogBytes)
 	options.BufferBytes = orDefault(options.BufferBytes, defaultBufferBytes)
 	return &Store{
-		options: options, deployment: deployment, backend: backend,
+		options: options, backend: backend,
 		cache:  page.NewCache(backend, options.CacheBytes),
 		writer: make(chan struct{}, 1), committer: make(chan struct{}, 1),
-		current: &version{config: &Config{}}, changed: make(chan struct{}), pins: map[uint64]int{},
+		current: &version{deployment: deployment, config: &Config{Data: config}}, changed: make(chan struct{}), pins: map[uint64]int{},
 	}
 }
 
@@ -140,8 +138,12 @@ func (s *Store) Boot(ctx context.Context, storage link.Storage) error {
 	next.stamp = s.stampAfter(s.current.stamp)
 	commit := link.Commit{Attempt: next.attempt(), Previous: s.current.digest, Dead: next.lineage.Addresses(nil)}
 	lineage := append(slices.Clone(s.lineage), commit.Attempt)
-	next.lineage, commit.Pages = page.Seal(s.deployment, [][]byte{lineage.Encode()})
-	commit.Head = next.seal(s.deployment)
+	next.lineage, commit.Pages = page.Seal(next.deployment.Key, [][]byte{lineage.Encode()})
+	if next.config.ref == nil {
+		ref, pieces := page.Seal(next.deployment.Key, [][]byte{next.config.Data})
+		next.config, commit.Pages = &Config{Data: next.config.Data, ref: ref}, append(commit.Pages, pieces...)
+	}
+	commit.Head = next.seal()
 	if err := storage.Commit(ctx, commit); err != nil {
 		return fault.OfLink(ctx, err)
 	}
@@ -159,14 +161,11 @@ func (s *Store) stampAfter(previous Stamp) Stamp {
 
 // readNote reads a page that is sealed under the deployment key.
 func (s *Store) readNote(ctx context.Context, ref page.Ref) ([]byte, error) {
-	if len(ref) == 0 {
-		return nil, nil
-	}
 	data, err := s.cache.Read(ctx, ref)
 	if err != nil {
 		return nil, err
 	}
-	p, err := page.Open(s.deployment, data)
+	p, err := page.Open(s.current.deployment.Key, data)
 	if err != nil {
 		return nil, err
 	}

@@ -29,15 +29,29 @@ type Config struct {
 	ref  page.Ref
 }
 
+// A Deployment is the key of heads and configurations. It opens no data.
+type Deployment struct {
+	// Generation stands in the clear in each head, so that the owner can derive the key.
+	Generation [16]byte
+	Key        *secret.Key
+}
+
+// GenerationOf returns the generation that a head claims.
+func GenerationOf(sealed []byte) (generation [16]byte) {
+	copy(generation[:], sealed[min(1, len(sealed)):])
+	return generation
+}
+
 // A version is one head. Its brackets are sealed under the deployment key and the root key:
 //
-//	format (1) | [stamp | lineage ref | config ref | key id (16) | [next table | directory root | log | padding]]
+//	format (1) | generation (16) | [stamp | lineage ref | config ref | key id (16) | [next table | directory root | log | padding]]
 type version struct {
-	stamp   Stamp
-	lineage page.Ref
-	config  *Config
-	keyID   keyID
-	root    []byte // sealed; empty before the first write
+	deployment Deployment
+	stamp      Stamp
+	lineage    page.Ref
+	config     *Config
+	keyID      keyID
+	root       []byte // sealed; empty before the first write
 
 	digest [32]byte // of the whole head
 }
@@ -46,25 +60,27 @@ func (v *version) attempt() link.Attempt {
 	return link.Attempt{Boot: v.stamp.Boot, Commit: v.stamp.Commit}
 }
 
-func (v *version) seal(deployment *secret.Key) []byte {
+func (v *version) seal() []byte {
 	b := v.stamp.Append(make([]byte, 0, 256+len(v.root)))
 	b = pack.Bytes(pack.Bytes(b, v.lineage), v.config.ref)
 	b = append(append(b, v.keyID[:]...), v.root...)
-	sealed := deployment.Seal([]byte{headFormat}, headPurpose, b, nil)
+	header := append([]byte{headFormat}, v.deployment.Generation[:]...)
+	sealed := v.deployment.Key.Seal(header, headPurpose, b, header)
 	v.digest = sha256.Sum256(sealed)
 	return sealed
 }
 
-func openVersion(deployment *secret.Key, sealed []byte) (*version, error) {
+func openVersion(deployment Deployment, sealed []byte) (*version, error) {
 	if len(sealed) > 0 && sealed[0] != headFormat {
 		return nil, fault.Integrity(fmt.Sprintf("the head has format %d, and this build reads format %d", sealed[0], headFormat))
 	}
-	b, err := deployment.Open(headPurpose, sealed[min(1, len(sealed)):], nil)
+	split := min(1+len(deployment.Generation), len(sealed))
+	b, err := deployment.Key.Open(headPurpose, sealed[split:], sealed[:split])
 	if err != nil {
 		return nil, fault.Integrity("the backend's head is altered, or belongs to another deployment")
 	}
 	r := pack.NewReader(b)
-	v := &version{stamp: head.ReadStamp(&r), lineage: r.Bytes(), config: &Config{ref: r.Bytes()}, digest: sha256.Sum256(sealed)}
+	v := &version{deployment: deployment, stamp: head.ReadStamp(&r), lineage: r.Bytes(), config: &Config{ref: r.Bytes()}, digest: sha256.Sum256(sealed)}
 	r.Fill(v.keyID[:])
 	v.root = r.Rest()
 	if r.End() != nil {
@@ -75,17 +91,19 @@ func openVersion(deployment *secret.Key, sealed []byte) (*version, error) {
 
 // A state is a version as someone with the root key sees it, with any edits made since.
 type state struct {
-	stamp     Stamp
-	config    *Config
-	keyID     keyID
-	nextTable TableID
-	directory tree.Root
-	log       tree.Block
-	buffer    buffer
+	deployment Deployment
+	lineage    page.Ref
+	stamp      Stamp
+	config     *Config
+	keyID      keyID
+	nextTable  TableID
+	directory  tree.Root
+	log        tree.Block
+	buffer     buffer
 }
 
 func (v *version) unlock(keys *Keys) (state, error) {
-	s := state{stamp: v.stamp, config: v.config, keyID: keys.id, nextTable: firstTable}
+	s := state{deployment: v.deployment, lineage: v.lineage, stamp: v.stamp, config: v.config, keyID: keys.id, nextTable: firstTable}
 	if len(v.root) == 0 {
 		return s, nil
 	}
@@ -105,9 +123,12 @@ func (v *version) unlock(keys *Keys) (state, error) {
 func errRotated() error { return fault.Retry("the root key was rotated during the request") }
 
 // lock returns the version of a state whose edits are all in the given log.
-func (s *state) lock(keys *Keys, log []byte, lineage page.Ref) *version {
+func (s *state) lock(keys *Keys, log []byte) *version {
 	b := pack.Number(make([]byte, 0, len(log)+2*rootPadding), uint64(s.nextTable))
 	b = pack.Bytes(s.directory.Append(b), log)
 	b = append(b, make([]byte, rootPadding-len(b)%rootPadding)...)
-	return &version{stamp: s.stamp, lineage: lineage, config: s.config, keyID: s.keyID, root: keys.root.Seal(nil, rootPurpose, b, nil)}
+	return &version{
+		deployment: s.deployment, stamp: s.stamp, lineage: s.lineage, config: s.config,
+		keyID: s.keyID, root: keys.root.Seal(nil, rootPurpose, b, nil),
+	}
 }

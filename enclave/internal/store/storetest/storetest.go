@@ -19,7 +19,7 @@ func New(t testing.TB) (*store.Store, *store.Keys) {
 // Over is New for a test that watches the storage or tunes the store.
 func Over(t testing.TB, storage link.Storage, options store.Options) (*store.Store, *store.Keys) {
 	t.Helper()
-	s := store.New(storage, secret.NewKey(), options)
+	s := store.New(storage, store.Deployment{Key: secret.NewKey()}, nil, options)
 	if err := s.Boot(t.Context(), storage); err != nil {
 		t.Fatal(err)
 	}

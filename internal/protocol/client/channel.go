@@ -1,0 +1,183 @@
+package client
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"example.com/qshield/internal/protocol/control"
+	"example.com/qshield/internal/protocol/fault"
+	"example.com/qshield/internal/protocol/proof"
+	"example.com/qshield/internal/protocol/secret"
+	"example.com/qshield/internal/protocol/token"
+	"example.com/qshield/mongoquery/errcode"
+	"example.com/qshield/mongoquery/value"
+)
+
+// ticketUse is how long a ticket is used. The enclave honours it for longer.
+const ticketUse = 10 * time.Minute
+
+// A channel is a session as one boot of the enclave knows it.
+type channel struct {
+	certificate *proof.Certificate
+	key         *secret.Key
+	id          [16]byte
+	ticket      []byte
+	opened      time.Time
+	counter     atomic.Uint64
+
+	// checked remembers recent signatures, since concurrent replies share one.
+	checking sync.Mutex
+	checked  [8]checkedSignature
+	next     int
+}
+
+type checkedSignature struct {
+	root      proof.Hash
+	signature []byte
+}
+
+func (s *Session) current() *channel {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.channel != nil && time.Since(s.channel.opened) > ticketUse {
+		s.channel = nil
+	}
+	return s.channel
+}
+
+func (s *Session) disconnect(c *channel) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.channel == c {
+		s.channel = nil
+	}
+}
+
+func (s *Session) connect(ctx context.Context) (*channel, error) {
+	if c := s.current(); c != nil {
+		return c, nil
+	}
+	select {
+	case s.opening <- struct{}{}:
+		defer func() { <-s.opening }()
+	case <-ctx.Done():
+		return nil, ctx.Err()
+	}
+	if c := s.current(); c != nil {
+		return c, nil
+	}
+	c, err := s.handshake(ctx)
+	if err != nil {
+		return nil, err
+	}
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.channel = c
+	return c, nil
+}
+
+// handshake spends the share once, for a ticket.
+func (s *Session) handshake(ctx context.Context) (*channel, error) {
+	certificate, tokenKey, err := control.Greet(ctx, s.host, s.identity.Owner)
+	if err != nil {
+		return nil, err
+	}
+	if certificate.Deployment != s.identity.Deployment {
+		return nil, errcode.New(errcode.Unauthorized,
+			"the credential and the enclave are of different generations; after a full rotation, log in again with the new credential")
+	}
+	c := &channel{certificate: certificate, key: secret.NewKey(), opened: time.Now()}
+	c.id = token.SessionID(c.key)
+	opening := token.Opening{SessionKey: *c.key, User: s.identity.User, Share: s.identity.Share}
+	pass, err := opening.Seal(tokenKey)
+	opening.SessionKey.Wipe()
+	if err != nil {
+		return nil, fault.Integrity("the enclave's key for tokens is malformed")
+	}
+	reply, err := s.exchange(ctx, c, token.WithShare, pass, newRequest(ping()))
+	if err != nil {
+		return nil, err
+	}
+	if len(reply.Ticket) == 0 {
+		return nil, Refusal(reply.Result)
+	}
+	c.ticket = bytes.Clone(reply.Ticket)
+	return c, nil
+}
+
+// Refusal returns the error that a reply reports, or nil if it has ok: 1.
+func Refusal(reply value.Doc) error {
+	if reply.Get("ok").Truthy() {
+		return nil
+	}
+	return &errcode.Error{Code: errcode.Code(reply.Get("code").Int32()), Message: reply.Get("errmsg").Str()}
+}
+
+// A verified is an answer whose proof holds.
+type verified struct {
+	*token.Answer
+	proof value.Doc
+}
+
+// exchange sends one token and verifies its answer.
+func (s *Session) exchange(ctx context.Context, c *channel, kind token.Kind, pass []byte, r *request) (*verified, error) {
+	order := token.Order{
+		Counter: c.counter.Add(1), Endurance: uint64(len(r.plan.Nodes)), Clock: time.Now().UnixMilli(),
+		Seen: s.memory.Newest(), Plan: r.planHash, Command: r.command,
+	}
+	sealed, err := s.host.Query(ctx, token.Seal(kind, pass, c.key, &order), proof.Shape(r.plan))
+	if err != nil {
+		return nil, fault.OfLink(ctx, err)
+	}
+	answer, err := token.OpenAnswer(c.key, order.Counter, sealed)
+	if errors.Is(err, token.ErrInvalid) {
+		return nil, fault.Integrity("the reply is altered, or answers another request")
+	}
+	if err != nil {
+		return nil, err
+	}
+
+	trace := proof.NewTrace(r.plan, order.Endurance)
+	if trace.Repeat(answer.Called) != nil {
+		return nil, fault.Integrity("the reply's trace does not follow the plan")
+	}
+	statement := (&proof.Statement{
+		Certificate: c.certificate, User: s.identity.User, Session: c.id, Counter: order.Counter,
+		Command: r.command, Plan: r.planHash, Trace: trace, Outcome: answer.Outcome, Result: answer.Result,
+	}).Encode()
+	if !c.signed(statement, answer.Seal) {
+		return nil, fault.Integrity("the reply's proof does not verify")
+	}
+	if trace.Finish() != nil && Refusal(answer.Result) == nil {
+		return nil, fault.Integrity("the reply's trace does not cover the plan")
+	}
+	// A refusal for showing an old or forked head names no head, so it is never remembered.
+	s.memory.See(answer.Head)
+	return &verified{answer, proof.Assemble(statement, answer.Seal, c.certificate)}, nil
+}
+
+func (c *channel) signed(statement value.Doc, seal proof.Seal) bool {
+	root, ok := seal.Root(proof.Leaf(statement))
+	if !ok {
+		return false
+	}
+	if len(seal.Path) == 0 {
+		return seal.Signs(c.certificate.Key, root)
+	}
+	c.checking.Lock()
+	defer c.checking.Unlock()
+	for _, known := range c.checked {
+		if known.root == root && known.signature != nil && bytes.Equal(known.signature, seal.Signature) {
+			return true
+		}
+	}
+	if !seal.Signs(c.certificate.Key, root) {
+		return false
+	}
+	c.checked[c.next], c.next = checkedSignature{root, bytes.Clone(seal.Signature)}, (c.next+1)%len(c.checked)
+	return true
+}

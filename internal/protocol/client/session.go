@@ -1,0 +1,170 @@
+// Package client runs commands in an enclave through a host that it does not trust. It returns a
+// reply only after its proof has verified.
+package client
+
+import (
+	"context"
+	"crypto/ed25519"
+	"errors"
+	"sync"
+	"time"
+
+	"example.com/qshield/internal/protocol/fault"
+	"example.com/qshield/internal/protocol/link"
+	"example.com/qshield/internal/protocol/share"
+	"example.com/qshield/internal/protocol/token"
+	"example.com/qshield/mongoquery"
+	"example.com/qshield/mongoquery/errcode"
+	"example.com/qshield/mongoquery/value"
+)
+
+// tries bounds how often one command is sent.
+const tries = 3
+
+// An Identity is a user with their share, and the enclaves that they trust.
+type Identity struct {
+	User       string
+	Share      share.User
+	Owner      ed25519.PublicKey
+	Deployment [16]byte
+}
+
+// A Session runs one user's commands, any number at a time.
+type Session struct {
+	host    link.Host
+	memory  *Memory
+	cursors cursors
+
+	// opening admits one handshake at a time.
+	opening  chan struct{}
+	mu       sync.Mutex
+	identity Identity
+	channel  *channel
+}
+
+// Open returns a session, which takes the identity's share over. It contacts the enclave with its
+// first command.
+func Open(host link.Host, memory *Memory, identity Identity) *Session {
+	return &Session{host: host, memory: memory, identity: identity, opening: make(chan struct{}, 1)}
+}
+
+// Close wipes the share and the session's key. No command may be running.
+func (s *Session) Close() {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	clear(s.identity.Share)
+	if s.channel != nil {
+		s.channel.key.Wipe()
+		s.channel = nil
+	}
+}
+
+// Run returns the verified reply to a well-formed command, and its proof. A refusal by the enclave
+// is such a reply too, with ok: 0. An error means that there is none: it is an *errcode.Error or the
+// context's, and leaves open whether a write took effect.
+func (s *Session) Run(ctx context.Context, command value.Doc) (body, proof value.Doc, err error) {
+	r := newRequest(command)
+	if !r.repeatable && r.plan.Writes() && !r.inTransaction {
+		// This write cannot be sent twice, so first make sure that the enclave knows the session.
+		if _, err := s.run(ctx, newRequest(ping())); err != nil {
+			return nil, nil, err
+		}
+	}
+	reply, err := s.run(ctx, r)
+	if err == nil {
+		err = s.cursors.follow(command, reply)
+	}
+	if err != nil {
+		return nil, nil, r.label(err)
+	}
+	return reply.Result, reply.proof, nil
+}
+
+func (s *Session) run(ctx context.Context, r *request) (*verified, error) {
+	for try := 1; ; try++ {
+		c, err := s.connect(ctx)
+		sent := err == nil
+		if sent {
+			var reply *verified
+			if reply, err = s.exchange(ctx, c, token.WithTicket, c.ticket, r); err == nil {
+				return reply, nil
+			}
+		}
+		ended, refused := errors.Is(err, token.ErrTicketEnded), errors.Is(err, token.ErrRefused)
+		if ended || refused {
+			s.disconnect(c)
+			err = fault.Retry("the enclave no longer knows this session; it may have restarted")
+		}
+		// Only the enclave's own word shows that a token was not used. After anything else, a host
+		// could have run it and be asking for a second run.
+		if try == tries || errcode.Of(err) != errcode.HostUnreachable || sent && !ended && !r.repeatable {
+			return nil, err
+		}
+		if !ended && !refused && (!sent || !pause(ctx)) {
+			return nil, err
+		}
+	}
+}
+
+// pause gives a restarting enclave a moment, and reports whether the request is still wanted.
+func pause(ctx context.Context) bool {
+	select {
+	case <-time.After(50 * time.Millisecond):
+		return true
+	case <-ctx.Done():
+		return false
+	}
+}
+
+func ping() value.Doc {
+	return value.NewDoc(value.F("ping", value.Int32(1)), value.F("$db", value.String("admin")))
+}
+
+// A request is a command, compiled.
+type request struct {
+	command  value.Doc
+	plan     mongoquery.Plan
+	planHash [32]byte
+
+	inTransaction bool
+	// retryableWrite marks a write that the enclave applies once however often it comes, and
+	// repeatable any command that may be sent again.
+	retryableWrite, repeatable bool
+}
+
+func newRequest(command value.Doc) *request {
+	r := &request{command: command, plan: mongoquery.Compile(command)}
+	r.planHash = r.plan.Hash()
+	numbered := command.Has("txnNumber")
+	r.inTransaction = numbered && command.Has("autocommit")
+	switch name, _ := command.First(); name {
+	case "insert", "update", "delete", "findAndModify", "findandmodify":
+		r.retryableWrite = numbered && !r.inTransaction
+	case "commitTransaction", "abortTransaction":
+		r.retryableWrite = true
+	case "getMore":
+		return r
+	}
+	r.repeatable = r.retryableWrite || !r.plan.Writes()
+	return r
+}
+
+// label adds to a passing failure the label that makes a driver try again.
+func (r *request) label(err error) error {
+	e, ok := errors.AsType[*errcode.Error](err)
+	if !ok {
+		return err
+	}
+	labelled := *e
+	name, _ := r.command.First()
+	switch {
+	case e.Code != errcode.HostUnreachable:
+	case r.retryableWrite:
+		labelled.Labels = []string{"RetryableWriteError"}
+	case r.inTransaction:
+		labelled.Labels = []string{"TransientTransactionError"}
+	case name == "getMore":
+		labelled.Labels = []string{"ResumableChangeStreamError"}
+	}
+	return &labelled
+}

@@ -1,0 +1,80 @@
+// Package proof builds and checks the signed statement that comes with each reply. docs/proof.md
+// specifies its bytes.
+package proof
+
+import (
+	"crypto/sha256"
+	"encoding/binary"
+
+	"example.com/qshield/internal/protocol/head"
+	"example.com/qshield/mongoquery/value"
+)
+
+// Version is the format of a statement.
+const Version = 1
+
+// Field is the name of the proof in a reply.
+const Field = "proof"
+
+// An Outcome is the part of a statement that only the enclave knows.
+type Outcome struct {
+	// Head is the data version that was read or written.
+	Head head.Stamp
+	// Policy is the version of the policy that was applied.
+	Policy uint64
+	// Cursor is the cursor that the reply belongs to, even in its last batch, or zero.
+	Cursor int64
+	// Batch counts a cursor's replies from zero, and Last is set on the final one.
+	Batch uint64
+	Last  bool
+}
+
+// A Statement says that an enclave gave a user a result for a command.
+type Statement struct {
+	Certificate *Certificate
+	User        string
+	Session     [16]byte
+	Counter     uint64
+	Command     value.Doc
+	Plan        [32]byte
+	Trace       *Trace
+	Outcome
+	Result value.Doc
+}
+
+// Encode returns the document that is signed.
+func (s *Statement) Encode() value.Doc {
+	bytes := func(b []byte) value.Value { return value.Binary(0, b) }
+	command, result := sha256.Sum256(s.Command), sha256.Sum256(s.Result)
+	return value.NewDoc(
+		value.F("version", value.Int32(Version)),
+		value.F("platform", value.String(s.Certificate.Platform)),
+		value.F("measurement", bytes(s.Certificate.Measurement)),
+		value.F("deployment", bytes(s.Certificate.Deployment[:])),
+		value.F("user", value.String(s.User)),
+		value.F("token", bytes(binary.BigEndian.AppendUint64(s.Session[:], s.Counter))),
+		value.F("command", bytes(command[:])),
+		value.F("plan", bytes(s.Plan[:])),
+		value.F("trace", s.Trace.States().Value()),
+		value.F("head", value.NewDoc(
+			value.F("era", value.Int(int64(s.Head.Era))),
+			value.F("boot", bytes(s.Head.Boot[:])),
+			value.F("commit", value.Int(int64(s.Head.Commit))),
+		).Value()),
+		value.F("policy", value.Int(int64(s.Policy))),
+		value.F("cursor", value.Int64(s.Cursor)),
+		value.F("batch", value.Int(int64(s.Batch))),
+		value.F("last", value.Bool(s.Last)),
+		value.F("result", bytes(result[:])),
+	)
+}
+
+// Assemble returns the proof as a reply carries it.
+func Assemble(statement value.Doc, seal Seal, certificate *Certificate) value.Doc {
+	return value.NewDoc(
+		value.F("statement", statement.Value()),
+		value.F("path", value.Binary(0, seal.Path)),
+		value.F("signature", value.Binary(0, seal.Signature)),
+		value.F("certificate", value.Binary(0, certificate.Signed)),
+	)
+}

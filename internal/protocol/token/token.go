@@ -1,0 +1,151 @@
+// Package token defines a request to the enclave, and the answer to it.
+//
+// A session's first token carries the user's share, sealed to the enclave's key for tokens. Later
+// ones carry the ticket that the first answer brought. Either way the order follows, sealed under the
+// session's key and bound to what precedes it:
+//
+//	version (1) | kind (1) | length | opening or ticket | [order]
+//	opening  session key (32) | user | share | padding
+//	order    counter | endurance | clock | newest head seen | plan hash (32) | command
+//
+// An answer is one byte of 0 if the token did not open, and otherwise, bound to the order's counter:
+//
+//	1 | [0, if the ticket has ended]
+//	1 | [1 | ticket | head | policy version | cursor | batch | last | count | node called... | path | signature | result]
+//
+// Numbers and byte strings are in the encoding of package pack.
+package token
+
+import (
+	"errors"
+
+	"example.com/qshield/internal/protocol/head"
+	"example.com/qshield/internal/protocol/pack"
+	"example.com/qshield/internal/protocol/secret"
+	"example.com/qshield/internal/protocol/share"
+	"example.com/qshield/mongoquery/value"
+)
+
+const (
+	version        = 1
+	openingPurpose = "qshield opening v1"
+	orderPurpose   = "qshield order v1"
+	// openingSize hides the length of the user's name.
+	openingSize = 512
+)
+
+// ErrInvalid reports a token or an answer that is malformed, altered, or under another key.
+var ErrInvalid = errors.New("not a valid token or answer")
+
+// A Kind says what a token's pass is.
+type Kind byte
+
+// The kinds of pass.
+const (
+	WithShare Kind = iota + 1
+	WithTicket
+)
+
+// An Opening starts a session.
+type Opening struct {
+	SessionKey secret.Key
+	User       string
+	Share      share.User
+}
+
+// Seal returns the pass of a session's first token.
+func (o *Opening) Seal(tokenKey []byte) ([]byte, error) {
+	b := append(make([]byte, 0, openingSize), o.SessionKey[:]...)
+	b = pack.Bytes(pack.Bytes(b, []byte(o.User)), o.Share)
+	b = b[:max(len(b), openingSize)]
+	defer clear(b)
+	return secret.SealTo(tokenKey, openingPurpose, b)
+}
+
+// OpenOpening reads what [Opening.Seal] wrote. The caller wipes the result.
+func OpenOpening(recipient secret.Recipient, pass []byte) (*Opening, error) {
+	b, err := recipient.Open(openingPurpose, pass)
+	if err != nil {
+		return nil, ErrInvalid
+	}
+	var o Opening
+	r := pack.NewReader(b)
+	r.Fill(o.SessionKey[:])
+	clear(b[:min(len(b), len(o.SessionKey))])
+	o.User, o.Share = string(r.Bytes()), r.Bytes()
+	r.Rest()
+	if r.End() != nil {
+		return nil, ErrInvalid
+	}
+	return &o, nil
+}
+
+// Wipe zeroes the secrets.
+func (o *Opening) Wipe() {
+	o.SessionKey.Wipe()
+	clear(o.Share)
+}
+
+// SessionID names the session that has a key.
+func SessionID(sessionKey *secret.Key) [16]byte {
+	return [16]byte(sessionKey.Derive("qshield session id v1", nil)[:])
+}
+
+// An Order is what a token asks for.
+type Order struct {
+	// Counter is used once in a session.
+	Counter uint64
+	// Endurance is the paper's ω: how many operator calls the token pays for.
+	Endurance uint64
+	// Clock is the client's time, in milliseconds since 1970.
+	Clock   int64
+	Seen    head.Stamp
+	Plan    [32]byte
+	Command value.Doc
+}
+
+// Seal returns a token.
+func Seal(kind Kind, pass []byte, sessionKey *secret.Key, o *Order) []byte {
+	b := pack.Number(make([]byte, 0, 128+len(o.Command)), o.Counter)
+	b = o.Seen.Append(pack.Number(pack.Number(b, o.Endurance), uint64(o.Clock)))
+	b = append(append(b, o.Plan[:]...), o.Command...)
+	header := pack.Bytes(append(make([]byte, 0, len(pass)+len(b)+64), version, byte(kind)), pass)
+	return sessionKey.Seal(header, orderPurpose, b, header)
+}
+
+// A Token is a parsed token whose order is still sealed.
+type Token struct {
+	Kind          Kind
+	Pass          []byte
+	header, order []byte
+}
+
+// Parse splits a token.
+func Parse(b []byte) (Token, error) {
+	if len(b) < 2 || b[0] != version {
+		return Token{}, ErrInvalid
+	}
+	r := pack.NewReader(b[2:])
+	t := Token{Kind: Kind(b[1]), Pass: r.Bytes(), order: r.Rest()}
+	t.header = b[:len(b)-len(t.order)]
+	if r.End() != nil || t.Kind != WithShare && t.Kind != WithTicket {
+		return Token{}, ErrInvalid
+	}
+	return t, nil
+}
+
+// Open returns the order. Its command is whatever the user sent, and has yet to be validated.
+func (t Token) Open(sessionKey *secret.Key) (Order, error) {
+	b, err := sessionKey.Open(orderPurpose, t.order, t.header)
+	if err != nil {
+		return Order{}, ErrInvalid
+	}
+	r := pack.NewReader(b)
+	o := Order{Counter: r.Number(), Endurance: r.Number(), Clock: int64(r.Number()), Seen: head.ReadStamp(&r)}
+	r.Fill(o.Plan[:])
+	o.Command = r.Rest()
+	if r.End() != nil {
+		return Order{}, ErrInvalid
+	}
+	return o, nil
+}
