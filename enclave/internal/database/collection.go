@@ -126,7 +126,10 @@ func recordKey(id uint64) []byte { return binary.BigEndian.AppendUint64(nil, id)
 
 // stored returns a whole document, or nil if there is no such record.
 func (c *Collection) stored(id uint64) (value.Doc, error) {
-	doc, _, err := c.db.view.Get(c.entry.Table, recordKey(id))
+	doc, ok, err := c.db.view.Get(c.entry.Table, recordKey(id))
+	if !ok {
+		return nil, err
+	}
 	return doc, err
 }
 

@@ -80,6 +80,9 @@ func (absent) Find(*mongoquery.Request) (mongoquery.Stream, bool, error) {
 func (absent) Estimate(*mongoquery.Request) (mongoquery.Access, error) {
 	return mongoquery.Access{}, nil
 }
+func (absent) Explain(*mongoquery.Request) (value.Doc, error) {
+	return value.NewDoc(value.F("stage", value.String("EOF"))), nil
+}
 func (absent) Count() (rows int64, exact bool) { return 0, true }
 func (absent) Leaves() column.Leaves           { return absent{} }
 func (absent) Next() (column.Leaf, error)      { return nil, nil }
