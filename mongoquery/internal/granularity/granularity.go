@@ -108,8 +108,7 @@ func (s *Series) round(v value.Value, direction int) value.Value {
 	if direction < 0 {
 		first, last, forward, backward = last, first, backward, forward
 	}
-	step := func(i int, scale value.Value) value.Value { return number.Multiply(value.Int32(s.steps[i]), scale) }
-	beyond := func(i int, scale value.Value) bool { return value.Compare(step(i, scale), v, nil) == direction }
+	beyond := func(i int, scale value.Value) bool { return value.Compare(s.at(i, scale), v, nil) == direction }
 	for !beyond(last, scale) {
 		scale = forward(scale, base)
 	}
@@ -120,13 +119,16 @@ func (s *Series) round(v value.Value, direction int) value.Value {
 	for !beyond(i, scale) {
 		i += direction
 	}
-	return s.typed(step(i, scale))
+	return s.at(i, scale)
 }
 
-// typed makes a whole power of two an integer, as $pow does.
-func (s *Series) typed(v value.Value) value.Value {
-	if n, whole := v.Whole(); whole && n > 0 && s.base == 2 && v.Type() == value.TypeDouble {
+// at returns a step times a power of the base, with the type and the digits that MongoDB gives it.
+func (s *Series) at(i int, scale value.Value) value.Value {
+	if s.base != 2 {
+		return number.Multiply(value.Double(float64(s.steps[i])), scale)
+	}
+	if n, whole := scale.Whole(); whole && n > 0 && scale.Type() == value.TypeDouble {
 		return value.Int(n)
 	}
-	return v
+	return scale
 }

@@ -61,6 +61,10 @@ func reads(s stage.Stage) (needs expr.Needs) {
 	case *stage.Redact:
 		needs = outside(expr.Dependencies(s.Verdict), stage.Variable{Slot: s.Current})
 		needs.Whole = true
+	case *stage.Window:
+		needs.Merge(s.Needs)
+		needs.Add(s.Partition)
+		needs.Whole = true
 	case *stage.Sample:
 		needs.Random = true
 	case *stage.Sort:

@@ -112,7 +112,7 @@ func (c *cursor) advance() error {
 			if err != nil || element.IsMissing() {
 				return err
 			}
-			*c = cursor{at: element, rest: c.rest[1:], settled: len(c.rest) == 1}
+			*c = cursor{at: element, rest: c.rest[1:]}
 		default:
 			c.at, c.rest = c.at.Doc().Get(c.rest[0]), c.rest[1:]
 		}

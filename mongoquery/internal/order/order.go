@@ -46,7 +46,7 @@ func parseKey(path string, direction value.Value) (Key, error) {
 	if !direction.IsNumber() {
 		return Key{}, errcode.New(15974, "illegal key in sort specification: %s: %s", path, direction)
 	}
-	sign := number.Clamp(direction)
+	sign := number.Coerce(direction)
 	if sign != 1 && sign != -1 {
 		return Key{}, errcode.New(15975, "sort key ordering must be 1 (for ascending) or -1 (for descending)")
 	}

@@ -114,5 +114,9 @@ func ParseDistinct(key string, filter value.Doc, o Options) (*Pipeline, error) {
 	if err != nil {
 		return nil, err
 	}
-	return newPipeline(o, []stage.Stage{&stage.Match{Filter: parsed}, &stage.Distinct{Path: strings.Split(key, ".")}}), nil
+	path, err := expr.SplitPath(key)
+	if err != nil {
+		return nil, err
+	}
+	return newPipeline(o, []stage.Stage{&stage.Match{Filter: parsed}, &stage.Distinct{Path: path}}), nil
 }

@@ -1,6 +1,7 @@
 package pipeline
 
 import (
+	"cmp"
 	"slices"
 	"strings"
 
@@ -34,7 +35,7 @@ func (r *run) merge(in Stream, s *stage.Merge) Stream {
 
 func (m merger) write(doc value.Doc) error {
 	filter, err := m.identify(doc)
-	if err != nil {
+	if err = cmp.Or(err, m.stage.Invalid); err != nil {
 		return err
 	}
 	// With "fail", the unique index refuses the document.

@@ -188,6 +188,8 @@ func (r *run) operator(in Stream, s stage.Stage) Stream {
 		return r.sort(in, s.Name(), s.Limit, s.Order.AppendKey)
 	case *stage.Sample:
 		return r.sample(in, s)
+	case *stage.Window:
+		return r.window(in, s)
 	case *stage.Group:
 		return r.group(in, s)
 	case *stage.Count:

@@ -29,6 +29,9 @@ func parseUnionWith(p parser, spec value.Value) ([]Stage, error) {
 	} else if coll.Type() != value.TypeString {
 		return nil, p.wrongType(errcode.TypeMismatch, "coll", "a string", coll)
 	}
+	if pipeline == value.Null {
+		return nil, p.wrongType(10065, "pipeline", "an array", pipeline)
+	}
 	if pipeline.IsMissing() {
 		pipeline = value.NewArray().Value()
 	}
@@ -59,7 +62,7 @@ func parseFacet(p parser, spec value.Value) ([]Stage, error) {
 	if spec.Type() != value.TypeDoc || spec.Doc().IsEmpty() {
 		return nil, errcode.New(40169, "the $facet specification must be a non-empty object")
 	}
-	p.inside |= inFacet
+	p.inside, p.nearest = p.inside|inFacet, inFacet
 	s := &Facet{}
 	for field, pipeline := range spec.Doc().All() {
 		if err := expr.CheckFieldName(field); err != nil {

@@ -195,7 +195,7 @@ func (s *GraphLookup) setOption(p parser, name string, v value.Value) (err error
 		if !v.IsNumber() {
 			return p.wrongType(40100, name, "a number", v)
 		}
-		if s.MaxDepth = number.Clamp(v); s.MaxDepth < 0 {
+		if s.MaxDepth = number.Coerce(v); s.MaxDepth < 0 {
 			return errcode.New(40101, "the $graphLookup option maxDepth must not be negative")
 		}
 		if _, whole := v.Whole(); !whole {

@@ -15,6 +15,7 @@ func (ns Namespace) String() string { return ns.DB + "." + ns.Collection }
 
 const (
 	maxDatabaseName = 63
+	maxNamespace    = 255
 )
 
 // check refuses a name that no collection could have.

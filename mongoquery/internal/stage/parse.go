@@ -1,6 +1,7 @@
 package stage
 
 import (
+	"cmp"
 	"slices"
 
 	"example.com/qshield/mongoquery/errcode"
@@ -30,6 +31,7 @@ type parser struct {
 	scope    *expr.Scope
 	ns       Namespace
 	inside   place
+	nearest  place // the innermost of those
 	depth    int
 	name     string // of the stage being read
 }
@@ -46,6 +48,10 @@ func Parse(pipeline value.Array, ns Namespace, scope *expr.Scope) ([]Stage, erro
 		return nil, errcode.New(errcode.InvalidNamespace, "%s runs on a database, with {aggregate: 1}", name)
 	case !whole && ns.Collection == "" && name != "$changeStream":
 		return nil, errcode.New(errcode.InvalidNamespace, "{aggregate: 1} is not valid for this pipeline: it needs a collection")
+	case name == "$currentOp" && ns.DB != "admin":
+		return nil, errcode.New(errcode.InvalidNamespace, "$currentOp runs on the admin database only")
+	case name == "$listSessions" && ns != Namespace{"config", "system.sessions"}:
+		return nil, errcode.New(errcode.InvalidNamespace, "$listSessions runs on config.system.sessions only")
 	}
 	return stages, nil
 }
@@ -99,13 +105,13 @@ func (p parser) pipeline(pipeline value.Value) ([]Stage, error) {
 	for i, spec := range pipeline.Array().All() {
 		name, _ := spec.Doc().First()
 		s := p.syntaxes[name]
-		switch barred := s.barred & p.inside; {
+		switch barred := cmp.Or(s.barred&p.nearest, s.barred&p.inside); {
 		case barred&inLookup != 0:
 			return nil, errcode.New(51047, "%s is not allowed within a $lookup's sub-pipeline", name)
 		case barred&inUnion != 0:
 			return nil, errcode.New(31441, "%s is not allowed within a $unionWith's sub-pipeline", name)
 		case barred&inFacet != 0:
-			return nil, errcode.New(40600, "%s is not allowed within a $facet stage", name)
+			return nil, barredFromFacet(name)
 		case barred&inView != 0:
 			return nil, errcode.New(errcode.OptionNotSupportedOnView, "%s cannot be used in a view definition", name)
 		case s.first && i > 0:
@@ -115,6 +121,10 @@ func (p parser) pipeline(pipeline value.Value) ([]Stage, error) {
 		}
 	}
 	return stages, nil
+}
+
+func barredFromFacet(name string) error {
+	return errcode.New(40600, "%s is not allowed within a $facet stage", name)
 }
 
 func (p parser) read(pipeline value.Value) ([]Stage, error) {
@@ -152,7 +162,7 @@ func (p parser) checkOutline(pipeline value.Value) error {
 		case element.Doc().Len() != 1:
 			return errcode.New(40323, "a pipeline stage specification object must contain exactly one field")
 		case p.syntaxes[name].parse == nil:
-			return unknown(name)
+			return p.unknown(name)
 		}
 	}
 	return nil
@@ -160,7 +170,7 @@ func (p parser) checkOutline(pipeline value.Value) error {
 
 // enter returns the parser of a pipeline that the current stage runs on another namespace.
 func (p parser) enter(where place, ns Namespace) parser {
-	p.inside, p.ns, p.depth = p.inside|where, ns, p.depth+1
+	p.inside, p.nearest, p.ns, p.depth = p.inside|where, where, ns, p.depth+1
 	return p
 }
 

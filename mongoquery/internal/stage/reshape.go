@@ -127,6 +127,9 @@ func (s *Unwind) setPaths(path, index string) (err error) {
 	if !strings.HasPrefix(path, "$") {
 		return errcode.New(28818, "the path of an $unwind must start with a '$': %q", path)
 	}
+	if strings.Contains(path, "\x00") {
+		return errcode.New(16419, "the path of an $unwind cannot contain a null byte")
+	}
 	if s.Path, err = expr.SplitPath(path[1:]); err == nil && index != "" {
 		s.Index, err = expr.SplitPath(index)
 	}

@@ -128,7 +128,7 @@ func parseSample(p parser, spec value.Value) ([]Stage, error) {
 		if !v.IsNumber() {
 			return nil, p.wrongType(28746, name, "a number", v)
 		}
-		if s.Size = number.Clamp(v); s.Size < 0 {
+		if s.Size = number.Coerce(v); s.Size < 0 {
 			return nil, errcode.New(28747, "the size of a $sample must not be negative")
 		}
 	}

@@ -56,30 +56,33 @@ const nested = inLookup | inUnion | inView
 // syntaxes is the table of all that is supported. A parser carries it, since its own entries parse
 // nested pipelines.
 var syntaxes = map[string]syntax{
-	"$match":       {parse: parseMatch},
-	"$project":     {parse: parseProject},
-	"$addFields":   {parse: parseAddFields},
-	"$set":         {parse: parseAddFields},
-	"$unset":       {parse: parseUnset},
-	"$replaceRoot": {parse: parseReplaceRoot},
-	"$replaceWith": {parse: parseReplaceWith},
-	"$redact":      {parse: parseRedact},
-	"$unwind":      {parse: parseUnwind},
-	"$sort":        {parse: parseSort},
-	"$skip":        {parse: parseSkip},
-	"$limit":       {parse: parseLimit},
-	"$sample":      {parse: parseSample},
-	"$group":       {parse: parseGroup},
-	"$count":       {parse: parseCount},
-	"$sortByCount": {parse: parseSortByCount},
-	"$bucket":      {parse: parseBucket},
-	"$bucketAuto":  {parse: parseBucketAuto},
-	"$lookup":      {parse: parseLookup},
-	"$graphLookup": {parse: parseGraphLookup},
-	"$unionWith":   {parse: parseUnionWith},
-	"$facet":       {parse: parseFacet, barred: inFacet},
-	"$out":         {parse: parseOut, last: true, barred: inFacet | nested},
-	"$merge":       {parse: parseMerge, last: true, barred: inFacet | nested},
+	"$match":           {parse: parseMatch},
+	"$project":         {parse: parseProject},
+	"$addFields":       {parse: parseAddFields},
+	"$set":             {parse: parseAddFields},
+	"$unset":           {parse: parseUnset},
+	"$replaceRoot":     {parse: parseReplaceRoot},
+	"$replaceWith":     {parse: parseReplaceWith},
+	"$redact":          {parse: parseRedact},
+	"$unwind":          {parse: parseUnwind},
+	"$sort":            {parse: parseSort},
+	"$skip":            {parse: parseSkip},
+	"$limit":           {parse: parseLimit},
+	"$sample":          {parse: parseSample},
+	"$group":           {parse: parseGroup},
+	"$count":           {parse: parseCount},
+	"$sortByCount":     {parse: parseSortByCount},
+	"$bucket":          {parse: parseBucket},
+	"$bucketAuto":      {parse: parseBucketAuto},
+	"$setWindowFields": {parse: parseSetWindowFields},
+	"$densify":         {parse: parseDensify},
+	"$fill":            {parse: parseFill},
+	"$lookup":          {parse: parseLookup},
+	"$graphLookup":     {parse: parseGraphLookup},
+	"$unionWith":       {parse: parseUnionWith},
+	"$facet":           {parse: parseFacet, barred: inFacet},
+	"$out":             {parse: parseOut, last: true, barred: inFacet | nested},
+	"$merge":           {parse: parseMerge, last: true, barred: inFacet | nested},
 
 	"$documents":         {parse: parseDocuments, first: true, whole: true, barred: inFacet},
 	"$collStats":         {parse: supplied(5447000), first: true, barred: inFacet},
@@ -94,10 +97,13 @@ var syntaxes = map[string]syntax{
 func Names() []string { return slices.Sorted(maps.Keys(syntaxes)) }
 
 // unknown is the error for a name that is not in the table.
-func unknown(name string) error {
+func (p parser) unknown(name string) error {
 	switch name {
 	case "$geoNear", "$search", "$searchMeta", "$vectorSearch", "$listSearchIndexes", "$planCacheStats", "$listCatalog",
 		"$listSampledQueries", "$shardedDataDistribution", "$changeStreamSplitLargeEvent", "$queryStats":
+		if p.inside&inFacet != 0 {
+			return barredFromFacet(name)
+		}
 		return errcode.Unsupported("the stage " + name)
 	}
 	return errcode.New(40324, "unrecognized pipeline stage name: %q", name)

@@ -24,8 +24,8 @@ func parseOut(p parser, spec value.Value) ([]Stage, error) {
 	if err := p.checkTarget(into, 17385, 31321); err != nil {
 		return nil, err
 	}
-	if strings.Contains(into.Collection, "$") {
-		err = errcode.New(errcode.IllegalOperation, "the target of $out cannot have a '$' in its name")
+	if strings.Contains(into.Collection, "$") || len(into.String()) > maxNamespace {
+		err = errcode.New(errcode.IllegalOperation, "the target of $out must have no '$' and at most %d bytes in its full name", maxNamespace)
 	}
 	return one(&Out{into}, err)
 }
@@ -102,6 +102,8 @@ type Merge struct {
 	// Let and Pipeline serve RunPipeline.
 	Let      []Variable
 	Pipeline Update
+	// Invalid says what is wrong with Pipeline. As in MongoDB, only an input document brings it out.
+	Invalid error
 }
 
 // Name implements Stage.
@@ -147,6 +149,9 @@ func (s *Merge) setOption(p parser, name string, v value.Value) (err error) {
 		s.On, err = p.mergeKeys(v)
 	case name == "whenMatched" && v.Type() == value.TypeArray:
 		s.WhenMatched = RunPipeline
+		if slices.ContainsFunc(v.Array().Values(), func(e value.Value) bool { return e.Type() != value.TypeDoc }) {
+			err = errcode.New(errcode.TypeMismatch, "each element of $merge's pipeline must be an object")
+		}
 	case name == "whenMatched":
 		s.WhenMatched, err = p.action(name, v, 51191, Replace, KeepExisting, MergeFields, Fail)
 	case v.IsNullish():
@@ -224,7 +229,7 @@ func (s *Merge) setPipeline(p parser, let, pipeline value.Value) (err error) {
 		return errcode.New(51273, "$merge may not define the variable new as anything but $$ROOT")
 	}
 	if s.Let, p, err = p.let(let.Doc().With("new", root)); err == nil {
-		s.Pipeline, err = p.update(pipeline)
+		s.Pipeline, s.Invalid = p.update(pipeline)
 	}
 	return err
 }

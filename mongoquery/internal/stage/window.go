@@ -1,0 +1,39 @@
+package stage
+
+import (
+	"example.com/qshield/mongoquery/internal/order"
+	"example.com/qshield/mongoquery/internal/window"
+	"example.com/qshield/mongoquery/value"
+)
+
+// Window is $setWindowFields, $densify or $fill.
+type Window struct {
+	*window.Stage
+	// Order is the order that the stage needs within each partition. It may have no key.
+	Order *order.Order
+
+	name string
+}
+
+// Name implements Stage.
+func (s *Window) Name() string { return s.name }
+
+func parseSetWindowFields(p parser, spec value.Value) ([]Stage, error) {
+	return p.window(window.ParseSetWindowFields(spec, p.scope))
+}
+
+func parseDensify(p parser, spec value.Value) ([]Stage, error) {
+	return p.window(window.ParseDensify(spec, p.scope))
+}
+
+func parseFill(p parser, spec value.Value) ([]Stage, error) {
+	return p.window(window.ParseFill(spec, p.scope))
+}
+
+func (p parser) window(s *window.Stage, err error) ([]Stage, error) {
+	if err != nil {
+		return nil, err
+	}
+	o, err := order.Parse(s.Sort, p.scope.Collator)
+	return one(&Window{Stage: s, Order: o, name: p.name}, err)
+}
