@@ -51,6 +51,9 @@ func ParseField(field string, v value.Value, s *expr.Scope) (*Spec, error) {
 	case argument.Type() == value.TypeArray:
 		return nil, errcode.New(40237, "the %s accumulator is a unary operator", name)
 	}
+	if parse := inGroups[name]; parse != nil {
+		return parse.spec(name, argument, s)
+	}
 	return Parse(name, argument, s)
 }
 
@@ -63,6 +66,10 @@ func Parse(name string, argument value.Value, s *expr.Scope) (*Spec, error) {
 	case parse == nil:
 		return nil, errcode.New(15952, "unknown group operator '%s'", name)
 	}
+	return parse.spec(name, argument, s)
+}
+
+func (parse parser) spec(name string, argument value.Value, s *expr.Scope) (*Spec, error) {
 	spec := &Spec{Name: name}
 	if err := parse(spec, argument, s); err != nil {
 		return nil, err

@@ -45,7 +45,7 @@ func TestAccumulators(t *testing.T) {
 		{`{"$avg":"$v"}`, `3.0`},
 		{`{"$avg":"$x"}`, `null`},
 		{`{"$count":{}}`, `6`},
-		{`{"$min":"$v"}`, `2`},
+		{`{"$min":"$v"}`, `2.0`},
 		{`{"$max":"$v"}`, `"a"`},
 		{`{"$first":"$v"}`, `null`},
 		{`{"$last":"$v"}`, `5`},

@@ -36,6 +36,13 @@ var accumulators = map[string]parser{
 	"$percentile":   parseQuantile,
 }
 
+// inGroups holds the accumulators that differ in a group. Among equal values, such as 1 and 1.0,
+// MongoDB's $group over a collection keeps the last, while its windows keep the first.
+var inGroups = map[string]parser{
+	"$min": collated(tally.LatestMin),
+	"$max": collated(tally.LatestMax),
+}
+
 func plain(start func() State) parser {
 	return collated(func(value.Collator) State { return start() })
 }

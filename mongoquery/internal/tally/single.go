@@ -8,6 +8,12 @@ func Min(c value.Collator) State { return &extreme{collator: c, better: -1} }
 // Max gives the greatest value, and the first among equals. It ignores null and missing values.
 func Max(c value.Collator) State { return &extreme{collator: c, better: 1} }
 
+// LatestMin is Min, but gives the last among equals.
+func LatestMin(c value.Collator) State { return &extreme{collator: c, better: -1, latest: true} }
+
+// LatestMax is Max, but gives the last among equals.
+func LatestMax(c value.Collator) State { return &extreme{collator: c, better: 1, latest: true} }
+
 // First gives the first value, or null if that is missing.
 func First() State { return &end{} }
 
@@ -25,10 +31,14 @@ type extreme struct {
 	single
 	collator value.Collator
 	better   int
+	latest   bool
 }
 
 func (e *extreme) Add(v value.Value) error {
-	if !v.IsNullish() && (e.kept.IsMissing() || value.Compare(v, e.kept, e.collator) == e.better) {
+	if v.IsNullish() || v == e.kept {
+		return nil
+	}
+	if order := value.Compare(v, e.kept, e.collator); e.kept.IsMissing() || order == e.better || order == 0 && e.latest {
 		e.kept = v.Clone()
 	}
 	return nil

@@ -16,13 +16,15 @@ import (
 var states = map[string]func() State{
 	"sum": Sum, "average": Average, "population": PopulationDeviation, "sample": SampleDeviation,
 	"first": First, "last": Last, "push": Push, "median": Median,
-	"min":    func() State { return Min(nil) },
-	"max":    func() State { return Max(nil) },
-	"set":    func() State { return Set(nil) },
-	"firstN": func() State { return FirstN(3) },
-	"lastN":  func() State { return LastN(3) },
-	"minN":   func() State { return MinN(3, nil) },
-	"maxN":   func() State { return MaxN(3, nil) },
+	"min":       func() State { return Min(nil) },
+	"max":       func() State { return Max(nil) },
+	"latestMin": func() State { return LatestMin(nil) },
+	"latestMax": func() State { return LatestMax(nil) },
+	"set":       func() State { return Set(nil) },
+	"firstN":    func() State { return FirstN(3) },
+	"lastN":     func() State { return LastN(3) },
+	"minN":      func() State { return MinN(3, nil) },
+	"maxN":      func() State { return MaxN(3, nil) },
 }
 
 func fill(t rapid.TB, s State, values ...value.Value) State {
