@@ -102,7 +102,7 @@ func (z Zone) Truncate(date int64, u Unit, size int64, weekStart time.Weekday) (
 	if u >= Month {
 		day = EpochDay(2000, 1+bins*size*units[u].months, 1)
 	}
-	start, ok := z.Date(day, 0, 0)
+	start, ok := z.date(day, 0, 0)
 	if !ok {
 		return 0, errcode.New(5166406, "dateTrunc overflowed")
 	}

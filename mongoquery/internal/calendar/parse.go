@@ -49,14 +49,14 @@ func (z Zone) parseCommon(text string) (int64, bool) {
 	}
 	if !strings.HasSuffix(text, "Z") {
 		text += "Z"
-	} else if !z.IsUTC() {
+	} else if !z.isDefault() {
 		return 0, false
 	}
 	t, err := time.Parse(time.RFC3339, text)
 	if err != nil || t.Year() < 1970 || strings.Contains(text, ",") {
 		return 0, false
 	}
-	return z.Date(0, t.Unix(), int64(t.Nanosecond()/1e6))
+	return z.date(0, t.Unix(), int64(t.Nanosecond()/1e6))
 }
 
 // longestNotation returns the named parts of the notation that matches the most of a text's start.
@@ -148,9 +148,13 @@ func (r *textReader) readShift(parts map[string]string) {
 		r.setZone("UTC")
 		r.year, r.month, r.day, r.hasDate = 1970, 1, 1, false
 	case parts["dayName"] != "":
+		r.forgetTime()
 		r.shiftBy(0, parts["dayName"])
 	case parts["unit"] != "":
 		r.shiftBy(countOf(parts["count"]), parts["unit"])
+		if _, isDay := ParseWeekday(parts["unit"]); isDay && !strings.ContainsAny(parts["count"], "0123456789") {
+			r.forgetTime()
+		}
 	}
 }
 
@@ -169,8 +173,10 @@ func (r *textReader) readWord(word string) {
 		r.forgetTime()
 		r.hour, r.times = 12, 1
 	case "first day of":
+		r.forgetTime()
 		s.edge = 1
 	case "last day of":
+		r.forgetTime()
 		s.edge = -1
 	case "ago":
 		s.months, s.days, s.seconds, s.micro, s.workdays = -s.months, -s.days, -s.seconds, -s.micro, -s.workdays

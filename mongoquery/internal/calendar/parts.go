@@ -80,9 +80,20 @@ func daysInMonth(year, month int64) int64 {
 	return EpochDay(year, month+1, 1) - EpochDay(year, month, 1)
 }
 
-// Date returns the date at which the zone's clocks show the given seconds and milliseconds after
-// the start of an [EpochDay]. Both may carry over. It reports false if the date is out of range.
-func (z Zone) Date(day, seconds, ms int64) (int64, bool) {
+// FromParts returns the date at which the zone's clocks show the given seconds and milliseconds
+// after the start of an [EpochDay], or the later if there are two. Both may carry over. It reports
+// false if the date is out of range.
+func (z Zone) FromParts(day, seconds, ms int64) (int64, bool) {
+	date, ok := z.date(day, seconds, ms)
+	offset, next := z.offsetAt(date/1000), z.offsetAt(date/1000+secondsPerDay)
+	if repeat := date + (offset-next)*1000; repeat > date && z.Local(repeat).Offset == next {
+		return repeat, ok
+	}
+	return date, ok
+}
+
+// date is FromParts, with the choice that instantOf makes between two dates.
+func (z Zone) date(day, seconds, ms int64) (int64, bool) {
 	carry, ms := floorDivide(ms, 1000)
 	wall, ok := number.AddInt64(day*secondsPerDay+carry, seconds)
 	if !ok {

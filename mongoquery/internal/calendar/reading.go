@@ -51,14 +51,14 @@ func (r *reading) date(text string, z Zone) (int64, error) {
 		r.fail("the parsed date was invalid")
 	case r.hour > 23 || r.minute > 59 || r.second > 59:
 		r.fail("the parsed time was invalid")
-	case r.offset != unset && !z.IsUTC():
+	case r.offset != unset && !z.isDefault():
 		r.fail("you cannot pass in a date/time string with time zone information together with a timezone argument")
 	case r.offset != unset:
 		z = Zone{fixed: r.offset}
 	}
 	if r.fault == "" {
 		seconds := r.hour*3600 + r.minute*60 + r.second + r.shift.seconds
-		if date, ok := z.Date(r.shift.apply(r.year, r.month, r.day), seconds, (r.micro+r.shift.micro)/1000); ok {
+		if date, ok := z.date(r.shift.apply(r.year, r.month, r.day), seconds, (r.micro+r.shift.micro)/1000); ok {
 			return date, nil
 		}
 		r.fail("the date is out of range")

@@ -39,7 +39,7 @@ var (
 // LoadZone returns the zone with an IANA name, or with an offset written +hh, +hhmm or +hh:mm.
 func LoadZone(name string) (Zone, error) {
 	if name == "UTC" {
-		return Zone{}, nil
+		return Zone{location: time.UTC}, nil
 	}
 	if parts := offsetName.FindStringSubmatch(name); parts != nil {
 		return Zone{fixed: signed(parts[1], digitsValue(parts[2])*3600+digitsValue(parts[3])*60)}, nil
@@ -66,8 +66,9 @@ func signed(sign string, n int64) int64 {
 	return n
 }
 
-// IsUTC reports whether z is UTC or the offset zero.
-func (z Zone) IsUTC() bool { return z == Zone{} }
+// isDefault reports whether z is the offset zero, which a date's text may override. A zone with a
+// name never is, not even UTC.
+func (z Zone) isDefault() bool { return z == Zone{} }
 
 // offsetAt returns the seconds east of UTC at an instant, given in seconds.
 func (z Zone) offsetAt(instant int64) int64 {
@@ -80,7 +81,7 @@ func (z Zone) offsetAt(instant int64) int64 {
 
 // instantOf returns the instant at which the zone's clocks show wall, both in seconds. A time that
 // the clocks skip moves forward by the gap. Of a time that they show twice, MongoDB takes the first
-// in the west and the second in the east.
+// in the west and the second in the east, except in [Zone.FromParts].
 func (z Zone) instantOf(wall int64) int64 {
 	guess := z.offsetAt(wall)
 	offset := z.offsetAt(wall - guess)

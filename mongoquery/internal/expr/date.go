@@ -65,13 +65,13 @@ func (c *dateCall) zone(args []value.Value, i int) (calendar.Zone, bool, error) 
 	}
 }
 
-// localDate reads a date, a timestamp or an object id.
-func localDate(v value.Value, zone calendar.Zone) (calendar.Local, error) {
+// coerceDate reads a date, a timestamp or an object id.
+func coerceDate(v value.Value) (int64, error) {
 	date, ok := convert.Instant(v)
 	if !ok {
-		return calendar.Local{}, errcode.New(16006, "can't convert from BSON type %s to Date", v.Type())
+		return 0, errcode.New(16006, "can't convert from BSON type %s to Date", v.Type())
 	}
-	return zone.Local(date), nil
+	return date, nil
 }
 
 func datePart(part func(calendar.Local) int) *operator {
@@ -84,12 +84,18 @@ func datePartAs(part func(calendar.Local) value.Value) *operator {
 		if args[0].IsNullish() {
 			return value.Null, nil
 		}
+		date, err := coerceDate(args[0])
+		if err != nil {
+			return value.Missing, err
+		}
+		if name := args[1]; !name.IsNullish() && name.Type() != value.TypeString {
+			return value.Missing, errcode.New(40533, "%s requires a string for the timezone, but was given %s", c.Name, name.Type())
+		}
 		zone, ok, err := c.zone(args, 1)
 		if !ok {
 			return value.Null, err
 		}
-		local, err := localDate(args[0], zone)
-		return part(local), err
+		return part(zone.Local(date)), nil
 	})
 }
 

@@ -73,6 +73,9 @@ func (c *dateCall) gridZone(args []value.Value) (calendar.Zone, bool, error) {
 
 func (c *dateCall) grid(args []value.Value) (dateGrid, error) {
 	unit, err := c.unit(args[gridUnit], 5439013)
+	if errcode.Of(err) == errcode.FailedToParse {
+		err = errcode.New(5439014, "%s parameter 'unit' is not a time unit: %v", c.Name, args[gridUnit])
+	}
 	grid, day := dateGrid{unit: unit}, args[gridWeekStart]
 	if err != nil || unit != calendar.Week || day.IsMissing() {
 		return grid, err

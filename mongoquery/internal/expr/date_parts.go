@@ -23,11 +23,12 @@ func dateToParts(c *dateCall, args []value.Value) (value.Value, error) {
 	case date.IsNullish():
 		return value.Null, nil
 	}
-	l, err := localDate(date, zone)
+	instant, err := coerceDate(date)
 	if err != nil {
 		return value.Missing, err
 	}
 	var b value.Builder
+	l := zone.Local(instant)
 	for i, n := range [...]int{
 		l.Year(), int(l.Month()), l.Day(), l.ISOYear(), l.ISOWeekNumber(), l.ISOWeekday(),
 		l.Hour(), l.Minute(), l.Second(), l.Millisecond(),
@@ -103,7 +104,7 @@ func dateFromParts(c *dateCall, args []value.Value) (value.Value, error) {
 	}
 	clock := parts[firstClockPart:]
 	seconds, fits := number.AddInt64(clock[0]*3600+clock[1]*60, clock[2])
-	date, ok := zone.Date(day, seconds, clock[3])
+	date, ok := zone.FromParts(day, seconds, clock[3])
 	if !fits || !ok {
 		return value.Missing, errcode.New(errcode.DurationOverflow, "$dateFromParts overflowed the range of dates")
 	}

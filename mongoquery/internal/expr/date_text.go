@@ -1,8 +1,6 @@
 package expr
 
 import (
-	"strings"
-
 	"example.com/qshield/mongoquery/errcode"
 	"example.com/qshield/mongoquery/internal/calendar"
 	"example.com/qshield/mongoquery/value"
@@ -63,17 +61,15 @@ func dateToString(env *Env, c *dateCall, args []value.Value) (value.Value, error
 	case !ok || c.isNull(args, dateTextFormat):
 		return value.Null, err
 	}
-	local, err := localDate(args[dateTextInput], zone)
+	date, err := coerceDate(args[dateTextInput])
 	if err != nil {
 		return value.Missing, err
 	}
 	format := args[dateTextFormat].Str()
 	if c.Args[dateTextFormat] == nil {
-		if format = calendar.ISOFormat; !zone.IsUTC() {
-			format = strings.TrimSuffix(format, "Z")
-		}
+		format = calendar.ISOFormat
 	}
-	text, err := local.Text(format)
+	text, err := zone.Local(date).Text(format)
 	if len(text) > maxValueSize {
 		return value.Missing, tooLarge(c.Name)
 	}

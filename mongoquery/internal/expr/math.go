@@ -206,7 +206,7 @@ func roundingPlaces(name string, optional []value.Value) (int64, error) {
 		return 0, nil
 	}
 	places, err := coerceLong(optional[0])
-	if err != nil {
+	if err != nil && optional[0].Type() != value.TypeDecimal {
 		return 0, err
 	}
 	if _, whole := number.WholeInt32(optional[0]); !whole {

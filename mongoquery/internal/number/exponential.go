@@ -27,6 +27,14 @@ func below(d value.Decimal128, exponent int64) bool {
 	return d.IsZero() || magnitude(d.Big()) <= exponent
 }
 
+// plainOne drops the zeros after the point of a result that has rounded to 1 or -1.
+func plainOne(d value.Decimal128) value.Decimal128 {
+	if compareDecimal(absDecimal(d), 1) == 0 {
+		return value.RoundDecimal(trimTo(d.Big(), 0))
+	}
+	return d
+}
+
 // ExpDecimal returns e^d.
 func ExpDecimal(d value.Decimal128) value.Decimal128 {
 	switch {
@@ -34,10 +42,8 @@ func ExpDecimal(d value.Decimal128) value.Decimal128 {
 		return decimalInt(0)
 	case d.IsInf() || d.IsNaN():
 		return d
-	case below(d, -digits-1):
-		return decimalInt(1)
 	default:
-		return wideOf(d, wideBits).exp().decimal()
+		return plainOne(wideOf(d, wideBits).exp().decimal())
 	}
 }
 

@@ -37,15 +37,15 @@ const (
 
 // SinDecimal returns the sine.
 func SinDecimal(d value.Decimal128) value.Decimal128 {
-	return oddFunction(d, zeroKept, func(d value.Decimal128) value.Decimal128 { return angleOf(d).sin().decimal() })
+	return oddFunction(d, zeroKept, func(d value.Decimal128) value.Decimal128 { return plainOne(angleOf(d).sin().decimal()) })
 }
 
 // CosDecimal returns the cosine.
 func CosDecimal(d value.Decimal128) value.Decimal128 {
-	if !d.IsZero() && below(d, -18) {
-		return decimalInt(1)
+	if d.IsZero() {
+		return wideInt(1).decimal()
 	}
-	return angleOf(d).cos().decimal()
+	return plainOne(angleOf(d).cos().decimal())
 }
 
 // TanDecimal returns the tangent.
@@ -93,6 +93,8 @@ func Atan2Decimal(y, x value.Decimal128) value.Decimal128 {
 		angle = wideInt(0)
 	case y.IsInf() || x.IsZero():
 		angle = pi(wideBits).shift(-1)
+	case !x.IsNegative() && magnitude(y.Big())-magnitude(x.Big()) < linearBelow:
+		return divideDecimals(y, x)
 	default:
 		angle = wideOf(y, wideBits).quo(wideOf(x, wideBits)).abs().atan()
 	}
@@ -121,18 +123,21 @@ func CoshDecimal(d value.Decimal128) value.Decimal128 {
 	if d.IsInf() {
 		return absDecimal(d)
 	}
+	if d.IsZero() {
+		return wideInt(1).decimal()
+	}
 	e := wideOf(d, wideBits).exp()
-	return e.add(wideInt(1).quo(e)).shift(-1).decimal()
+	return plainOne(e.add(wideInt(1).quo(e)).shift(-1).decimal())
 }
 
 // TanhDecimal returns the hyperbolic tangent.
 func TanhDecimal(d value.Decimal128) value.Decimal128 {
 	return oddFunction(d, zeroKept, func(d value.Decimal128) value.Decimal128 {
-		if d.IsInf() || !below(d, 2) {
+		if d.IsInf() {
 			return decimalInt(1)
 		}
 		e := wideOf(d, wideBits).shift(1).exp()
-		return e.sub(wideInt(1)).quo(e.add(wideInt(1))).decimal()
+		return plainOne(e.sub(wideInt(1)).quo(e.add(wideInt(1))).decimal())
 	})
 }
 
