@@ -4,6 +4,7 @@ package granularity
 
 import (
 	"math"
+	"slices"
 
 	"example.com/qshield/mongoquery/errcode"
 	"example.com/qshield/mongoquery/internal/number"
@@ -34,12 +35,12 @@ func Named(name string) (*Series, error) {
 		return every(4, r40), nil
 	case "R20":
 		return every(2, r40), nil
-	case "R40":
-		return every(1, r40), nil
-	case "R80": // MongoDB keeps only the numbers that R80 adds to R40.
+	case "R40": // MongoDB's lacks 335.
+		return every(1, slices.DeleteFunc(r40, func(step int32) bool { return step == 335 })), nil
+	case "R80": // MongoDB keeps only the numbers that R80 adds to R40, with 575 for 580.
 		return every(1, []int32{
 			103, 109, 115, 122, 128, 136, 145, 155, 165, 175, 185, 195, 206, 218, 230, 243, 258, 272, 290, 307,
-			325, 345, 365, 387, 412, 437, 462, 487, 515, 545, 580, 615, 650, 690, 730, 775, 825, 875, 925, 975,
+			325, 345, 365, 387, 412, 437, 462, 487, 515, 545, 575, 615, 650, 690, 730, 775, 825, 875, 925, 975,
 		}), nil
 	case "E6":
 		return every(4, e24), nil

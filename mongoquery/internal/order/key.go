@@ -14,7 +14,8 @@ import (
 type cursor struct {
 	at      value.Value
 	rest    []string
-	settled bool // at is the key's value, even if it is an array
+	picked  value.Value // the element of the array at, if the next field is a position
+	settled bool        // at is the key's value, even if it is an array
 }
 
 // AppendKey appends the document's sort key. No key is a prefix of another.
@@ -84,10 +85,17 @@ func (o *Order) appendLeastOf(dst []byte, cursors []cursor, array value.Array) (
 	return dst, nil
 }
 
+// enter moves a cursor that stands at an array into one of its elements.
 func (c cursor) enter(element value.Value) cursor {
 	switch {
 	case c.settled:
 		return c
+	case !c.picked.IsMissing() && len(c.rest) > 1:
+		return cursor{at: c.picked, rest: c.rest[1:]}
+	case c.picked.Type() == value.TypeArray && c.picked.Array().IsEmpty():
+		return cursor{at: value.Undefined, settled: true}
+	case !c.picked.IsMissing():
+		return cursor{at: c.picked, settled: true}
 	case len(c.rest) == 0:
 		return cursor{at: element, settled: true}
 	case element.Type() == value.TypeDoc:
@@ -96,25 +104,21 @@ func (c cursor) enter(element value.Value) cursor {
 	return cursor{at: value.Null, settled: true}
 }
 
-// advance moves on until the cursor is settled or stands at an array whose elements all count.
-func (c *cursor) advance() error {
+// advance moves on until the cursor is settled or stands at an array.
+func (c *cursor) advance() (err error) {
 	for !c.settled {
-		isArray := c.at.Type() == value.TypeArray
 		switch {
-		case len(c.rest) == 0 && isArray:
-			return nil
-		case len(c.rest) == 0:
-			if c.settled = true; c.at.IsMissing() {
-				c.at = value.Null
+		case c.at.Type() == value.TypeArray:
+			if len(c.rest) > 0 {
+				c.picked, err = position(c.at.Array(), c.rest[0])
 			}
-		case isArray:
-			element, err := position(c.at.Array(), c.rest[0])
-			if err != nil || element.IsMissing() {
-				return err
-			}
-			*c = cursor{at: element, rest: c.rest[1:]}
-		default:
+			return err
+		case len(c.rest) > 0:
 			c.at, c.rest = c.at.Doc().Get(c.rest[0]), c.rest[1:]
+		case c.at.IsMissing():
+			c.at = value.Null
+		default:
+			c.settled = true
 		}
 	}
 	return nil

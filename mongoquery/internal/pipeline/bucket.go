@@ -68,8 +68,8 @@ func (b *bucketer) next() (value.Doc, error) {
 	b.left--
 	low, high := rows.row[0], rows.row[0]
 	var last []byte
-	// Equal values stay together, and the last bucket takes all that is left.
-	for n := int64(0); rows.key != nil && (n < b.size || b.left == 0 || bytes.Equal(rows.key, last)); n++ {
+	// The last bucket takes all that is left. Equal values stay together, unless rounding decides.
+	for n := int64(0); rows.key != nil && (n < b.size || b.left == 0 || series == nil && bytes.Equal(rows.key, last)); n++ {
 		high, last = rows.row[0], rows.key
 		if err := b.take(rows, t); err != nil {
 			return nil, err

@@ -1,6 +1,7 @@
 package stage
 
 import (
+	"example.com/qshield/mongoquery/internal/expr"
 	"example.com/qshield/mongoquery/internal/order"
 	"example.com/qshield/mongoquery/internal/window"
 	"example.com/qshield/mongoquery/value"
@@ -27,8 +28,27 @@ func parseDensify(p parser, spec value.Value) ([]Stage, error) {
 }
 
 func parseFill(p parser, spec value.Value) ([]Stage, error) {
-	return p.window(window.ParseFill(spec, p.scope))
+	parsed, err := window.ParseFill(spec, p.scope)
+	for _, output := range spec.Doc().Get("output").Doc().All() {
+		if output.Doc().Has("method") {
+			return p.window(parsed, err)
+		}
+	}
+	return one(&fillValues{parsed}, err)
 }
+
+// fillValues is a $fill with no method. It looks at one document at a time, so an update may use it.
+type fillValues struct{ stage *window.Stage }
+
+func (*fillValues) Name() string { return "$fill" }
+
+func (s *fillValues) Apply(doc value.Doc, env *expr.Env) (value.Doc, error) {
+	return s.stage.Open(constantInput(doc), env).Next()
+}
+
+type constantInput value.Doc
+
+func (c constantInput) Next() (value.Doc, error) { return value.Doc(c), nil }
 
 func (p parser) window(s *window.Stage, err error) ([]Stage, error) {
 	if err != nil {
