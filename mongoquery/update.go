@@ -13,8 +13,7 @@ func ParseUpdate(spec value.Doc, arrayFilters value.Array, scope *Scope) (*Updat
 	return update.Parse(spec, arrayFilters, scope)
 }
 
-// Replacement returns the update that puts doc, such as the result of a pipeline update, in a
-// document's place.
+// Replacement returns the update that puts the result of a pipeline update in a document's place.
 func Replacement(doc value.Doc, c *Context) *Update { return update.Replacement(doc, c) }
 
 // UpsertSeed returns the document that a pipeline update starts from when the filter matches none.

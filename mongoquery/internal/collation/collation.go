@@ -1,7 +1,8 @@
 // Package collation orders strings by the rules of a locale, with MongoDB's options.
 //
 // The weights of characters come from golang.org/x/text/collate (Unicode 6.2, CLDR 23), which is
-// older than mongod's ICU 57: characters added since then sort by code point, after all letters.
+// older than mongod's ICU 57: characters added since then sort by code point, after all letters,
+// and a few letters of ar, da, dz, fi, km, si, ur and wae stand where CLDR 23 had them.
 // The options are applied here, to those weights. A locale whose rules the tables lack is refused.
 package collation
 

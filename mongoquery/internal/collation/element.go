@@ -125,7 +125,7 @@ func keepMarkOrder(s string) string {
 		}
 		properties := norm.NFD.PropertiesString(s[i:])
 		if lead := properties.LeadCCC(); lead != 0 && lead < previous {
-			out, copied = append(append(out, s[copied:i]...), "\u034f"...), i
+			out, copied = append(append(out, s[copied:i]...), joiner...), i
 		}
 		previous = properties.TrailCCC()
 	}

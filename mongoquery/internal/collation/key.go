@@ -18,7 +18,8 @@ const maxDigits = 254
 //	primaries (3 bytes) | secondaries (2) | cases (1) | tertiaries (1) | shifted primaries (3) | NFD text
 type weigher struct {
 	settings
-	table *table
+	table      *table
+	respelling respelling
 	// variableTop is the last primary that alternate: "shifted" ignores, and zero that of the digit.
 	variableTop, zero uint32
 	order             scriptOrder
@@ -28,7 +29,7 @@ type weigher struct {
 }
 
 func newWeigher(l locale, s settings) *weigher {
-	w := &weigher{settings: s, table: newTable(l.table)}
+	w := &weigher{settings: s, table: newTable(l.table), respelling: newRespelling(l.name)}
 	w.zero = w.table.primary("0")
 	w.order = newScriptOrder(w.table, l.scripts)
 	if s.alternate == "shifted" {
@@ -112,7 +113,7 @@ func (w *weigher) read(s string) {
 	} else {
 		s = keepMarkOrder(s)
 	}
-	w.elements = w.elements[:0]
+	s, w.elements = w.respelling.apply(s), w.elements[:0]
 	for s != "" {
 		text := s
 		if w.numericOrdering {

@@ -15,17 +15,18 @@ type locale struct {
 	table language.Tag
 	// scripts holds a letter of each script that the locale moves before all others, in that order.
 	scripts string
+	name    string
 }
 
 const (
 	// latinLocales put no script first. Their tables go by their own names, unless tableNames has one.
-	latinLocales = "af az bs ca cs cy da de de@collation=phonebook de_AT de_AT@collation=phonebook ee en en_US " +
-		"en_US_POSIX eo es et fi fi@collation=traditional fil fo fr fr_CA ga gl ha haw hr hu id ig is it kl lb ln " +
-		"ln@collation=phonetic lt lv ms mt nb nl nn om pl pt ro se sk sl sq sr_Latn sv sv@collation=standard sw to tr " +
+	latinLocales = "af ca cs cy da de de@collation=phonebook de_AT de_AT@collation=phonebook ee en en_US " +
+		"en_US_POSIX eo es es@collation=traditional et fi fi@collation=traditional fil fo fr fr_CA ga gl ha haw hu id ig is it kl lb ln " +
+		"ln@collation=phonetic lt lv ms mt nb nl nn om pl pt ro se sk sl sq sv sv@collation=standard sw to tr " +
 		"vi wae yo zu"
 	// absentLocales are those of MongoDB whose rules are not in the tables.
 	absentLocales = "bo dsb hsb ky lkt smn ug yi ar@collation=compat bn@collation=traditional de@collation=eor " +
-		"es@collation=traditional ja@collation=unihan kn@collation=traditional ko@collation=searchjl " +
+		"ja@collation=unihan kn@collation=traditional ko@collation=searchjl " +
 		"ko@collation=unihan si@collation=dictionary vi@collation=traditional zh@collation=big5han " +
 		"zh@collation=gb2312han zh@collation=unihan zh@collation=zhuyin"
 	// normalizingLocales have normalization on by default.
@@ -33,16 +34,18 @@ const (
 )
 
 var tableNames = map[string]string{
-	"de@collation=phonebook": "de-u-co-phonebk", "de_AT@collation=phonebook": "de-u-co-phonebk",
-	"en_US_POSIX": "en-US-u-va-posix", "fi@collation=traditional": "fi-u-co-standard", "gl": "es",
+	"de@collation=phonebook": "de-u-co-phonebk",
+	"en_US_POSIX":            "en-US-u-va-posix", "fi@collation=traditional": "fi-u-co-standard", "gl": "es",
 	"ln@collation=phonetic": "ln-u-co-phonetic", "sv@collation=standard": "sv-u-co-standard",
 	"zh_Hant@collation=pinyin": "zh-Hant-u-co-pinyin",
+	"bs":                       "hr", "sr_Latn": "hr", "es@collation=traditional": "es", "fa_AF": "ps", "nb": "nn",
 	// These follow the root order, and would otherwise be matched to some related language.
-	"am": "und", "chr": "und", "ka": "und", "lb": "und", "lo": "und", "mn": "und", "ne": "und",
+	"am": "und", "chr": "und", "de_AT@collation=phonebook": "und", "haw": "und", "ka": "und", "lb": "und", "lo": "und", "mn": "und", "ne": "und",
 }
 
 // firstScripts holds the locales that move scripts to the front.
 var firstScripts = map[string]string{
+	"az": "aб", "bs": "aб", "hr": "aб", "sr_Latn": "aб",
 	"am": "ሀ", "ar": "ب", "as": "ক", "be": "б", "bg": "б", "bn": "ক", "bs_Cyrl": "б", "chr": "Ꭰ", "dz": "ཀ",
 	"el": "β", "fa": "ب", "fa_AF": "ب", "gu": "ક", "he": "א", "hi": "क", "hy": "ա", "ja": "aあ一", "ka": "ა",
 	"kk": "б", "km": "ក", "kn": "ಕ", "ko": "ᄀ一", "kok": "क", "lo": "ກ", "mk": "б", "ml": "ക", "mn": "б",
@@ -63,7 +66,7 @@ func findLocale(name string) (locale, error) {
 	case !known:
 		return locale{}, errcode.New(errcode.BadValue, "Field 'locale' is invalid: %q", name)
 	}
-	return locale{language.Make(cmp.Or(tableNames[name], name)), scripts}, nil
+	return locale{language.Make(cmp.Or(tableNames[name], name)), scripts, name}, nil
 }
 
 // defaults returns the options of a locale.

@@ -39,7 +39,7 @@ func (o scriptOrder) scriptRange(t *table, letter rune) [2]uint32 {
 	center := t.primary(string(letter))
 	span := [2]uint32{center, center}
 	for c := letter &^ 0xFF; c <= letter|0xFF; c++ {
-		if !unicode.Is(script, c) || !unicode.In(c, unicode.Ll, unicode.Lo, unicode.Mc, unicode.Mn) {
+		if !unicode.Is(script, c) || !unicode.In(c, unicode.Lu, unicode.Ll, unicode.Lo, unicode.Mc, unicode.Mn) {
 			continue
 		}
 		// A letter that is newer than the tables has a weight far from its script's.

@@ -22,9 +22,21 @@ func (f *Filter) Matches(doc value.Doc, env *expr.Env) (bool, error) {
 	return m.matches(f, doc) && m.err == nil, m.err
 }
 
-// Position is Matches that also returns the index of the array element that matched, for which the
-// positional operator $ stands, or NoPosition.
+// Position is Matches that also returns the index of the array element that matched, for which $
+// stands in an update, or NoPosition. If several clauses go through arrays, the one that mongod
+// sorts last decides.
 func (f *Filter) Position(doc value.Doc, env *expr.Env) (position int, ok bool, err error) {
+	return f.position(doc, env, func(c, earlier *Filter) bool {
+		return cmp.Or(cmp.Compare(c.Op, earlier.Op), strings.Compare(c.Path, earlier.Path)) >= 0
+	})
+}
+
+// ProjectedPosition is Position for a projection, where the clause written last decides.
+func (f *Filter) ProjectedPosition(doc value.Doc, env *expr.Env) (position int, ok bool, err error) {
+	return f.position(doc, env, func(_, _ *Filter) bool { return true })
+}
+
+func (f *Filter) position(doc value.Doc, env *expr.Env, overrides func(c, earlier *Filter) bool) (position int, ok bool, err error) {
 	m := matcher{env: env}
 	position = NoPosition
 	var decider *Filter
@@ -32,8 +44,7 @@ func (f *Filter) Position(doc value.Doc, env *expr.Env) (position int, ok bool, 
 		if m.position = NoPosition; !m.matches(c, doc) || m.err != nil {
 			return NoPosition, false, m.err
 		}
-		if m.position != NoPosition && c.Op.HasPath() &&
-			(decider == nil || cmp.Or(cmp.Compare(c.Op, decider.Op), strings.Compare(c.Path, decider.Path)) >= 0) {
+		if m.position != NoPosition && c.Op.HasPath() && (decider == nil || overrides(c, decider)) {
 			position, decider = m.position, c
 		}
 	}

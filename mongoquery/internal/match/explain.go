@@ -5,6 +5,7 @@ import (
 	"strings"
 
 	"example.com/qshield/mongoquery/internal/expr"
+	"example.com/qshield/mongoquery/internal/schema"
 	"example.com/qshield/mongoquery/value"
 )
 
@@ -16,13 +17,17 @@ func Explain(validator, doc value.Doc, scope *expr.Scope) (value.Doc, error) {
 	}
 	e := explainer{parser: newParser(scope, AllowAll), matcher: matcher{env: expr.NewEnv(scope.Context)}, doc: doc}
 	details := e.conjunction(e.split(validator), false)
+	if e.reported > schema.MaxExplanation {
+		return details.Doc().With("truncated", value.Bool(true)), e.err
+	}
 	return details.Doc(), e.err
 }
 
 type explainer struct {
 	parser
 	matcher
-	doc value.Doc
+	doc      value.Doc
+	reported int // bytes so far
 }
 
 // A claim is one clause of a validator. Why describes its failure or, if inverted, its success.
@@ -93,8 +98,11 @@ func (e *explainer) conjunction(claims []claim, inverted bool) value.Value {
 func (e *explainer) list(operator string, claims []claim, satisfied bool) value.Value {
 	var listed value.ArrayBuilder
 	for i, c := range claims {
-		if e.matches(c.filter, e.doc) == satisfied {
-			listed.Add(value.NewDoc(value.F("index", value.Int(int64(i))), value.F("details", c.why(satisfied))).Value())
+		if before := e.reported; before <= schema.MaxExplanation && e.matches(c.filter, e.doc) == satisfied {
+			details := c.why(satisfied)
+			if e.reported = max(e.reported, before+details.Size()); e.reported <= schema.MaxExplanation {
+				listed.Add(value.NewDoc(value.F("index", value.Int(int64(i))), value.F("details", details)).Value())
+			}
 		}
 	}
 	if satisfied {

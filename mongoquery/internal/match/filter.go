@@ -78,6 +78,7 @@ type Filter struct {
 	Expr     expr.Expr
 
 	numbers []int64 // the length of Size, the divisor and remainder of Mod, or bit positions
+	mask    []byte  // of a bit test, little-endian
 	schema  *schema.Schema
 }
 
@@ -89,9 +90,20 @@ type Pattern struct {
 
 // AllOf returns the conjunction of filters, of which any may be nil.
 func AllOf(filters ...*Filter) *Filter {
-	var clauses []*Filter
+	if len(filters) == 1 && filters[0] != nil {
+		return filters[0]
+	}
+	clauses := make([]*Filter, 0, len(filters))
 	for _, f := range filters {
-		clauses = append(clauses, f.Conjuncts()...)
+		switch {
+		case f == nil:
+		case f.Op == Or && len(f.Children) == 0:
+			return f
+		case f.Op == And:
+			clauses = append(clauses, f.Children...)
+		default:
+			clauses = append(clauses, f)
+		}
 	}
 	if len(clauses) == 1 {
 		return clauses[0]

@@ -57,9 +57,6 @@ func (p parser) filter(doc value.Doc) (*Filter, error) {
 		}
 		clauses = append(clauses, clause)
 	}
-	if len(clauses) == 1 {
-		return clauses[0], nil
-	}
 	return AllOf(clauses...), nil
 }
 

@@ -90,24 +90,3 @@ func (m *matcher) anyPattern(patterns []Pattern, v value.Value) bool {
 	}
 	return false
 }
-
-// bitsMatch tests a whole number, sign-extended, or binary data, read little-endian and zero-extended.
-func (f *Filter) bitsMatch(v value.Value) bool {
-	n, whole := v.Whole()
-	if !whole && v.Type() != value.TypeBinary {
-		return false
-	}
-	wanted := f.Op == BitsAllSet || f.Op == BitsAnySet
-	all := f.Op == BitsAllSet || f.Op == BitsAllClear
-	for _, position := range f.numbers {
-		set := n>>position&1 == 1
-		if !whole {
-			_, payload := v.Binary()
-			set = position/8 < int64(len(payload)) && payload[position/8]>>(position%8)&1 == 1
-		}
-		if (set == wanted) != all {
-			return !all
-		}
-	}
-	return all
-}

@@ -23,7 +23,7 @@ func (p *Projection) Apply(doc value.Doc, env *expr.Env) (value.Doc, error) {
 	if p.positional == nil {
 		return a.document(&p.Field, doc)
 	}
-	position, _, err := p.query.Position(doc, env)
+	position, _, err := p.query.ProjectedPosition(doc, env)
 	if err != nil {
 		return nil, err
 	}

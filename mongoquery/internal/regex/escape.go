@@ -1,6 +1,7 @@
 package regex
 
 import (
+	"slices"
 	"strconv"
 	"strings"
 	"unicode"
@@ -39,12 +40,18 @@ func (t *translator) escape() error {
 		t.backtracks = true
 		t.assertion("", `\G`)
 	case t.take("K"):
+		if slices.ContainsFunc(t.open, func(g group) bool { return g.looks }) {
+			return invalid(`\K is not allowed in lookarounds`)
+		}
 		t.backtracks = true
 		t.assertion("", "(?<"+keepGroup+">)")
 	case t.take("R"):
 		t.backtracks = true
 		t.emit(`(?>\r\n|` + string(t.shorthand('v').appendTo(nil)) + `)`)
 	case t.take("N"):
+		if strings.HasPrefix(t.rest, "{") && strings.IndexAny(t.rest, digits) != 1 {
+			return invalid(`PCRE does not support \N{name}`)
+		}
 		t.emit(`[^\n]`)
 	case t.take("X") || t.take("C"):
 		return unsupported(`\X or \C`)

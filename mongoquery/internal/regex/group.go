@@ -15,6 +15,7 @@ type group struct {
 	flags       flags
 	start, size int
 	behind      bool // inside a lookbehind
+	looks       bool // is a lookahead or a lookbehind
 }
 
 func (t *translator) push(source string) error {
@@ -22,7 +23,8 @@ func (t *translator) push(source string) error {
 		return invalid("parentheses are too deeply nested")
 	}
 	behind := strings.HasPrefix(source, "(?<") || len(t.open) > 0 && t.open[len(t.open)-1].behind
-	t.open = append(t.open, group{t.flags, len(t.out), t.size, behind && source != "(?=" && source != "(?!"})
+	ahead := source == "(?=" || source == "(?!"
+	t.open = append(t.open, group{t.flags, len(t.out), t.size, behind && !ahead, behind || ahead})
 	t.assertion(source, source)
 	return nil
 }
@@ -137,9 +139,12 @@ func (t *translator) condition() error {
 // reference returns the number of the group that a name, a number or a relative number refers to.
 func (t *translator) reference(name string) (string, error) {
 	n, err := strconv.Atoi(name)
-	if err != nil {
-		n = t.names[name]
-	} else if n < 0 {
+	switch {
+	case err != nil && t.known != nil:
+		n = t.known.names[name]
+	case err != nil:
+		n, t.forward = 1, append(t.forward, name) // this translation will not be run
+	case n < 0:
 		n += t.groups + 1
 	}
 	if n <= 0 {

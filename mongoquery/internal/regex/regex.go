@@ -58,12 +58,12 @@ func Compile(pattern, options string) (*Regex, error) {
 	case !utf8.ValidString(pattern):
 		return nil, invalid("invalid UTF-8 string")
 	}
-	source, s, err := translate(pattern, initial, false)
+	source, s, err := translate(pattern, initial, nil)
 	if err != nil {
 		return nil, err
 	}
 	r := &Regex{shape: s}
-	r.backtracking = sync.OnceValues(func() (*regexp2.Regexp, error) { return compileBacktracking(pattern, initial) })
+	r.backtracking = sync.OnceValues(func() (*regexp2.Regexp, error) { return compileBacktracking(pattern, initial, &r.shape) })
 	if s.plain {
 		return r, nil
 	}
@@ -79,8 +79,8 @@ func Compile(pattern, options string) (*Regex, error) {
 	return r, nil
 }
 
-func compileBacktracking(pattern string, initial flags) (*regexp2.Regexp, error) {
-	source, _, err := translate(pattern, initial, true)
+func compileBacktracking(pattern string, initial flags, known *shape) (*regexp2.Regexp, error) {
+	source, _, err := translate(pattern, initial, known)
 	if err != nil {
 		return nil, err
 	}
@@ -130,7 +130,7 @@ func (r *Regex) Find(s string, from int) ([]int, error) {
 		return nil, nil
 	case r.plain:
 		return []int{at, at + len(r.text)}, nil
-	case !r.suitsLinear(s):
+	case !r.suitsLinear(s) || r.loopsOnEmpty:
 		return r.backtrack(s, from)
 	case from == 0:
 		return r.linear.FindStringSubmatchIndex(s), nil

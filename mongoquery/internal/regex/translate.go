@@ -41,33 +41,40 @@ type shape struct {
 	anchored bool   // and at the start of the subject
 	plain    bool   // and that is the whole pattern
 	groups   int
-	size     int // roughly, the instructions of a program that matches it
+	names    map[string]int // the numbers of named groups
+	size     int            // roughly, the instructions of a program that matches it
 	// backtracks says that the linear engine cannot express the pattern. seesFinalNewline says that
 	// it cannot for a subject that ends in a newline, which PCRE's line anchors treat specially.
 	backtracks, seesFinalNewline bool
+	// loopsOnEmpty says that a repeated group may match nothing. The engines then agree on whether
+	// there is a match, but not on its groups.
+	loopsOnEmpty bool
 }
 
 // A translator rewrites a PCRE pattern for one of the two engines.
 type translator struct {
 	shape
 	flags
-	rest         string
-	out          []byte
-	backtracking bool // the target engine
-	ucp          bool // (*UCP): \d, \s, \w and \b follow Unicode
-	atom         int  // where in out the item that a quantifier would repeat starts, or -1
-	atomSize     int  // size before that item
-	open         []group
-	names        map[string]int
-	highestRef   int
-	leading      []rune // becomes text
+	rest       string
+	out        []byte
+	known      *shape // from the first translation; nil when translating for the linear engine
+	ucp        bool   // (*UCP): \d, \s, \w and \b follow Unicode
+	atom       int    // where in out the item that a quantifier would repeat starts, or -1
+	atomSize   int    // size before that item
+	optionalAt int    // where in out the last quantifier that allows nothing stands
+	open       []group
+	forward    []string // names used before their groups
+	highestRef int
+	leading    []rune // becomes text
 }
 
-func translate(pattern string, initial flags, backtracking bool) (string, shape, error) {
-	t := translator{flags: initial, rest: pattern, backtracking: backtracking, atom: -1}
+// translate rewrites a pattern for the linear engine or, given the shape which that found, for the
+// backtracking one.
+func translate(pattern string, initial flags, known *shape) (string, shape, error) {
+	t := translator{flags: initial, rest: pattern, known: known, atom: -1}
 	t.plain = true
-	for t.take("(*UTF8)") || t.take("(*UTF)") || t.take("(*LF)") || t.takeUCP() {
-		continue
+	for t.takeSetting() {
+		t.ucp = t.ucp || strings.HasSuffix(pattern, "(*UCP)"+t.rest)
 	}
 	for t.rest != "" {
 		if err := t.item(); err != nil {
@@ -80,17 +87,15 @@ func translate(pattern string, initial flags, backtracking bool) (string, shape,
 	switch {
 	case len(t.open) > 0:
 		return "", shape{}, invalid("missing closing parenthesis")
-	case t.highestRef > t.groups:
+	case t.highestRef > t.groups || slices.ContainsFunc(t.forward, func(name string) bool { return t.names[name] == 0 }):
 		return "", shape{}, invalid("reference to non-existent subpattern")
 	}
 	t.text = string(t.leading)
 	return string(t.out), t.shape, nil
 }
 
-func (t *translator) takeUCP() bool {
-	found := t.take("(*UCP)")
-	t.ucp = t.ucp || found
-	return found
+func (t *translator) takeSetting() bool {
+	return t.take("(*UCP)") || t.take("(*UTF8)") || t.take("(*UTF)") || t.take("(*LF)")
 }
 
 func (t *translator) take(prefix string) (found bool) {
@@ -177,7 +182,7 @@ func (t *translator) emit(source string) {
 
 // assertion writes an item that no quantifier may follow, in the target engine's spelling.
 func (t *translator) assertion(linear, backtracking string) {
-	if t.backtracking {
+	if t.known != nil {
 		linear = backtracking
 	}
 	t.emit(linear)
@@ -233,6 +238,10 @@ func (t *translator) repeat(least, most int) error {
 	}
 	if t.plain {
 		t.leading, t.plain = t.leading[:len(t.leading)-1], false
+	}
+	t.loopsOnEmpty = t.loopsOnEmpty || most != 1 && t.optionalAt > t.atom
+	if least == 0 {
+		t.optionalAt = len(t.out)
 	}
 	t.size = min(t.atomSize+(t.size-t.atomSize)*max(least, most, 1), maxLinearWork)
 	t.out = append(strconv.AppendInt(append(t.out, '{'), int64(least), 10), ',')

@@ -25,7 +25,13 @@ type rule struct {
 }
 
 // A run is one validation. Once err is set, its answers mean nothing.
-type run struct{ err error }
+type run struct {
+	err      error
+	reported int // bytes of explanation so far
+}
+
+// MaxExplanation is the size at which an explanation is cut short, so that a reply can hold it.
+const MaxExplanation = 4 << 20
 
 // A clause is a keyword with its argument, and the schema around it.
 type clause struct {
@@ -120,7 +126,12 @@ func (s *Schema) Accepts(v value.Value) (bool, error) {
 
 // Explain says why v is not valid, in the fields that follow operatorName in an errInfo.
 func (s *Schema) Explain(v value.Value) []value.Field {
-	return append(s.annotations(), value.F("schemaRulesNotSatisfied", new(run).failures(s, v)))
+	var r run
+	report := append(s.annotations(), value.F("schemaRulesNotSatisfied", r.failures(s, v)))
+	if r.reported > MaxExplanation {
+		return append(report, value.F("truncated", value.Bool(true)))
+	}
+	return report
 }
 
 func (s *Schema) annotations() []value.Field {
@@ -143,8 +154,11 @@ func (demand *rule) isAbout(v value.Value) bool {
 func (r *run) failures(s *Schema, v value.Value) value.Value {
 	var list value.ArrayBuilder
 	for _, demand := range s.rules {
-		if r.breaks(demand, v) {
-			list.Add(object(append(fields("operatorName", value.String(demand.keyword)), demand.explain(r, v)...)...))
+		if before := r.reported; before <= MaxExplanation && r.breaks(demand, v) {
+			failure := object(fields("operatorName", value.String(demand.keyword), demand.explain(r, v)...)...)
+			if r.reported = max(r.reported, before+failure.Size()); r.reported <= MaxExplanation {
+				list.Add(failure)
+			}
 		}
 	}
 	return list.Array().Value()

@@ -17,8 +17,14 @@ type arrayFilter struct {
 	used       bool
 }
 
-func parseArrayFilters(specs value.Array, scope *expr.Scope) ([]*arrayFilter, error) {
-	var filters []*arrayFilter
+// arrayFilters are the filters of an update, each under its $[identifier].
+type arrayFilters map[string]*arrayFilter
+
+func parseArrayFilters(specs value.Array, scope *expr.Scope) (arrayFilters, error) {
+	if specs.IsEmpty() {
+		return nil, nil
+	}
+	filters := arrayFilters{}
 	for _, spec := range specs.All() {
 		if spec.Type() != value.TypeDoc {
 			return nil, errcode.New(errcode.TypeMismatch, "Each array filter must be an object, found %v", spec.Type())
@@ -27,10 +33,11 @@ func parseArrayFilters(specs value.Array, scope *expr.Scope) ([]*arrayFilter, er
 		if err != nil {
 			return nil, err
 		}
-		if slices.ContainsFunc(filters, func(other *arrayFilter) bool { return other.identifier == f.identifier }) {
+		selector := "$[" + f.identifier + "]"
+		if filters[selector] != nil {
 			return nil, errcode.New(errcode.FailedToParse, "Found multiple array filters with the same top-level field name %s", f.identifier)
 		}
-		filters = append(filters, f)
+		filters[selector] = f
 	}
 	return filters, nil
 }
@@ -53,16 +60,6 @@ func parseArrayFilter(spec value.Doc, scope *expr.Scope) (*arrayFilter, error) {
 		return nil, badValue("Error parsing array filter: the top-level field name must be an alphanumeric string beginning with a lowercase letter, found '%s'", names[0])
 	}
 	return &arrayFilter{identifier: names[0], filter: filter}, nil
-}
-
-// findFilter returns the filter that a part of a path names, or nil.
-func findFilter(filters []*arrayFilter, part string) *arrayFilter {
-	for _, f := range filters {
-		if isElementSelector(part) && part[2:len(part)-1] == f.identifier {
-			return f
-		}
-	}
-	return nil
 }
 
 func (f *arrayFilter) picks(element value.Value) (bool, error) {

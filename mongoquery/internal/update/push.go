@@ -120,7 +120,7 @@ func (p *pusher) apply(w *walker, old value.Value) (value.Value, bool, error) {
 		elements = elements[:cut]
 	}
 	v := value.NewArray(elements...).Value()
-	return v, v != old || len(p.each) > 0 || p.order != nil, nil
+	return v, v != old || len(p.each) > 0 || p.order != nil && len(elements) > 0, nil
 }
 
 // offset places n, which counts from the end if it is negative, within an array of the length.

@@ -59,14 +59,14 @@ func (n *node) add(child *node) {
 
 // insert puts a modifier at a path. If that conflicts with another path it returns the number of
 // parts that the two share, and otherwise zero.
-func (n *node) insert(path []string, m *modifier, filters []*arrayFilter) int {
+func (n *node) insert(path []string, m *modifier, filters arrayFilters) int {
 	for i, name := range path {
 		if n.modifier != nil || len(n.children) > 0 && n.selectsElements() != isElementSelector(name) {
 			return i
 		}
 		next := n.child(name)
 		if next == nil {
-			next = &node{name: name, filter: findFilter(filters, name)}
+			next = &node{name: name, filter: filters[name]}
 			n.add(next)
 		} else if i == len(path)-1 {
 			return len(path)
@@ -109,7 +109,7 @@ func (n *node) touches(path []string) bool {
 type parser struct {
 	*Update
 	scope   *expr.Scope
-	filters []*arrayFilter
+	filters arrayFilters
 }
 
 func badValue(format string, args ...any) error {
@@ -160,7 +160,7 @@ func (p *parser) path(dotted string) ([]string, error) {
 	}
 	p.positional = p.positional || positional >= 0
 	for _, name := range path {
-		if f := findFilter(p.filters, name); f != nil {
+		if f := p.filters[name]; f != nil {
 			f.used = true
 		} else if isElementSelector(name) && name != "$[]" {
 			return nil, badValue("No array filter found for identifier '%s' in path '%s'", name[2:len(name)-1], dotted)

@@ -7,6 +7,8 @@ package update
 
 import (
 	"bytes"
+	"maps"
+	"slices"
 	"strings"
 
 	"example.com/qshield/mongoquery/errcode"
@@ -20,17 +22,18 @@ type Update struct {
 	replacement value.Doc
 	root        *node // nil for a replacement
 	positional  bool
+	computed    bool // the replacement comes from a pipeline, and may have any names
 	context     *expr.Context
 }
 
-// Parse compiles an update document, which the result aliases.
-func Parse(spec value.Doc, arrayFilters value.Array, scope *expr.Scope) (*Update, error) {
-	filters, err := parseArrayFilters(arrayFilters, scope)
+// Parse compiles an update document and its array filters, which the result aliases.
+func Parse(spec value.Doc, filterSpecs value.Array, scope *expr.Scope) (*Update, error) {
+	filters, err := parseArrayFilters(filterSpecs, scope)
 	if err != nil {
 		return nil, err
 	}
 	if first, _ := spec.First(); !strings.HasPrefix(first, "$") {
-		return Replacement(spec, scope.Context), nil
+		return &Update{replacement: spec, context: scope.Context}, nil
 	}
 	p := parser{Update: &Update{root: &node{}, context: scope.Context}, scope: scope, filters: filters}
 	for name, fields := range spec.All() {
@@ -38,19 +41,21 @@ func Parse(spec value.Doc, arrayFilters value.Array, scope *expr.Scope) (*Update
 			return nil, err
 		}
 	}
-	for _, f := range filters {
-		if !f.used {
+	p.root.sort()
+	if len(filters) == 0 {
+		return p.Update, nil
+	}
+	for _, selector := range slices.Sorted(maps.Keys(filters)) {
+		if f := filters[selector]; !f.used {
 			return nil, errcode.New(errcode.FailedToParse, "The array filter for identifier '%s' was not used in the update %v", f.identifier, spec)
 		}
 	}
-	p.root.sort()
 	return p.Update, nil
 }
 
-// Replacement returns the update that puts doc in a document's place. It also serves the result of
-// a pipeline update.
+// Replacement returns the update that puts the result of a pipeline update in a document's place.
 func Replacement(doc value.Doc, c *expr.Context) *Update {
-	return &Update{replacement: doc, context: c}
+	return &Update{replacement: doc, computed: true, context: c}
 }
 
 // IsReplacement reports whether the update replaces the whole document.
@@ -86,7 +91,7 @@ func (u *Update) Upsert(filter *match.Filter) (value.Doc, error) {
 func (u *Update) run(doc value.Doc, position int, inserting bool) (out value.Doc, modified bool, err error) {
 	if u.IsReplacement() {
 		out, err = u.replace(doc, inserting)
-		modified = !bytes.Equal(out, doc)
+		modified = !bytes.Equal(u.replacement, doc) // mongod compares before it restores the _id
 	} else {
 		w := walker{context: u.context, original: doc, position: position, inserting: inserting}
 		out, err = w.walk(u.root)
@@ -97,9 +102,6 @@ func (u *Update) run(doc value.Doc, position int, inserting bool) (out value.Doc
 	}
 	if !modified && !inserting {
 		return doc, false, nil
-	}
-	if inserting && out.Get("_id").Type() == value.TypeArray {
-		return nil, false, errcode.New(errcode.NotSingleValueField, "After applying the update, the field '_id' was found to be an array")
 	}
 	out = idFirst(out)
 	return out, modified, checkStorable(out)
@@ -113,7 +115,7 @@ func (u *Update) replace(doc value.Doc, inserting bool) (value.Doc, error) {
 		out.Add("_id", oldID)
 	}
 	for name, v := range u.replacement.All() {
-		if strings.HasPrefix(name, "$") && !inserting {
+		if strings.HasPrefix(name, "$") && !inserting && !u.computed {
 			return nil, dollarField(name)
 		}
 		if v == value.Timestamp(0, 0) && name != "_id" {
@@ -121,7 +123,10 @@ func (u *Update) replace(doc value.Doc, inserting bool) (value.Doc, error) {
 		}
 		out.Add(name, v)
 	}
-	if err := checkID(newID); err != nil && !inserting {
+	if inserting && newID.Type() == value.TypeArray {
+		return nil, errcode.New(errcode.NotSingleValueField, "After applying the update, the field '_id' was found to be an array")
+	}
+	if err := checkID(newID); err != nil {
 		return nil, err
 	}
 	if !oldID.IsMissing() && !newID.IsMissing() && !value.Equal(oldID, newID, nil) {
