@@ -29,17 +29,26 @@ func (r *run) facet(in Stream, s *stage.Facet) Stream {
 			}
 			input = func() Stream { return payloads(buffer.Read()) }
 		}
-		var result value.Builder
-		for _, branch := range s.Branches {
-			array, fits, err := r.gather(r.chain(input(), branch.Stages), r.resultLimit()-result.Size())
-			if !fits {
-				err = errcode.New(4031700, "the document that $facet builds exceeds %d bytes", r.resultLimit())
-			}
-			if err != nil {
-				return nil, err
-			}
-			result.Add(branch.Field, array)
-		}
-		return only(result.Doc()), nil
+		return r.branches(s, func(stages []stage.Stage) (Stream, error) { return r.chain(input(), stages), nil })
 	}, buffer)
+}
+
+// branches yields the one document of a $facet, given a way to open the stages of a branch.
+func (r *run) branches(s *stage.Facet, open func([]stage.Stage) (Stream, error)) (Stream, error) {
+	var result value.Builder
+	for _, branch := range s.Branches {
+		docs, err := open(branch.Stages)
+		if err != nil {
+			return nil, err
+		}
+		array, fits, err := r.gather(docs, r.resultLimit()-result.Size())
+		if !fits {
+			err = errcode.New(4031700, "the document that $facet builds exceeds %d bytes", r.resultLimit())
+		}
+		if err != nil {
+			return nil, err
+		}
+		result.Add(branch.Field, array)
+	}
+	return only(result.Doc()), nil
 }

@@ -73,7 +73,7 @@ func (r *run) open(n stage.Nested, access Request) (Stream, error) {
 	if count := storedCount(source, n.Stages, &access); count != nil {
 		return r.chain(count, n.Stages[1:]), nil
 	}
-	return r.general(source, n.Stages, access)
+	return r.batched(source, n.Stages, access)
 }
 
 // steers reports whether the command has a say in how its collection is read.

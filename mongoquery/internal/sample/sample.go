@@ -1,4 +1,4 @@
-// Package sample makes seeded documents, and holds leaves in memory, for the tests and benchmarks
+// Package sample makes seeded documents and pipelines, and holds leaves in memory, for the tests and benchmarks
 // of the leaf format and the batch engine.
 package sample
 
@@ -9,24 +9,6 @@ import (
 
 	"example.com/qshield/mongoquery/value"
 )
-
-// Sections is a leaf in the clear.
-type Sections [][]byte
-
-// Len counts the sections.
-func (s Sections) Len() int { return len(s) }
-
-// Section returns one section.
-func (s Sections) Section(i int) ([]byte, error) { return s[i], nil }
-
-// IDs returns n ascending record numbers with gaps between them.
-func IDs(n int) []uint64 {
-	ids := make([]uint64, n)
-	for i := range ids {
-		ids[i] = uint64(3*i + 3)
-	}
-	return ids
-}
 
 // Paths lists paths that [Docs] may fill, and one that it never does.
 func Paths() []string { return []string{"a", "b", "c", "d", "a.a", "b.a", "c.b", "d.a.b", "z"} }

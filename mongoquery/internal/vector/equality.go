@@ -1,19 +1,22 @@
 package vector
 
 import (
+	"slices"
 	"strconv"
 
 	"example.com/qshield/mongoquery/internal/expr"
 	"example.com/qshield/mongoquery/internal/frame"
+	"example.com/qshield/mongoquery/internal/match"
 	"example.com/qshield/mongoquery/internal/series"
 	"example.com/qshield/mongoquery/value"
 )
 
 // An Equality says which documents join: those that have a key in common.
 type Equality struct {
-	// The first of several keys that must all be equal serves alone to rule out foreign documents.
-	local, foreign, firstLocal, firstForeign side
-	foreignPath                              []string // of the first key
+	local, foreign side
+	// Where keys have several parts, the first serves alone to rule out foreign documents.
+	firstLocal, firstForeign side
+	foreignPath              []string // of the first part
 }
 
 // A side gives the keys of the documents on one side of a join.
@@ -28,53 +31,70 @@ type keys struct {
 	rows   []int32 // nil if each row has one key
 }
 
-// FieldKeys says how a document's keys are read at a path.
-type FieldKeys struct {
-	Path []string
-	// Of is asked only where the path meets an array. Elsewhere the key is the value, or null for none.
-	Of func(doc value.Doc) ([]value.Value, error)
-}
-
-// OnFields joins by localField and foreignField.
-func OnFields(local, foreign FieldKeys) Equality {
-	l, f := fieldSide(local), fieldSide(foreign)
-	return Equality{l, f, l, f, foreign.Path}
-}
-
-// OnExpressions joins where each probe, which reads the lookup's variables, equals the foreign
-// path at the same place, as $eq takes it.
-func OnExpressions(probes []expr.Expr, paths []*expr.Path) Equality {
-	foreign := mapEach(paths, func(p *expr.Path) expr.Expr { return p })
-	return Equality{exprSide(probes), exprSide(foreign), exprSide(probes[:1]), exprSide(foreign[:1]), paths[0].Fields}
-}
-
-// OnNothing joins every document with every other.
-func OnNothing() Equality {
-	same := exprSide([]expr.Expr{&expr.Constant{Value: value.Null}})
-	return Equality{same, same, same, same, nil}
-}
-
-func exprSide(parts []expr.Expr) side {
-	key := parts[0]
-	if len(parts) > 1 {
-		object := &expr.Object{Values: parts}
-		for i := range parts {
-			object.Names = append(object.Names, strconv.Itoa(i))
-		}
-		key = object
+// row returns the row that has the i-th key.
+func (k keys) row(i int) int {
+	if k.rows == nil {
+		return i
 	}
-	evaluate := compile(key)
-	return side{needExpr(&frame.Needs{}, key), func(w *worker, f *frame.Frame) (keys, error) {
-		values, err := evaluate(w, f)
-		return keys{values: values}, err
-	}}
+	return int(k.rows[i])
 }
 
-func fieldSide(field FieldKeys) side {
+// OnFields joins by localField and foreignField. Where the local path meets an array, valuesOf
+// lists a document's values.
+func OnFields(local, foreign []string, valuesOf func(value.Doc) []value.Value) Equality {
+	l := fieldSide(local, func(doc value.Doc) ([]value.Value, error) {
+		values := valuesOf(doc)
+		if slices.Contains(values, value.Undefined) {
+			return nil, ErrDeclined
+		}
+		if len(values) == 0 {
+			values = append(values, value.Null)
+		}
+		return values, nil
+	})
+	f := fieldSide(foreign, func(doc value.Doc) ([]value.Value, error) { return appendEquals(nil, doc.Value(), foreign), nil })
+	return Equality{l, f, l, f, foreign}
+}
+
+// appendEquals appends each operand with which an equality filter on the path would pass v.
+func appendEquals(operands []value.Value, v value.Value, path []string) []value.Value {
+	operand := func(v value.Value) value.Value {
+		if v.IsNullish() {
+			return value.Null
+		}
+		return v
+	}
+	if len(path) == 0 {
+		for _, element := range v.Array().All() {
+			operands = append(operands, operand(element))
+		}
+		return append(operands, operand(v))
+	}
+	if v.Type() != value.TypeArray {
+		return appendEquals(operands, v.Doc().Get(path[0]), path[1:])
+	}
+	position, isPosition := match.ArrayIndex(path[0])
+	for i, element := range v.Array().All() {
+		if element.Type() == value.TypeDoc {
+			operands = appendEquals(operands, element, path)
+		}
+		switch {
+		case !isPosition || i != position:
+		case len(path) == 1:
+			operands = append(operands, operand(element))
+		case element.Doc() != nil:
+			operands = appendEquals(operands, element, path[1:])
+		}
+	}
+	return operands
+}
+
+// fieldSide asks keysOf only where the path meets an array or the value is undefined.
+func fieldSide(path []string, keysOf func(value.Doc) ([]value.Value, error)) side {
 	needs := &frame.Needs{}
-	needs.Add(beforePosition(field.Path)...)
+	needs.Add(beforePosition(path)...)
 	return side{needs, func(_ *worker, f *frame.Frame) (keys, error) {
-		s, err := f.Field(field.Path)
+		s, err := f.Field(path)
 		if err != nil {
 			return keys{}, err
 		}
@@ -87,9 +107,9 @@ func fieldSide(field FieldKeys) side {
 		}
 		values, rows := []value.Value{}, []int32{}
 		for row := range f.Len {
-			found, err := field.Of(docs.At(row).Doc())
+			found, err := keysOf(docs.At(row).Doc())
 			if err != nil {
-				return keys{}, decline(err)
+				return keys{}, err
 			}
 			for _, v := range found {
 				values, rows = append(values, v), append(rows, int32(row))
@@ -99,10 +119,55 @@ func fieldSide(field FieldKeys) side {
 	}}
 }
 
-// row returns the row that has the i-th key.
-func (k keys) row(i int) int {
-	if k.rows == nil {
-		return i
+// OnFilter joins on each $eq between a field and variables that a filter on the foreign documents
+// requires. The filter must still run on the pairs. If it has no such $eq, every pair joins.
+func OnFilter(filter *match.Filter) Equality {
+	var probes, fields []expr.Expr
+	for _, clause := range filter.Conjuncts() {
+		probes, fields = appendEqualities(probes, fields, clause.Expr)
 	}
-	return int(k.rows[i])
+	if probes == nil {
+		same := exprSide([]expr.Expr{&expr.Constant{Value: value.Null}})
+		return Equality{same, same, same, same, nil}
+	}
+	return Equality{exprSide(probes), exprSide(fields), exprSide(probes[:1]), exprSide(fields[:1]), rootPath(fields[0])}
+}
+
+func appendEqualities(probes, fields []expr.Expr, e expr.Expr) (_, _ []expr.Expr) {
+	call, ok := e.(*expr.Call)
+	if !ok || call.Name != "$and" && call.Name != "$eq" {
+		return probes, fields
+	}
+	for i, arg := range call.Args {
+		if call.Name == "$and" {
+			probes, fields = appendEqualities(probes, fields, arg)
+		} else if reads := expr.Dependencies(arg); rootPath(call.Args[1-i]) != nil && reads.Variables != nil && !reads.ReadsDocument() && !reads.Random {
+			probes, fields = append(probes, arg), append(fields, call.Args[1-i])
+		}
+	}
+	return probes, fields
+}
+
+func exprSide(parts []expr.Expr) side {
+	needs, formulas := &frame.Needs{}, mapEach(parts, compile)
+	names := make([]string, len(parts))
+	for i, part := range parts {
+		names[i] = strconv.Itoa(i)
+		needExpr(needs, part)
+	}
+	return side{needs, func(w *worker, f *frame.Frame) (keys, error) {
+		values, err := evaluateEach(w, f, formulas)
+		if err != nil {
+			return keys{}, err
+		}
+		if len(values) == 1 {
+			return keys{values: values[0]}, nil
+		}
+		// $eq takes a missing value for undefined, and a document would leave it out.
+		views := mapEach(values, func(s *series.Series) frame.View {
+			return frame.Values(s.Replace(value.TypeMissing, value.Undefined, f.Arena))
+		})
+		docs, err := frame.Object(f.Len, names, views).Field(nil, nil, f.Arena)
+		return keys{values: docs}, err
+	}}
 }

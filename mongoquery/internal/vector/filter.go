@@ -43,7 +43,7 @@ func (rf *RowFilter) Rows(b *column.Batch) ([]int32, error) {
 	if rf.test != nil && b.Len() > 0 {
 		defer rf.worker.arena.Forget()
 		rows, err := rf.test(&rf.worker, frame.New(frame.Stored(b), b.Len(), &rf.worker.arena))
-		if _, declined := errors.AsType[*Declined](err); !declined {
+		if !errors.Is(err, ErrDeclined) {
 			return slices.Clone(rows), err
 		}
 	}

@@ -229,5 +229,5 @@ func nextWave(n, rows int) int {
 	if rows > 4*frameRows {
 		return max(1, n/2)
 	}
-	return min(2*n, widest)
+	return 2 * min(n, widest/2)
 }

@@ -145,7 +145,7 @@ func (w *worker) eachRow(f *frame.Frame, evaluate func(row int) (value.Value, er
 			return nil, decline(err)
 		}
 		if values[row], size = v, size+v.Size(); size > maxFrameBytes {
-			return nil, largeFrame()
+			return nil, ErrDeclined
 		}
 	}
 	return series.Of(values, f.Arena), nil

@@ -155,7 +155,7 @@ func (j *join) nest(w *worker, f *frame.Frame, p pairs, next sink) error {
 			}
 		}
 		if size > maxFrameBytes {
-			return largeFrame()
+			return ErrDeclined
 		}
 		return nil
 	})

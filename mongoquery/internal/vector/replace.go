@@ -1,7 +1,6 @@
 package vector
 
 import (
-	"example.com/qshield/mongoquery/errcode"
 	"example.com/qshield/mongoquery/internal/expr"
 	"example.com/qshield/mongoquery/internal/frame"
 	"example.com/qshield/mongoquery/internal/kernel"
@@ -23,7 +22,7 @@ func (s replaceStage) open(_ *run, in flow, _ *frame.Needs) (flow, error) {
 			return err
 		}
 		if len(kernel.Having(roots, f.Arena, func(t value.Type) bool { return t == value.TypeDoc })) < f.Len {
-			return decline(errcode.New(40228, "the new root must be an object"))
+			return ErrDeclined
 		}
 		return next(f.With(frame.Values(roots)))
 	}), nil

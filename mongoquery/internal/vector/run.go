@@ -6,7 +6,6 @@ import (
 	"sync"
 	"sync/atomic"
 
-	"example.com/qshield/mongoquery/errcode"
 	"example.com/qshield/mongoquery/internal/expr"
 	"example.com/qshield/mongoquery/internal/frame"
 	"example.com/qshield/mongoquery/internal/series"
@@ -37,7 +36,7 @@ type binding struct {
 // charge accounts for memory that the query keeps, or gives it back.
 func (r *run) charge(bytes int) error {
 	if r.used.Add(int64(bytes)) > int64(r.budget) {
-		return decline(errcode.New(errcode.ExceededMemoryLimit, "the query needs more than its %d bytes of memory", r.budget))
+		return ErrDeclined
 	}
 	return nil
 }

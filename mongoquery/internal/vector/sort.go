@@ -4,7 +4,6 @@ import (
 	"math"
 	"slices"
 
-	"example.com/qshield/mongoquery/errcode"
 	"example.com/qshield/mongoquery/internal/frame"
 	"example.com/qshield/mongoquery/internal/kernel"
 	"example.com/qshield/mongoquery/internal/series"
@@ -151,7 +150,7 @@ func sortValues(f *frame.Frame, key SortKey) (*series.Series, error) {
 		return nil, err
 	}
 	if values == nil || values.Has(value.TypeArray) {
-		return nil, decline(errcode.Unsupported("sorting batches by an array"))
+		return nil, ErrDeclined
 	}
 	return values.Replace(value.TypeMissing, value.Null, f.Arena), nil
 }

@@ -3,7 +3,7 @@
 // It gives exactly the documents that the general operators give, in the same order, or it
 // declines: it has no user errors of its own, no collation and no spilling. An expression that fails,
 // even in a row that the general path would never reach, and a query that outgrows its memory both
-// end in a [Declined] error, and the caller then lets the general operators decide.
+// end in [ErrDeclined], and the caller then lets the general operators decide.
 //
 // Match, project and unwind are steps that frames pass through one at a time. Group, sort, limit
 // and lookup read their input when the first document is asked for. Goroutines never outlive a call
@@ -12,8 +12,11 @@
 package vector
 
 import (
+	"errors"
+	"math"
+	"slices"
+
 	"example.com/qshield/mongoquery/column"
-	"example.com/qshield/mongoquery/errcode"
 	"example.com/qshield/mongoquery/internal/expr"
 	"example.com/qshield/mongoquery/internal/frame"
 	"example.com/qshield/mongoquery/internal/series"
@@ -36,30 +39,19 @@ type Stage interface {
 	open(r *run, in flow, after *frame.Needs) (flow, error)
 }
 
-// Declined says that the general operators must run the query.
-type Declined struct {
-	// Cause is an error for the user, in case they cannot.
-	Cause error
-}
+// ErrDeclined says that the general operators must run the query.
+var ErrDeclined = errors.New("the batch engine declined the query")
 
-func (d *Declined) Error() string { return d.Cause.Error() }
-
-// Unwrap returns the cause.
-func (d *Declined) Unwrap() error { return d.Cause }
-
-func decline(cause error) error {
-	if cause == nil {
+// decline turns the failure of an expression into ErrDeclined.
+func decline(err error) error {
+	if err == nil {
 		return nil
 	}
-	return &Declined{cause}
+	return ErrDeclined
 }
 
 // maxFrameBytes bounds the values that one formula or one join computes for one frame.
 const maxFrameBytes = value.MaxDocSize
-
-func largeFrame() error {
-	return decline(errcode.New(errcode.ExceededMemoryLimit, "a batch of computed values is larger than %d bytes", maxFrameBytes))
-}
 
 // A Query is stages on a collection.
 type Query struct {
@@ -73,6 +65,8 @@ type Query struct {
 	Fields []string
 	// Memory bounds, in bytes, what the query keeps.
 	Memory int
+	// Atomic asks that ErrDeclined come before the first result or not at all.
+	Atomic bool
 }
 
 // A Stream yields the results of a query.
@@ -120,6 +114,13 @@ func (s *Stream) fill() (err error) {
 			return err
 		}
 		s.reader = &reader{flow: out}
+		switch {
+		case !s.query.Atomic:
+		case len(out.steps) > 0:
+			s.wave = math.MaxInt
+		default: // documents are built a few frames at a time, from a table that fitted
+			s.run.budget = math.MaxInt
+		}
 	}
 	s.run.release(s.charged)
 	s.pending, err = gather(&s.run, s.reader, s.wave, func(_ *worker, f *frame.Frame) (*series.Series, error) {
@@ -127,7 +128,7 @@ func (s *Stream) fill() (err error) {
 		if err != nil {
 			return nil, err
 		}
-		docs = &series.Series{Len: docs.Len, Values: append([]value.Value(nil), docs.All(f.Arena)...)}
+		docs = &series.Series{Len: docs.Len, Values: slices.Clone(docs.All(f.Arena))}
 		return docs, s.run.charge(docs.Size())
 	})
 	if err != nil {
@@ -146,8 +147,8 @@ func (s *Stream) fill() (err error) {
 	return nil
 }
 
-// Close lets go of what the Stream holds.
-func (s *Stream) Close() { *s = Stream{reader: &reader{done: true}} }
+// Held returns about how many bytes the Stream holds.
+func (s *Stream) Held() int { return int(s.run.used.Load()) }
 
 // needsBefore returns what the stages read of their input.
 func needsBefore(stages []Stage, after *frame.Needs) *frame.Needs {
