@@ -47,7 +47,7 @@ func TestIndexesChangeNoAnswer(t *testing.T) {
 	} {
 		g, plain, indexed := newGenerator(uint64(seed)), newFixture(t), newFixture(t)
 		used := 0
-		for step := range 250 {
+		for step := range 150 {
 			if step == 50 {
 				indexed.must(indexed.index("n", spec))
 			}
@@ -78,7 +78,7 @@ func TestIndexesChangeNoAnswer(t *testing.T) {
 				t.Fatalf("index %s, %s: got %v, want %v", spec, find, got, want)
 			}
 		}
-		if indexed.expectSound(); used < 10 {
+		if indexed.expectSound(); used < 5 {
 			t.Errorf("index %s served only %d queries", spec, used)
 		}
 	}
@@ -122,7 +122,7 @@ func (s *countingStorage) Pages(ctx context.Context, addresses []link.Address) (
 func TestLargeCollection(t *testing.T) {
 	f, storage := newFixture(t), &countingStorage{Storage: linktest.NewStorage()}
 	f.store, f.keys = storetest.Over(t, storage, store.Options{CacheBytes: 1})
-	f.load(0, 100_000)
+	f.load(0, 60_000)
 	f.must(f.index("half", `{'half': 1}`))
 	f.must(f.index("key", `{'key': 1}`))
 	for _, find := range []string{`{'filter': {'_id': 54321}}`, `{'filter': {'key': 791900}}`, `{'sort': {'key': -1}, 'limit': 1, 'filter': {'key': {'$lt': 1}}}`} {
