@@ -68,10 +68,10 @@ func (e *explainer) splitOperators(path string, operators value.Doc) (claims []c
 	for name, v := range operators.All() {
 		f, _ := e.operator(path, name, v, operators)
 		written := single(name, v)
-		switch {
-		case name == "$options":
+		switch name {
+		case "$options":
 			continue
-		case name == "$regex":
+		case "$regex":
 			written = operators
 		}
 		claims = append(claims, claim{f, func(inverted bool) value.Value {

@@ -154,14 +154,14 @@ func codePoint(number string, base int) (rune, set, error) {
 }
 
 func (t *translator) shorthand(c rune) set {
-	switch {
-	case c == 'h':
+	switch c {
+	case 'h':
 		return spans("\t\t  \u00a0\u00a0\u1680\u1680\u180e\u180e\u2000\u200a\u202f\u202f\u205f\u205f\u3000\u3000")
-	case c == 'v':
+	case 'v':
 		return spans("\n\r\u0085\u0085\u2028\u2029")
-	case c == 'd':
+	case 'd':
 		return t.posix("digit")
-	case c == 's':
+	case 's':
 		return t.posix("space")
 	}
 	return t.posix("word")
