@@ -20,9 +20,19 @@ func (s *Store) Read(ctx context.Context, keys *Keys) (*Snapshot, error) {
 	if s.Fenced() {
 		return nil, fault.OfLink(ctx, link.ErrFenced)
 	}
+	return s.pin(ctx, keys, func() *version { return s.current })
+}
+
+// Again returns another snapshot of the same state. It may be called while s is suspended.
+func (s *Snapshot) Again(ctx context.Context, keys *Keys) (*Snapshot, error) {
+	return s.store.pin(ctx, keys, func() *version { return s.version })
+}
+
+// pin chooses the version under mu, so that it cannot be released first.
+func (s *Store) pin(ctx context.Context, keys *Keys, choose func() *version) (*Snapshot, error) {
 	s.mu.Lock()
-	snapshot := &Snapshot{View: View{store: s}, version: s.current}
-	s.pins[s.current.stamp.Commit]++
+	snapshot := &Snapshot{View: View{store: s}, version: choose()}
+	s.pins[snapshot.version.stamp.Commit]++
 	s.mu.Unlock()
 	if err := snapshot.Resume(ctx, keys); err != nil {
 		snapshot.Close()

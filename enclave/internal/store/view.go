@@ -122,3 +122,14 @@ func (v *View) Check(id TableID) error {
 	}
 	return nil
 }
+
+// CheckNotes is Check for the pages that hold the configuration and the lineage.
+func (v *View) CheckNotes() error {
+	uncached := page.NewCache(v.store.backend, 0)
+	for _, ref := range []page.Ref{v.config.ref, v.lineage} {
+		if _, err := uncached.Read(v.ctx, ref); err != nil {
+			return err
+		}
+	}
+	return nil
+}

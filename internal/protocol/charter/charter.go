@@ -42,14 +42,14 @@ func RootCheck(root *secret.Key) []byte { return root.Derive("qshield root check
 const (
 	// Read returns {charter: the signed charter}.
 	Read = "qshieldReadCharter"
-	// Amend takes the next signed charter. One with another root key comes with {share: the owner's
-	// share}, and one of another generation with {deploymentKey} too.
+	// Amend takes the next signed charter and {share: the owner's share under it}. One of another
+	// generation comes with {deploymentKey} too.
 	Amend = "qshieldAmendCharter"
 	// AcceptRestore takes the number of the era to start.
 	AcceptRestore = "qshieldAcceptRestore"
 	// Rekey takes a collection of $db, or 1 for everything, and {after: the last reply's "after"}. It
 	// re-encrypts some of it, and returns {done, after}.
 	Rekey = "qshieldRekey"
-	// Check reads every page from the backend, and returns {tables, damaged: [message]}.
+	// Check reads the pages that belong to no collection, and returns {damaged: [message]}.
 	Check = "qshieldCheck"
 )

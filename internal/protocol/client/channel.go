@@ -103,18 +103,10 @@ func (s *Session) handshake(ctx context.Context) (*channel, error) {
 		return nil, err
 	}
 	if len(reply.Ticket) == 0 {
-		return nil, Refusal(reply.Result)
+		return nil, fault.OfReply(reply.Result)
 	}
 	c.ticket = bytes.Clone(reply.Ticket)
 	return c, nil
-}
-
-// Refusal returns the error that a reply reports, or nil if it has ok: 1.
-func Refusal(reply value.Doc) error {
-	if reply.Get("ok").Truthy() {
-		return nil
-	}
-	return &errcode.Error{Code: errcode.Code(reply.Get("code").Int32()), Message: reply.Get("errmsg").Str()}
 }
 
 // A verified is an answer whose proof holds.
@@ -152,7 +144,7 @@ func (s *Session) exchange(ctx context.Context, c *channel, kind token.Kind, pas
 	if !c.signed(statement, answer.Seal) {
 		return nil, fault.Integrity("the reply's proof does not verify")
 	}
-	if trace.Finish() != nil && Refusal(answer.Result) == nil {
+	if trace.Finish() != nil && fault.OfReply(answer.Result) == nil {
 		return nil, fault.Integrity("the reply's trace does not cover the plan")
 	}
 	// A refusal for showing an old or forked head names no head, so it is never remembered.
