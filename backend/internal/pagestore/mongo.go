@@ -88,7 +88,7 @@ func (s *mongoStore) Head(ctx context.Context) ([]byte, error) {
 
 // settle reads the head with a write that starts a new epoch. A plain read could return a head that
 // is not yet durable, or miss a swap that timed out here and is still on its way. The write waits
-// for the first, and makes the second fail.
+// for the first, and makes the second fail. (The manual calls this a quorum read.)
 func (s *mongoStore) settle(ctx context.Context) ([]byte, error) {
 	var record headRecord
 	none := headHash(nil)
