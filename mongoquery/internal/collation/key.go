@@ -2,7 +2,6 @@ package collation
 
 import (
 	"encoding/binary"
-	"slices"
 	"strings"
 	"unicode"
 
@@ -86,11 +85,10 @@ func (w *weigher) appendKey(key []byte, s string) []byte {
 func appendPrimary(key []byte, p uint32) []byte { return append(key, byte(p>>16), byte(p>>8), byte(p)) }
 
 func (w *weigher) appendSecondaries(key []byte) []byte {
-	each := slices.All(w.elements)
-	if w.backwards {
-		each = slices.Backward(w.elements)
-	}
-	for _, e := range each {
+	for i, e := range w.elements {
+		if w.backwards {
+			e = w.elements[len(w.elements)-1-i]
+		}
 		if e.secondary != 0 {
 			key = binary.BigEndian.AppendUint16(key, e.secondary)
 		}
