@@ -5,6 +5,7 @@ import (
 	"testing"
 
 	"example.com/qshield/internal/extjson"
+	"example.com/qshield/internal/testenv"
 	"example.com/qshield/mongoquery/value"
 	"example.com/qshield/proxy"
 )
@@ -33,6 +34,9 @@ func TestLocalCommands(t *testing.T) {
 		{`{"hostInfo": 1}`, `{"ok": 1}`, false},
 		{`{"serverStatus": 1, "network": 0}`, `{"connections.current": 2, "network": null}`, false},
 		{`{"listCommands": 1}`, `{"commands.find": {}, "commands.ping.requiresAuth": false}`, false},
+		{`{"startSession": 1}`, `{"timeoutMinutes": 30}`, false},
+		{`{"refreshSessions": [1]}`, `{"code": 14}`, false},
+		{`{"killOp": 1}`, `{"code": 2}`, false},
 		{`{"getLastProof": 1}`, `{"code": 4}`, false},
 		{`{"fail": 1}`, `{"ok": 0, "codeName": "WriteConflict", "errorLabels": ["Label"], "n": 1}`, false},
 	} {
@@ -71,4 +75,19 @@ func TestOldProofsMakeRoom(t *testing.T) {
 			t.Errorf("session %d: want kept = %v", session, kept)
 		}
 	}
+}
+
+func TestUsersSeeAndKillOnlyTheirOwnOperations(t *testing.T) {
+	f := newFixture(t, proxy.Config{}, nil)
+	waiter, ann, bob := f.login("ann"), f.login("ann"), f.login("bob")
+	waiter.send(opMsg(0, extjson.Doc(`{"block": "c"}`)))
+	testenv.Await(t, "the command to start", func() bool { return f.blocked.Load() == 1 })
+
+	const list, listed = `{"aggregate": 1, "pipeline": [{"$currentOp": {}}]}`, "echo.pipeline.0.$documents.$literal"
+	expect(t, bob.run(list), `{"`+listed+`": [], "proof": null}`)
+	bob.run(`{"killOp": 1, "op": 1}`)
+	expect(t, ann.run(list), `{"`+listed+`.0.opid": 1, "`+listed+`.0.ns": "admin.c"}`)
+	ann.run(`{"killOp": 1, "op": 1}`)
+	_, reply := waiter.receive()
+	expect(t, reply, `{"codeName": "Interrupted"}`)
 }
