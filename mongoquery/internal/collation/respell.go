@@ -1,8 +1,10 @@
 package collation
 
 import (
+	"slices"
 	"strings"
 	"unicode"
+	"unicode/utf8"
 
 	"golang.org/x/text/unicode/norm"
 )
@@ -20,17 +22,21 @@ const (
 // ownCyrillic holds the locales whose letters among accentedCyrillic are other than just й.
 var ownCyrillic = map[string]string{"be": "йў", "bs_Cyrl": "", "mk": "ѓќ", "sr": "", "uk": "їй"}
 
-// respellings holds pairs of a letter and what to weigh in its place, where ICU 57 has a rule that
-// the tables lack.
-var respellings = map[string][]string{
-	"az":                        {"w", "z" + last},
-	"de_AT@collation=phonebook": {"a\u0308", "a" + last, "o\u0308", "o" + last, "u\u0308", "u" + last, "ß", "ss" + last},
-	"es@collation=traditional":  {"ch", "c" + last, "Ch", "C" + last, "ll", "l" + last, "Ll", "L" + last},
-	"et":                        {"w", "v" + last},
-	"haw":                       {"e", "a" + last, "i", "a" + last + last, "o", "a" + last + last + last, "u", "a" + last + last + last + last, "ʻ", "w" + last},
-	"hy":                        {"և", "ք" + last},
-	"kk":                        {"і", "ы" + last},
-	"lv":                        {"y", "i\u20e1"},
+// alphabets holds the rules of ICU 57 that the tables lack. In each chain, a letter is followed by
+// those that come right after it in the alphabet.
+var alphabets = map[string]string{
+	"az":                        "z<w",
+	"de_AT@collation=phonebook": "a<ä o<ö u<ü ss<ß",
+	"dsb":                       "c<č<ć e<ě h<ch k<ł n<ń r<ŕ s<š<ś z<ž<ź",
+	"es@collation=traditional":  "c<ch l<ll",
+	"et":                        "v<w",
+	"haw":                       "a<e<i<o<u w<ʻ",
+	"hsb":                       "c<č<ć e<ě h<ch k<ł r<ř s<š z<ž<ź",
+	"hy":                        "ք<և",
+	"kk":                        "ы<і",
+	"ky":                        "е<ё",
+	"lkt":                       "c<č g<ǧ h<ȟ s<š z<ž",
+	"lv":                        "i\u20e1=y", // an accented i, after all the others
 }
 
 // A respelling rewrites text so that the tables weigh it as ICU 57 does.
@@ -41,7 +47,7 @@ type respelling struct {
 }
 
 func newRespelling(locale string) respelling {
-	return respelling{always: respellings[locale] != nil, locale: locale}
+	return respelling{always: alphabets[locale] != "", locale: locale}
 }
 
 func (r *respelling) apply(s string) string {
@@ -59,14 +65,25 @@ func replacer(locale string) *strings.Replacer {
 	if !listed {
 		own = "й"
 	}
-	pairs := append([]string{}, respellings[locale]...)
+	var pairs []string
+	for chain := range strings.FieldsSeq(norm.NFD.String(alphabets[locale])) {
+		if spelling, letter, same := strings.Cut(chain, "="); same {
+			pairs = append(pairs, letter, spelling)
+		}
+		letters := strings.Split(chain, "<")
+		for i := 1; i < len(letters); i++ {
+			pairs = append(pairs, letters[i], letters[0]+strings.Repeat(last, i))
+		}
+	}
 	for _, letter := range accentedCyrillic {
 		if parts := []rune(norm.NFD.String(string(letter))); !strings.ContainsRune(own, letter) {
 			pairs = append(pairs, string(parts), string(parts[0])+joiner+string(parts[1:]))
 		}
 	}
-	for _, text := range pairs {
-		pairs = append(pairs, strings.ToUpper(text))
+	for pair := range slices.Chunk(pairs, 2) {
+		_, first := utf8.DecodeRuneInString(pair[0])
+		capital := strings.ToUpper(pair[1])
+		pairs = append(pairs, strings.ToUpper(pair[0]), capital, strings.ToUpper(pair[0][:first])+pair[0][first:], capital)
 	}
 	return strings.NewReplacer(pairs...)
 }
