@@ -56,7 +56,7 @@ func (z Zone) parseCommon(text string) (int64, bool) {
 	if err != nil || t.Year() < 1970 || strings.Contains(text, ",") {
 		return 0, false
 	}
-	return z.date(0, t.Unix(), int64(t.Nanosecond()/1e6))
+	return z.FromParts(0, t.Unix(), int64(t.Nanosecond()/1e6))
 }
 
 // longestNotation returns the named parts of the notation that matches the most of a text's start.

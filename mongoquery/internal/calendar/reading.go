@@ -58,7 +58,7 @@ func (r *reading) date(text string, z Zone) (int64, error) {
 	}
 	if r.fault == "" {
 		seconds := r.hour*3600 + r.minute*60 + r.second + r.shift.seconds
-		if date, ok := z.date(r.shift.apply(r.year, r.month, r.day), seconds, (r.micro+r.shift.micro)/1000); ok {
+		if date, ok := z.FromParts(r.shift.apply(r.year, r.month, r.day), seconds, (r.micro+r.shift.micro)/1000); ok {
 			return date, nil
 		}
 		r.fail("the date is out of range")

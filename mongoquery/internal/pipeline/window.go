@@ -19,5 +19,9 @@ func (r *run) window(in Stream, s *stage.Window) Stream {
 			return s.Order.AppendKey(key, doc)
 		})
 	}
-	return &stream{next: s.Open(in, r.env).Next, release: in.Close}
+	out := s.Open(in, r.env, &r.budget)
+	return &stream{next: out.Next, release: func() {
+		out.Close()
+		in.Close()
+	}}
 }

@@ -43,7 +43,7 @@ type fillValues struct{ stage *window.Stage }
 func (*fillValues) Name() string { return "$fill" }
 
 func (s *fillValues) Apply(doc value.Doc, env *expr.Env) (value.Doc, error) {
-	return s.stage.Open(constantInput(doc), env).Next()
+	return s.stage.Open(constantInput(doc), env, nil).Next() // it holds nothing, so it needs no budget
 }
 
 type constantInput value.Doc

@@ -58,7 +58,12 @@ type derivative struct {
 	timeUnit value.Value
 }
 
-func (d *derivative) oldest() int { return d.lo }
+func (d *derivative) oldest() int {
+	if d.retreats() {
+		return 0
+	}
+	return d.lo
+}
 
 func (d *derivative) at(i int) (value.Value, error) {
 	if err := d.moveTo(i); err != nil || d.lo == d.hi {

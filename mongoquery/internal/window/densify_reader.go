@@ -5,6 +5,7 @@ import (
 
 	"example.com/qshield/mongoquery/errcode"
 	"example.com/qshield/mongoquery/internal/expr"
+	"example.com/qshield/mongoquery/internal/spill"
 	"example.com/qshield/mongoquery/value"
 )
 
@@ -26,6 +27,7 @@ type densifyReader struct {
 
 	byKey      map[string]*sequence
 	unfinished []*sequence
+	account    spill.Account
 	size       int
 	generated  int
 	// least and greatest are among the values read so far, if the input is sorted by the field alone.
@@ -36,9 +38,12 @@ type densifyReader struct {
 	drained bool
 }
 
-func (d *densify) open(input Input, env *expr.Env) Input {
-	return &densifyReader{densify: d, input: input, env: env, byKey: map[string]*sequence{}}
+func (d *densify) open(input Input, env *expr.Env, budget *spill.Budget) Output {
+	return &densifyReader{densify: d, input: input, env: env, byKey: map[string]*sequence{}, account: budget.Account()}
 }
+
+// Close implements Output.
+func (r *densifyReader) Close() { r.account.Release() }
 
 // Next implements Input.
 func (r *densifyReader) Next() (value.Doc, error) {
@@ -92,7 +97,9 @@ func (r *densifyReader) take(doc value.Doc) error {
 	r.current = &sequence{fields: fields, next: cmp.Or(r.lower, r.least, v)}
 	r.byKey[key], r.unfinished = r.current, append(r.unfinished, r.current)
 	const overhead = 128
-	if r.size += len(key) + len(fields) + overhead; r.size > memoryLimit {
+	size := len(key) + len(fields) + overhead
+	r.account.Add(size)
+	if r.size += size; r.size > memoryLimit {
 		return outOfMemory("$densify")
 	}
 	return nil

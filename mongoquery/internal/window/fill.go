@@ -6,6 +6,7 @@ import (
 	"example.com/qshield/mongoquery/errcode"
 	"example.com/qshield/mongoquery/internal/expr"
 	"example.com/qshield/mongoquery/internal/project"
+	"example.com/qshield/mongoquery/internal/spill"
 	"example.com/qshield/mongoquery/value"
 )
 
@@ -28,7 +29,7 @@ func ParseFill(spec value.Value, s *expr.Scope) (*Stage, error) {
 	if err != nil {
 		return nil, err
 	}
-	stage := &Stage{open: func(input Input, _ *expr.Env) Input { return input }}
+	stage := &Stage{open: func(input Input, _ *expr.Env, _ *spill.Budget) Output { return unchanged{input} }}
 	if !byMethod.IsEmpty() {
 		if stage, err = newSetFields(partitionBy, args[1].Doc(), byMethod, s); err != nil {
 			return nil, err
@@ -40,7 +41,9 @@ func ParseFill(spec value.Value, s *expr.Scope) (*Stage, error) {
 	}
 	stage.Needs.Merge(defaults.Dependencies())
 	openWindow := stage.open
-	stage.open = func(input Input, env *expr.Env) Input { return projected{openWindow(input, env), defaults, env} }
+	stage.open = func(input Input, env *expr.Env, budget *spill.Budget) Output {
+		return projected{openWindow(input, env, budget), defaults, env}
+	}
 	return stage, nil
 }
 
@@ -91,16 +94,22 @@ func fillPartition(partitionBy, fields value.Value) (value.Value, error) {
 	return key.Doc().Value(), err
 }
 
-// projected applies a projection to each document of an Input.
+// unchanged is the Output of a stage that does nothing.
+type unchanged struct{ Input }
+
+// Close implements Output.
+func (unchanged) Close() {}
+
+// projected applies a projection to each document of an Output.
 type projected struct {
-	input      Input
+	Output
 	projection *project.Projection
 	env        *expr.Env
 }
 
 // Next implements Input.
 func (p projected) Next() (value.Doc, error) {
-	doc, err := p.input.Next()
+	doc, err := p.Output.Next()
 	if doc == nil {
 		return nil, err
 	}

@@ -32,10 +32,14 @@ type fold struct {
 }
 
 func (f *fold) oldest() int {
-	if f.slides() {
+	switch {
+	case f.retreats():
+		return 0
+	case f.slides():
 		return f.lo
+	default:
+		return f.end
 	}
-	return f.end
 }
 
 func (f *fold) at(i int) (value.Value, error) {
@@ -43,7 +47,7 @@ func (f *fold) at(i int) (value.Value, error) {
 	if err := f.moveTo(i); err != nil || f.lo == lo && f.hi == hi && !f.result.IsMissing() {
 		return f.result, err
 	}
-	if f.tail == nil || f.lo > f.middle {
+	if f.tail == nil || f.lo > f.middle || f.lo < lo || f.hi < hi {
 		if err := f.restart(); err != nil {
 			return value.Missing, err
 		}
@@ -158,28 +162,22 @@ func narrow(v value.Value) value.Value {
 // deviation gives a sliding deviation as null if a value is not finite, and as the int 0 if there
 // is just one.
 func deviation(f *fold) function {
-	lo, hi, numbers := 0, 0, 0 // the count of numbers among those rows
 	return adjusted{f, func(v value.Value) value.Value {
-		for ; hi < f.hi; hi++ {
-			numbers += countNumber(f.inputAt(hi))
-		}
-		for ; lo < f.lo; lo++ {
-			numbers -= countNumber(f.inputAt(lo))
-		}
-		switch {
-		case v.IsNaN():
+		if v.IsNaN() {
 			return value.Null
-		case numbers == 1 && v.IsNumber():
-			return value.Int32(0)
-		default:
+		}
+		if v != value.Double(0) {
 			return v
 		}
+		numbers := 0
+		for i := f.lo; i < f.hi && numbers < 2 && f.step(0); i++ {
+			if f.inputAt(i).IsNumber() {
+				numbers++
+			}
+		}
+		if numbers == 1 {
+			return value.Int32(0)
+		}
+		return v
 	}}
-}
-
-func countNumber(v value.Value) int {
-	if v.IsNumber() {
-		return 1
-	}
-	return 0
 }

@@ -103,7 +103,11 @@ func (p parser) checkBounds(b bounds) error {
 // slides reports whether rows ever leave the window.
 func (b bounds) slides() bool { return !b.lower.IsMissing() }
 
-// A frame is the rows from lo up to, but not including, hi. Both only ever move forward.
+// retreats reports whether a frame may lie before that of the row before. A month after both the
+// 30th at noon and the 31st at dawn can be the 28th.
+func (b bounds) retreats() bool { return b.byTime && b.unit >= calendar.Month }
+
+// A frame is the rows from lo up to, but not including, hi. Both move forward, unless it retreats.
 type frame struct {
 	bounds
 	column
@@ -127,6 +131,7 @@ func (f *frame) moveTo(i int) (err error) {
 		return nil
 	}
 	f.hi, err = f.seek(max(f.lo, f.hi), i, f.upper, 1)
+	f.hi = max(f.lo, f.hi)
 	return err
 }
 
@@ -145,6 +150,9 @@ func (f *frame) seek(start, i int, distance value.Value, past int) (int, error) 
 		edge = value.Date(date)
 	} else {
 		edge = number.Add(f.keyAt(i), distance)
+	}
+	for f.retreats() && start > 0 && value.Compare(f.keyAt(start-1), edge, nil) >= past {
+		start--
 	}
 	for f.has(start) && value.Compare(f.keyAt(start), edge, nil) < past {
 		start++

@@ -7,7 +7,7 @@ import (
 
 	"example.com/qshield/mongoquery/errcode"
 	"example.com/qshield/mongoquery/internal/expr"
-	"example.com/qshield/mongoquery/internal/sortkey"
+	"example.com/qshield/mongoquery/internal/order"
 	"example.com/qshield/mongoquery/value"
 )
 
@@ -74,7 +74,7 @@ func Operators() []string { return slices.Sorted(maps.Keys(operators)) }
 type parser struct {
 	scope  *expr.Scope
 	sorted bool // there is a sortBy, even if an empty one
-	sort   sortkey.Pattern
+	sort   []order.Key
 }
 
 func (p parser) output(field string, spec value.Value) (output, error) {

@@ -1,17 +1,12 @@
 package window
 
 import (
+	"cmp"
+
 	"example.com/qshield/mongoquery/internal/expr"
+	"example.com/qshield/mongoquery/internal/spill"
 	"example.com/qshield/mongoquery/value"
 )
-
-// A row is a document with what the stage's functions read from it.
-type row struct {
-	doc    value.Doc
-	key    value.Value   // the sort field, if there is just one
-	inputs []value.Value // one for each output
-	size   int
-}
 
 // A partition gives the rows of the current partition by number. It reads ahead on demand.
 type partition struct {
@@ -19,9 +14,8 @@ type partition struct {
 	input Input
 	env   *expr.Env
 
-	rows  []row // those from number first on that have been read
-	first int
-	size  int
+	rows *spill.Queue[row]
+	first int // the number that the queue has for row 0
 	key   value.Value
 
 	ahead    value.Doc // read, but not yet a row: the first of the next partition
@@ -37,8 +31,7 @@ func (p *partition) advance() bool {
 	if !p.peek() {
 		return false
 	}
-	p.release(p.first + len(p.rows))
-	p.first, p.key = 0, p.aheadKey
+	p.first, p.key = p.rows.Len(), p.aheadKey
 	return p.has(0)
 }
 
@@ -68,18 +61,17 @@ func (p *partition) has(i int) bool { return i >= 0 && p.limit(i+1) > i }
 
 // limit returns the number of rows, or n if that is less.
 func (p *partition) limit(n int) int {
-	const valueSize = 32
-	for p.first+len(p.rows) < n && p.peek() && value.Equal(p.key, p.aheadKey, p.env.Collator) {
-		r := row{doc: p.ahead, key: p.eval(p.stage.sortField), inputs: make([]value.Value, len(p.stage.outputs))}
-		r.size = len(r.doc) + 3*valueSize
+	for p.rows.Len()-p.first < n && p.peek() && value.Equal(p.key, p.aheadKey, p.env.Collator) {
+		r := make(row, rowInputs+len(p.stage.outputs))
+		r[rowDoc], r[rowKey] = p.ahead.Value(), p.eval(p.stage.sortField)
 		for i, o := range p.stage.outputs {
-			r.inputs[i] = p.eval(o.input)
-			r.size += valueSize + r.inputs[i].Size()
+			r[rowInputs+i] = p.eval(o.input)
 		}
-		p.rows, p.size, p.ahead = append(p.rows, r), p.size+r.size, nil
-		p.step(0)
+		if p.ahead = nil; p.err == nil {
+			p.err = p.rows.Add(r, r.size())
+		}
 	}
-	return min(n, p.first+len(p.rows))
+	return min(n, p.rows.Len()-p.first)
 }
 
 // step accounts for one row's worth of work by a function that holds the given bytes, and reports
@@ -88,7 +80,7 @@ func (p *partition) step(held int) bool {
 	const stepsPerPoll = 4096
 	switch p.work++; {
 	case p.err != nil:
-	case p.size+held > memoryLimit:
+	case held > memoryLimit:
 		p.err = outOfMemory("$setWindowFields")
 	case p.work%stepsPerPoll == 0 && p.env.Interrupt != nil:
 		p.err = p.env.Interrupt()
@@ -96,16 +88,19 @@ func (p *partition) step(held int) bool {
 	return p.err == nil
 }
 
-// row returns a row that the partition has, and has not released.
-func (p *partition) row(i int) *row { return &p.rows[i-p.first] }
+// get returns a value of a row that the partition has, and has not released. After a failure it
+// returns a missing value.
+func (p *partition) get(i, place int) value.Value {
+	r, err := p.rows.At(p.first + i)
+	if err != nil {
+		p.err = cmp.Or(p.err, err)
+		return value.Missing
+	}
+	return (*r)[place]
+}
 
 // release lets go of the rows before number i.
-func (p *partition) release(i int) {
-	for ; p.first < i; p.first++ {
-		p.size -= p.rows[0].size
-		p.rows[0], p.rows = row{}, p.rows[1:]
-	}
-}
+func (p *partition) release(i int) { p.rows.Drop(p.first + i) }
 
 // A column is a partition as one output sees it.
 type column struct {
@@ -113,5 +108,5 @@ type column struct {
 	output int
 }
 
-func (c column) inputAt(i int) value.Value { return c.row(i).inputs[c.output] }
-func (c column) keyAt(i int) value.Value   { return c.row(i).key }
+func (c column) inputAt(i int) value.Value { return c.get(i, rowInputs+c.output) }
+func (c column) keyAt(i int) value.Value   { return c.get(i, rowKey) }

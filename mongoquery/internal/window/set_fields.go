@@ -1,12 +1,14 @@
 package window
 
 import (
+	"cmp"
 	"strconv"
 
 	"example.com/qshield/mongoquery/errcode"
 	"example.com/qshield/mongoquery/internal/expr"
+	"example.com/qshield/mongoquery/internal/order"
 	"example.com/qshield/mongoquery/internal/project"
-	"example.com/qshield/mongoquery/internal/sortkey"
+	"example.com/qshield/mongoquery/internal/spill"
 	"example.com/qshield/mongoquery/value"
 )
 
@@ -38,9 +40,14 @@ func newSetFields(partitionBy value.Value, sortBy, outputs value.Doc, s *expr.Sc
 		return nil, err
 	}
 	if !sortBy.IsEmpty() {
-		if p.sort, err = sortkey.Parse(sortBy); err != nil {
+		o, err := order.Parse(sortBy, s.Collator)
+		if err != nil {
 			return nil, err
 		}
+		if o.Pattern() == nil {
+			return nil, errcode.Unsupported("a window sorted by $meta")
+		}
+		p.sort = o.Keys
 	}
 	if len(p.sort) == 1 {
 		f.sortField = p.sortField()
@@ -95,40 +102,44 @@ func (f *setFields) parseAssignment(outputs value.Doc, s *expr.Scope) (err error
 // A setFieldsReader is one run of the stage.
 type setFieldsReader struct {
 	*setFields
-	rows      *partition
+	part      *partition
 	functions []function // of the current partition
 	current   int
 }
 
-func (f *setFields) open(input Input, env *expr.Env) Input {
-	return &setFieldsReader{setFields: f, rows: &partition{stage: f, input: input, env: env}}
+func (f *setFields) open(input Input, env *expr.Env, budget *spill.Budget) Output {
+	rows := spill.NewQueue(budget, "$setWindowFields", encodeRow, decodeRow)
+	return &setFieldsReader{setFields: f, part: &partition{stage: f, input: input, env: env, rows: rows}}
 }
+
+// Close implements Output.
+func (r *setFieldsReader) Close() { r.part.rows.Close() }
 
 // Next implements Input.
 func (r *setFieldsReader) Next() (value.Doc, error) {
-	if r.functions == nil || !r.rows.has(r.current) {
-		if !r.rows.advance() {
-			return nil, r.rows.err
+	if r.functions == nil || !r.part.has(r.current) {
+		if !r.part.advance() {
+			return nil, r.part.err
 		}
 		r.functions, r.current = make([]function, len(r.outputs)), 0
 		for i, o := range r.outputs {
-			r.functions[i] = o.start(column{r.rows, i})
+			r.functions[i] = o.start(column{r.part, i})
 		}
 	}
-	env, oldest := r.rows.env, r.current
+	env, oldest := r.part.env, r.current
 	for i, f := range r.functions {
 		v, err := f.at(r.current)
 		if err != nil {
-			return nil, err
+			return nil, cmp.Or(r.part.err, err)
 		}
 		env.Set(r.slots[i], v)
 		oldest = min(oldest, f.oldest())
 	}
-	if r.rows.err != nil {
-		return nil, r.rows.err
+	doc := r.part.get(r.current, rowDoc).Doc()
+	if r.part.err != nil {
+		return nil, r.part.err
 	}
-	doc := r.rows.row(r.current).doc
-	r.rows.release(oldest)
+	r.part.release(oldest)
 	r.current++
 	return r.assign.Apply(doc, env)
 }

@@ -2,21 +2,30 @@
 // $densify and $fill.
 //
 // The caller sorts the input as a Stage asks. A stage then reads it once, and holds only the
-// documents that a window can still reach, up to a limit on memory.
+// documents that a window can still reach. Past the query's budget these spill.
 package window
 
 import (
 	"example.com/qshield/mongoquery/errcode"
 	"example.com/qshield/mongoquery/internal/expr"
+	"example.com/qshield/mongoquery/internal/spill"
 	"example.com/qshield/mongoquery/value"
 )
 
-// memoryLimit bounds the bytes that one run of a stage holds.
+// memoryLimit bounds what cannot spill: the states of one window function, or the partitions of
+// one $densify.
 const memoryLimit = 100 << 20
 
 // An Input yields documents, and nil at the end. They must stay valid after the next call.
 type Input interface {
 	Next() (value.Doc, error)
+}
+
+// An Output yields a stage's documents.
+type Output interface {
+	Input
+	// Close gives the stage's memory back to the budget. It does not close the input.
+	Close()
 }
 
 // A Stage is a parsed stage. Its input must be sorted by the value of Partition, then by Sort.
@@ -28,15 +37,17 @@ type Stage struct {
 	// Needs is what the stage's expressions read.
 	Needs expr.Needs
 
-	open func(Input, *expr.Env) Input
+	open func(Input, *expr.Env, *spill.Budget) Output
 }
 
-// Open returns the stage's output. It changes env's document as it is read.
-func (s *Stage) Open(input Input, env *expr.Env) Input { return s.open(input, env) }
+// Open returns the stage's output, which changes env's document as it is read.
+func (s *Stage) Open(input Input, env *expr.Env, budget *spill.Budget) Output {
+	return s.open(input, env, budget)
+}
 
 func outOfMemory(stage string) error {
 	return errcode.New(errcode.ExceededMemoryLimit,
-		"%s would hold more than %d bytes at once: use smaller partitions or windows, or project fewer fields first", stage, memoryLimit)
+		"%s would hold more than %d bytes at once: use smaller partitions or windows", stage, memoryLimit)
 }
 
 func failedToParse(format string, args ...any) error {
