@@ -10,11 +10,20 @@ import (
 	"example.com/qshield/mongoquery/value"
 )
 
+// A bound is one end of a window.
+type bound struct {
+	distance value.Value // from the current row; missing if unbounded
+	// inRows measures the distance in rows, not in the sort field. Even in a range, "current" is the
+	// current row, without those that tie with it.
+	inRows bool
+}
+
+func (b bound) unbounded() bool { return b.distance.IsMissing() }
+
 // bounds is a parsed 'window' field. The zero bounds take in the whole partition.
 type bounds struct {
-	// lower and upper are distances from the current row, and missing if unbounded.
-	lower, upper value.Value
-	// byRange measures them in the sort field, not in rows; byTime does so in the unit.
+	lower, upper bound
+	// byRange says that the window is a range of the sort field, and byTime that it has a unit.
 	byRange, byTime bool
 	unit            calendar.Unit
 }
@@ -63,45 +72,45 @@ func parseUnit(v value.Value) (calendar.Unit, error) {
 	return calendar.ParseUnit(v.Str())
 }
 
-func (p parser) bound(b bounds, spec value.Value) (value.Value, error) {
+func (p parser) bound(b bounds, spec value.Value) (bound, error) {
 	switch {
 	case spec == value.String("unbounded"):
-		return value.Missing, nil
+		return bound{}, nil
 	case spec == value.String("current"):
-		return value.Int32(0), nil
+		return bound{value.Int32(0), true}, nil
 	case spec.Type() == value.TypeString:
-		return value.Missing, failedToParse("window bounds must be 'unbounded', 'current', or a number")
+		return bound{}, failedToParse("window bounds must be 'unbounded', 'current', or a number")
 	}
 	v, err := constant("a window's bound", spec, p.scope)
 	n, whole := number.WholeInt32(v)
 	switch {
 	case err != nil:
-		return v, err
+		return bound{}, err
 	case b.byRange && !b.byTime && v.IsNumber():
-		return v, nil
+		return bound{v, false}, nil
 	case !whole:
-		return v, failedToParse("a window's bound must be a number, and a 32-bit integer for documents or with a unit: %v", v)
+		return bound{}, failedToParse("a window's bound must be a number, and a 32-bit integer for documents or with a unit: %v", v)
 	default:
-		return value.Int32(n), nil
+		return bound{value.Int32(n), !b.byRange}, nil
 	}
 }
 
 func (p parser) checkBounds(b bounds) error {
 	switch {
-	case b.slides() && !b.upper.IsMissing() && value.Compare(b.lower, b.upper, nil) > 0:
-		return errcode.New(5339900, "lower bound must not exceed upper bound: [%v, %v]", b.lower, b.upper)
+	case b.slides() && !b.upper.unbounded() && value.Compare(b.lower.distance, b.upper.distance, nil) > 0:
+		return errcode.New(5339900, "lower bound must not exceed upper bound: [%v, %v]", b.lower.distance, b.upper.distance)
 	case b.byRange && len(p.sort) != 1:
 		return errcode.New(5339902, "range-based bounds require sortBy a single field")
 	case b.byRange && p.sort[0].Descending:
 		return errcode.New(5429404, "range-based bounds require an ascending sortBy")
-	case !p.sorted && (b.slides() || !b.upper.IsMissing()):
+	case !p.sorted && (b.slides() || !b.upper.unbounded()):
 		return errcode.New(5339901, "document-based bounds require a sortBy")
 	}
 	return nil
 }
 
 // slides reports whether rows ever leave the window.
-func (b bounds) slides() bool { return !b.lower.IsMissing() }
+func (b bounds) slides() bool { return !b.lower.unbounded() }
 
 // retreats reports whether a frame may lie before that of the row before. A month after both the
 // 30th at noon and the 31st at dawn can be the 28th.
@@ -126,7 +135,7 @@ func (f *frame) moveTo(i int) (err error) {
 			return err
 		}
 	}
-	if f.upper.IsMissing() {
+	if f.upper.unbounded() {
 		f.hi = f.limit(math.MaxInt)
 		return nil
 	}
@@ -136,20 +145,20 @@ func (f *frame) moveTo(i int) (err error) {
 }
 
 // seek returns the first row from start on that is at least (past is 0) or more than (past is 1)
-// the distance away from row i.
-func (f *frame) seek(start, i int, distance value.Value, past int) (int, error) {
-	if !f.byRange {
-		return f.limit(max(start, i+int(distance.Int32())+past)), nil
+// the bound's distance away from row i.
+func (f *frame) seek(start, i int, b bound, past int) (int, error) {
+	if b.inRows {
+		return f.limit(max(0, i+int(b.distance.Int32())+past)), nil
 	}
 	var edge value.Value
 	if f.byTime {
-		date, err := calendar.Zone{}.Add(f.keyAt(i).Date(), f.unit, distance.Int64())
+		date, err := calendar.Zone{}.Add(f.keyAt(i).Date(), f.unit, b.distance.Int64())
 		if err != nil {
 			return 0, err
 		}
 		edge = value.Date(date)
 	} else {
-		edge = number.Add(f.keyAt(i), distance)
+		edge = number.Add(f.keyAt(i), b.distance)
 	}
 	for f.retreats() && start > 0 && value.Compare(f.keyAt(start-1), edge, nil) >= past {
 		start--
