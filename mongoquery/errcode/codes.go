@@ -58,6 +58,7 @@ const (
 	CommandNotSupported                      Code = 115
 	ConflictingOperationInProgress           Code = 117
 	DocumentValidationFailure                Code = 121
+	CommandFailed                            Code = 125
 	ExceededMemoryLimit                      Code = 146
 	DurationOverflow                         Code = 159
 	IncompatibleCollationVersion             Code = 161
@@ -170,6 +171,7 @@ var names = map[Code]string{
 	CommandNotSupported:                      "CommandNotSupported",
 	ConflictingOperationInProgress:           "ConflictingOperationInProgress",
 	DocumentValidationFailure:                "DocumentValidationFailure",
+	CommandFailed:                            "CommandFailed",
 	ExceededMemoryLimit:                      "ExceededMemoryLimit",
 	DurationOverflow:                         "DurationOverflow",
 	IncompatibleCollationVersion:             "IncompatibleCollationVersion",

@@ -120,27 +120,42 @@ func (r *Registry[S]) Remove(c *Cursor[S]) {
 	c.State.Close()
 }
 
-// Kill ends the cursors that match, and returns their ids. One in use closes when it comes back.
-func (r *Registry[S]) Kill(match func(*Cursor[S]) bool) (ids []int64) {
+// Kill ends the cursors that match. One in use closes when it comes back.
+func (r *Registry[S]) Kill(match func(*Cursor[S]) bool) {
 	var idle []S
 	r.mu.Lock()
-	for id, c := range r.open {
-		if !match(c) {
-			continue
+	for _, c := range r.open {
+		if match(c) && r.kill(c) {
+			idle = append(idle, c.State)
 		}
-		ids = append(ids, id)
-		if c.killed = true; c.stop != nil {
-			c.stop(errcode.New(errcode.CursorKilled, "cursor id %d was killed", id))
-			continue
-		}
-		r.forget(c)
-		idle = append(idle, c.State)
 	}
 	r.mu.Unlock()
 	for _, state := range idle {
 		state.Close()
 	}
-	return ids
+}
+
+// KillOne ends the cursor with an id if its owner is allowed, and reports whether it did.
+func (r *Registry[S]) KillOne(id int64, allowed func(Owner) bool) bool {
+	r.mu.Lock()
+	c := r.open[id]
+	found := c != nil && allowed(c.Owner)
+	idle := found && r.kill(c)
+	r.mu.Unlock()
+	if idle {
+		c.State.Close()
+	}
+	return found
+}
+
+// kill reports whether the cursor was idle, in which case the caller closes it.
+func (r *Registry[S]) kill(c *Cursor[S]) (idle bool) {
+	if c.killed = true; c.stop != nil {
+		c.stop(errcode.New(errcode.CursorKilled, "cursor id %d was killed", c.ID))
+		return false
+	}
+	r.forget(c)
+	return true
 }
 
 // Expire closes the cursors that have been idle for too long.

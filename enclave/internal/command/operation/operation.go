@@ -1,37 +1,30 @@
-// Package operation tracks the commands in progress, so that they can be listed and stopped.
+// Package operation tracks the commands in progress, so that they can be stopped.
 package operation
 
 import (
-	"math/rand/v2"
 	"sync"
-	"time"
 
-	"example.com/qshield/mongoquery/value"
+	"example.com/qshield/enclave/internal/command/session"
 )
 
 // An Operation is a command in progress. Its exported fields do not change while it is listed.
 type Operation struct {
-	// ID is random, since a counter would tell a user how busy the others are.
-	ID      int32
-	User    string
-	Session [16]byte
-	Command value.Doc
-	Started time.Time
+	Owner session.Key
 	// Stop cancels the command's context.
 	Stop func(cause error)
 
 	previous, next *Operation
 }
 
-// A List holds the operations in progress. The zero List is empty. It is safe for concurrent use.
+// A List holds the operations in progress, without allocating. The zero List is empty. It is safe
+// for concurrent use.
 type List struct {
 	mu    sync.Mutex
 	first *Operation
 }
 
-// Add lists an operation and gives it an ID.
+// Add lists an operation.
 func (l *List) Add(op *Operation) {
-	op.ID = rand.Int32()
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	if op.next = l.first; op.next != nil {
@@ -55,11 +48,13 @@ func (l *List) Remove(op *Operation) {
 	op.previous, op.next = nil, nil
 }
 
-// Each calls visit with every operation. None finishes meanwhile, so visit must be brief.
-func (l *List) Each(visit func(*Operation)) {
+// Stop cancels the operations that match. It does not wait for them.
+func (l *List) Stop(match func(*Operation) bool, cause error) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	for op := l.first; op != nil; op = op.next {
-		visit(op)
+		if match(op) {
+			op.Stop(cause)
+		}
 	}
 }

@@ -1,0 +1,176 @@
+package command
+
+import (
+	"slices"
+
+	"example.com/qshield/enclave/internal/command/argument"
+	"example.com/qshield/enclave/internal/command/history"
+	"example.com/qshield/enclave/internal/command/mingroup"
+	"example.com/qshield/enclave/internal/database"
+	"example.com/qshield/enclave/internal/store"
+	"example.com/qshield/mongoquery"
+	"example.com/qshield/mongoquery/errcode"
+	"example.com/qshield/mongoquery/value"
+	"example.com/qshield/policy"
+)
+
+// A catalog is one state of the data as one command reads it: a [mongoquery.Catalog]. Every
+// collection that a query opens passes [catalog.admit], whichever stage or view leads to it.
+type catalog struct {
+	*database.DB
+	view *store.View
+	// snapshot is nil in a transaction, whose draft is read instead.
+	snapshot *store.Snapshot
+	scratch  *store.Scratch
+	context  mongoquery.Context
+
+	user *policy.User
+	plan mongoquery.Plan
+	// grouped is the collection, if any, for which the query keeps to the smallest group size.
+	grouped database.Namespace
+	// output takes $out and $merge, and events serves $changeStream. They are nil in other queries.
+	output *output
+	events mongoquery.Stream
+}
+
+// openCatalog returns the state that the call reads. The caller closes it.
+func (c *call) openCatalog() (*catalog, error) {
+	k := &catalog{user: c.user, plan: c.request.Plan}
+	if c.transaction != nil {
+		draft := c.transaction.Draft
+		k.view, k.DB = &draft.View, database.Write(&draft.Tx, c.caller())
+	} else {
+		var err error
+		if k.snapshot, err = c.openSnapshot(); err != nil {
+			return nil, err
+		}
+		k.view, k.DB = &k.snapshot.View, database.Read(&k.snapshot.View, c.caller())
+	}
+	c.result.Head = k.view.Stamp()
+	k.context = c.newContext(c.result.Head)
+	return k, nil
+}
+
+func (c *call) openSnapshot() (*store.Snapshot, error) {
+	if c.ReadConcern.Level == argument.Snapshot {
+		return c.engine.snapshots.Read(c.ctx, c.engine.store, c.request.Keys, c.ReadConcern.At)
+	}
+	return c.engine.store.Read(c.ctx, c.request.Keys)
+}
+
+func (c *call) newContext(head store.Stamp) mongoquery.Context {
+	return mongoquery.Context{Now: c.request.Now, ClusterTime: history.ClusterTime(head), Interrupt: c.ctx.Err}
+}
+
+// read runs work that is done with the data when it returns.
+func (c *call) read(work func(*catalog) error) error {
+	k, err := c.openCatalog()
+	if err != nil {
+		return err
+	}
+	defer k.Close()
+	return work(k)
+}
+
+// suspend wipes the keys at the end of a request.
+func (k *catalog) suspend() {
+	k.context.Interrupt = nil
+	k.Resume(database.Caller{})
+	if k.snapshot != nil {
+		k.snapshot.Suspend()
+	}
+}
+
+// resume continues under a later request of the same user with the same rights.
+func (k *catalog) resume(c *call) error {
+	caller := c.caller()
+	caller.User, k.context.Interrupt, c.result.Head = k.user, caller.Interrupt, k.view.Stamp()
+	k.Resume(caller)
+	if k.snapshot == nil {
+		return nil
+	}
+	return k.snapshot.Resume(c.ctx, c.request.Keys)
+}
+
+// Close lets go of the snapshot and of what was spilled.
+func (k *catalog) Close() {
+	if k.scratch != nil {
+		k.scratch.Close()
+	}
+	if k.snapshot != nil {
+		k.snapshot.Close()
+	}
+}
+
+// admit enforces the operator set and the smallest group size of the grant on a collection. The
+// plan does not show a view's stages, so package database refuses views of such a collection.
+func (k *catalog) admit(ns database.Namespace) error {
+	access := k.user.Access(ns.DB, ns.Collection)
+	if access.MinGroup > 0 && ns != k.grouped {
+		return mingroup.Refuse("this way of reading "+ns.String(), access.MinGroup)
+	}
+	if access.Operators == nil {
+		return nil
+	}
+	for _, node := range k.plan.Nodes {
+		if node.Kind != mongoquery.KindSource && !slices.Contains(access.Operators, node.Kind.String()) {
+			return errcode.New(errcode.Unauthorized, "not authorized to use the operator %s in a query that reads %v", node.Kind, ns)
+		}
+	}
+	return nil
+}
+
+// Open returns a collection to a query.
+func (k *catalog) Open(ns database.Namespace) (mongoquery.Source, error) {
+	if err := k.admit(ns); err != nil {
+		return nil, err
+	}
+	return k.DB.Open(ns)
+}
+
+// View returns a view's definition to a query.
+func (k *catalog) View(ns database.Namespace) (*mongoquery.View, error) {
+	view, err := k.DB.View(ns)
+	if view == nil {
+		return nil, err
+	}
+	return view, k.admit(ns)
+}
+
+// Scratch returns the query's temporary pages.
+func (k *catalog) Scratch() mongoquery.Scratch {
+	if k.scratch == nil {
+		k.scratch = k.view.Scratch()
+	}
+	return k.scratch
+}
+
+// Supply runs a first stage that reads no documents.
+func (k *catalog) Supply(ns database.Namespace, stage string, spec value.Doc) (mongoquery.Stream, error) {
+	switch {
+	case stage == "$collStats":
+		return k.collStatsStage(ns, spec)
+	case stage == "$indexStats":
+		return k.indexStatsStage(ns, spec)
+	case stage == "$changeStream" && k.events != nil:
+		return k.events, nil
+	}
+	return nil, errcode.Unsupported(stage + " at this place")
+}
+
+// inspect returns a collection whose statistics the user may know, or nil if it does not exist.
+func (k *catalog) inspect(ns database.Namespace) (*database.Collection, error) {
+	if err := k.admit(ns); err != nil {
+		return nil, err
+	}
+	return k.Collection(ns)
+}
+
+// existing is inspect for the commands that refuse a missing collection.
+func (k *catalog) existing(ns database.Namespace) (*database.Collection, error) {
+	collection, err := k.inspect(ns)
+	if collection == nil && err == nil {
+		err = notFound(ns)
+	}
+	return collection, err
+}

@@ -1,0 +1,166 @@
+package history
+
+import (
+	"encoding/binary"
+	"time"
+
+	"example.com/qshield/enclave/internal/database"
+	"example.com/qshield/enclave/internal/store"
+	"example.com/qshield/mongoquery/value"
+)
+
+const (
+	trimmedKey = "\x00"
+	watchedKey = "\x01"
+	runPrefix  = 2
+
+	// bulkBytes is how much a write records even if nobody is watching.
+	bulkBytes = 64 << 10
+	// watchSlack is how many seconds the time of the last reading may lag, so that few polls write.
+	watchSlack = 600
+	// The history is trimmed after so many runs or so many seconds.
+	trimRuns    = 256
+	trimSeconds = 60
+)
+
+// A moment places a commit in the history.
+type moment [12]byte
+
+func momentOf(seconds uint32, commit uint64) (m moment) {
+	binary.BigEndian.PutUint32(m[:], seconds)
+	binary.BigEndian.PutUint64(m[4:], commit)
+	return m
+}
+
+func momentOfKey(key []byte) moment { return moment(key[1:]) }
+
+func (m moment) seconds() uint32 { return binary.BigEndian.Uint32(m[:]) }
+
+func (m moment) clusterTime() value.Value {
+	return value.Timestamp(m.seconds(), binary.BigEndian.Uint32(m[8:]))
+}
+
+// key returns the lower bound of the moment's runs.
+func (m moment) key() []byte { return append(append(make([]byte, 0, 1+len(m)+8), runPrefix), m[:]...) }
+
+// ClusterTime is a head as a MongoDB timestamp. It says nothing that the head does not.
+func ClusterTime(head store.Stamp) value.Value { return momentOf(head.Time, head.Commit).clusterTime() }
+
+// A Log appends to the history. The store runs one transaction at a time, which guards its state.
+type Log struct {
+	// Keep is how long a change stays, unless the history grows past MaxBytes first. Changes go
+	// during later writes, since nothing can be read or written between requests.
+	Keep     time.Duration
+	MaxBytes int64
+
+	serial       uint64
+	trimmedAt    uint32
+	untrimmedRun int
+}
+
+// A Writer records the changes of one transaction of the store.
+type Writer struct {
+	Packer
+	log *Log
+	tx  *store.Tx
+
+	written int
+	gap     database.Namespace // the last that got one
+}
+
+// Writer returns a Writer, which must be closed before tx ends.
+func (l *Log) Writer(tx *store.Tx) *Writer {
+	w := &Writer{log: l, tx: tx}
+	w.Emit = w.put
+	return w
+}
+
+func (w *Writer) put(run Run) error {
+	stamp := w.tx.Stamp()
+	if w.written += len(run); w.written > bulkBytes {
+		watched, err := lastWatched(&w.tx.View)
+		if err != nil {
+			return err
+		}
+		if int64(stamp.Time) > watched+watchSlack+w.log.keepSeconds() {
+			if w.gap == run.Namespace() {
+				return nil
+			}
+			w.gap = run.Namespace()
+			run = Run(value.Doc(run).With(fieldChanges, value.Missing))
+		}
+	}
+	w.log.serial++
+	w.log.untrimmedRun++
+	return w.tx.Put(store.Changes, binary.BigEndian.AppendUint64(momentOf(stamp.Time, stamp.Commit).key(), w.log.serial), run)
+}
+
+// Close stores the last run, and now and then removes changes that are too old at now, in seconds.
+func (w *Writer) Close(now int64) error {
+	if err := w.Flush(); err != nil || w.written == 0 {
+		return err
+	}
+	l, seconds := w.log, w.tx.Stamp().Time
+	if l.untrimmedRun < trimRuns && seconds < l.trimmedAt+trimSeconds {
+		return nil
+	}
+	// Removing more than was added works off any backlog.
+	most := 2*l.untrimmedRun + trimRuns
+	l.untrimmedRun, l.trimmedAt = 0, seconds
+	return l.trim(w.tx, now-l.keepSeconds(), most)
+}
+
+func (l *Log) keepSeconds() int64 { return int64(l.Keep / time.Second) }
+
+// trim removes up to most of the oldest runs: those before a time, or any if there are too many.
+func (l *Log) trim(tx *store.Tx, before int64, most int) error {
+	size, err := tx.Size(store.Changes)
+	if err != nil {
+		return err
+	}
+	first, err := lastTrimmed(&tx.View)
+	if err != nil {
+		return err
+	}
+	stamp, last := tx.Stamp(), moment{}
+	it := tx.Range(store.Changes, first.key(), momentOf(stamp.Time, stamp.Commit).key(), false)
+	for ; most > 0 && it.Next(); most-- {
+		m := momentOfKey(it.Key())
+		if int64(m.seconds()) >= before && size <= l.MaxBytes {
+			break
+		}
+		if err := tx.Delete(store.Changes, it.Key()); err != nil {
+			return err
+		}
+		last = m
+	}
+	if it.Err() != nil || last == (moment{}) {
+		return it.Err()
+	}
+	return tx.Put(store.Changes, []byte(trimmedKey), last[:])
+}
+
+func lastTrimmed(view *store.View) (m moment, err error) {
+	stored, _, err := view.Get(store.Changes, []byte(trimmedKey))
+	copy(m[:], stored)
+	return m, err
+}
+
+func lastWatched(view *store.View) (seconds int64, err error) {
+	var when [4]byte
+	stored, _, err := view.Get(store.Changes, []byte(watchedKey))
+	copy(when[:], stored)
+	return int64(binary.BigEndian.Uint32(when[:])), err
+}
+
+// IsWatched reports whether bulk writes will be recorded for as long as a token given out now is
+// valid. If not, a stream calls [MarkWatched] before it reads.
+func IsWatched(view *store.View) (bool, error) {
+	watched, err := lastWatched(view)
+	return time.Now().Unix() <= watched+watchSlack, err
+}
+
+// MarkWatched notes that a stream is reading.
+func MarkWatched(tx *store.Tx) error {
+	return tx.Put(store.Changes, []byte(watchedKey), binary.BigEndian.AppendUint32(nil, tx.Stamp().Time))
+}

@@ -1,0 +1,165 @@
+package command
+
+import (
+	"bytes"
+	"cmp"
+
+	"example.com/qshield/enclave/internal/command/argument"
+	"example.com/qshield/enclave/internal/command/history"
+	"example.com/qshield/enclave/internal/database"
+	"example.com/qshield/mongoquery"
+	"example.com/qshield/mongoquery/errcode"
+	"example.com/qshield/mongoquery/value"
+)
+
+// An output is where $out and $merge write. Their pipeline reads a snapshot, so it never meets what
+// it has written.
+type output struct {
+	*writing
+	bypassValidator bool
+	// merged says that the stage is $merge, which keeps what it wrote before an error.
+	merged bool
+}
+
+// runOutput runs a pipeline that writes. All its writes are one commit.
+func (c *call) runOutput(k *catalog) (mongoquery.Stream, error) {
+	switch {
+	case c.InTransaction:
+		return nil, errcode.New(errcode.OperationNotSupportedInTransaction, "$out and $merge cannot be used in a transaction")
+	case c.ReadConcern.Level&(argument.Linearizable|argument.Snapshot) != 0:
+		return nil, errcode.New(errcode.InvalidOptions, "$out and $merge do not support that readConcern level")
+	}
+	pipeline, err := c.aggregateQuery(k)
+	if err != nil {
+		return nil, err
+	}
+	var refusal error
+	err = c.write(func(w *writing) error {
+		k.output = &output{writing: w, bypassValidator: c.arg("bypassDocumentValidation").Truthy()}
+		stream, err := pipeline.Open(k)
+		if err != nil {
+			return err
+		}
+		defer stream.Close()
+		if _, err = stream.Next(); k.output.merged && isRefusal(err) {
+			refusal, err = err, nil
+		}
+		return err
+	})
+	k.output = nil
+	return &list{}, cmp.Or(err, refusal)
+}
+
+func (k *catalog) checkOutput(ns database.Namespace, inInternal errcode.Code) error {
+	switch {
+	case k.output == nil:
+		return errcode.New(errcode.IllegalOperation, "this command cannot write to %v", ns)
+	case history.IsInternal(ns.DB):
+		return errcode.New(inInternal, "a pipeline cannot write to the internal database %s", ns.DB)
+	}
+	return nil
+}
+
+// Replace is $out: the collection keeps its options and indexes, and gets new documents.
+func (k *catalog) Replace(ns database.Namespace, docs mongoquery.Stream) error {
+	if err := k.checkOutput(ns, 31321); err != nil {
+		return err
+	}
+	collection, err := k.output.recreate(ns)
+	for err == nil {
+		var doc value.Doc
+		if doc, err = docs.Next(); doc == nil || err != nil {
+			break
+		}
+		_, err = collection.Insert(doc, k.output.bypassValidator)
+	}
+	return err
+}
+
+func (o *output) recreate(ns database.Namespace) (*database.Collection, error) {
+	old, err := o.Writable(ns, false)
+	if err != nil {
+		return nil, err
+	}
+	if old != nil {
+		options, indexes := old.Options, old.Indexes()
+		if _, _, err := o.Drop(ns); err != nil {
+			return nil, err
+		}
+		if err := o.Create(ns, options); err != nil {
+			return nil, err
+		}
+		if err := o.restoreIndexes(old.Info, indexes[1:]); err != nil {
+			return nil, err
+		}
+	}
+	return o.Writable(ns, true)
+}
+
+// restoreIndexes builds indexes from the specifications that a collection listed. One that lists no
+// collation has the simple one, and not the collection's.
+func (w *writing) restoreIndexes(of database.Info, specs []value.Doc) error {
+	if len(specs) == 0 {
+		return nil
+	}
+	for i, spec := range specs {
+		if of.Collation != nil && !spec.Has("collation") {
+			specs[i] = spec.With("collation", value.NewDoc(value.F("locale", value.String("simple"))).Value())
+		}
+	}
+	_, err := w.CreateIndexes(of.Namespace, specs)
+	return err
+}
+
+// Target returns the collection of a $merge.
+func (k *catalog) Target(ns database.Namespace) (mongoquery.Target, error) {
+	if err := k.checkOutput(ns, 31320); err != nil {
+		return nil, err
+	}
+	k.output.merged = true
+	collection, err := k.output.Writable(ns, false)
+	return &mergeTarget{k.output, ns, collection}, err
+}
+
+type mergeTarget struct {
+	*output
+	namespace  database.Namespace
+	collection *database.Collection // nil until it exists
+}
+
+// Unique reports whether an index makes the fields identify a document.
+func (t *mergeTarget) Unique(fields []string, collation *mongoquery.Collation) bool {
+	return t.collection != nil && t.collection.Unique(fields, collation)
+}
+
+// Insert adds a document, and creates the collection for the first.
+func (t *mergeTarget) Insert(doc value.Doc) (err error) {
+	if t.collection == nil {
+		if t.collection, err = t.Writable(t.namespace, true); err != nil {
+			return err
+		}
+	}
+	_, err = t.collection.Insert(doc, t.bypassValidator)
+	return err
+}
+
+// Update replaces the first match with what change makes of it.
+func (t *mergeTarget) Update(r *mongoquery.Request, change func(value.Doc) (value.Doc, error)) (bool, error) {
+	if t.collection == nil {
+		return false, nil
+	}
+	r.Limit = 1
+	records, err := t.collection.Records(r)
+	if err != nil {
+		return false, err
+	}
+	record, found, err := records.Next()
+	if !found {
+		return false, err
+	}
+	doc, err := change(record.Doc)
+	if err != nil || bytes.Equal(doc, record.Doc) {
+		return true, err
+	}
+	return true, t.collection.Replace(record, doc, t.bypassValidator)
+}
