@@ -104,7 +104,7 @@ func (b *Batch) ID(row int) uint64 {
 	if place < 0 {
 		return b.loose[^place].ID
 	}
-	return uint64(b.leaf.ids.Int(int(place)))
+	return uint64(b.leaf.ids.Int(int(place)) + int64(place))
 }
 
 // Find returns the first row whose record number is at least id, and whether it is id.

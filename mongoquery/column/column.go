@@ -4,10 +4,11 @@
 //
 // A leaf is a list of sections, which the store encrypts one by one. Section 0 describes the rest:
 //
-//	section 0  version (1) | rows (uvarint) | mean document size (uvarint) | part: record numbers | level
+//	section 0  version (1) | rows (uvarint) | mean document size (uvarint) | part: record number minus row | level
 //	level      part: shapes | part: leftovers | count (uvarint) | field...
 //	field      name length (uvarint) | name | part: values | 0, or 1 and the level of its documents
-//	part       2*length (uvarint) and a short packed series, or 2*section+1 (uvarint) for a long one
+//	part       2*length (uvarint) and a short packed series, or 2*section+1 (uvarint) for a long one,
+//	           whose blocks are the sections that follow its own
 //
 // A field gets its own series if enough rows have it. Rare fields, and repeats of a name within one
 // document, stay encoded in that row's leftovers, which is a document. A field that holds mostly

@@ -22,7 +22,7 @@ func Encode(ids []uint64, docs []value.Doc) (sections [][]byte, summary []byte) 
 	numbers, values := make([]int64, len(ids)), make([]value.Value, len(docs))
 	size := 0
 	for i, doc := range docs {
-		numbers[i], values[i] = int64(ids[i]), doc.Value()
+		numbers[i], values[i] = int64(ids[i])-int64(i), doc.Value()
 		size += len(doc)
 	}
 	e.head = binary.AppendUvarint([]byte{formatVersion}, uint64(len(docs)))
@@ -43,12 +43,13 @@ type encoder struct {
 }
 
 func (e *encoder) part(s *series.Series) {
-	e.packed = series.Pack(e.packed[:0], s, &e.arena)
-	if len(e.packed) <= maxInline {
+	var blocks [][]byte
+	e.packed, blocks = series.Pack(e.packed[:0], s, &e.arena)
+	if len(e.packed) <= maxInline && blocks == nil {
 		e.head = append(binary.AppendUvarint(e.head, uint64(2*len(e.packed))), e.packed...)
 	} else {
 		e.head = binary.AppendUvarint(e.head, uint64(2*len(e.sections)+1))
-		e.sections = append(e.sections, bytes.Clone(e.packed))
+		e.sections = append(append(e.sections, bytes.Clone(e.packed)), blocks...)
 	}
 	e.arena.Reset()
 }

@@ -65,7 +65,7 @@ func (l *leaf) load(p *part, into *series.Packed) error {
 			return err
 		}
 	}
-	if err := into.Open(data, l.rows); err != nil {
+	if err := into.Open(data, l.rows, series.Blocks{Source: l.sections, First: p.section + 1}); err != nil {
 		return err
 	}
 	p.packed = into

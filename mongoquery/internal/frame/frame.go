@@ -21,6 +21,9 @@ type Frame struct {
 	root    View
 	rows    []int32 // of root; nil for all
 	fetched []fetched
+	// parent is the frame that this one was taken from, and chosen its rows.
+	parent *Frame
+	chosen []int32
 }
 
 type fetched struct {
@@ -33,7 +36,7 @@ func New(root View, n int, a *series.Arena) *Frame { return &Frame{Len: n, Arena
 
 // Take returns a Frame of the given rows, which may repeat.
 func (f *Frame) Take(rows []int32) *Frame {
-	taken := &Frame{Len: len(rows), Arena: f.Arena, root: f.root, rows: compose(f.rows, rows, f.Arena)}
+	taken := &Frame{Len: len(rows), Arena: f.Arena, root: f.root, rows: compose(f.rows, rows, f.Arena), parent: f, chosen: rows}
 	if f.Origins != nil {
 		taken.Origins = compose(f.Origins, rows, f.Arena)
 	}
@@ -73,16 +76,38 @@ func (f *Frame) View() View {
 // Field returns what a path leads to in each row, or nil if it leads through an array in one. The
 // empty path gives the documents.
 func (f *Frame) Field(path []string) (*series.Series, error) {
-	for _, known := range f.fetched {
-		if slices.Equal(known.path, path) {
-			return known.values, nil
+	if s, ok := f.known(path); ok {
+		return s, nil
+	}
+	s, _ := f.parent.known(path)
+	if s != nil {
+		s = s.Take(f.chosen, f.Arena)
+	} else {
+		var err error
+		if s, err = f.root.Field(path, f.rows, f.Arena); err != nil {
+			return nil, err
 		}
 	}
-	s, err := f.root.Field(path, f.rows, f.Arena)
-	if err == nil {
-		f.fetched = append(f.fetched, fetched{path, s})
+	f.fetched = append(f.fetched, fetched{path, s})
+	return s, nil
+}
+
+func (f *Frame) known(path []string) (*series.Series, bool) {
+	for i := 0; f != nil && i < len(f.fetched); i++ {
+		if slices.Equal(f.fetched[i].path, path) {
+			return f.fetched[i].values, true
+		}
 	}
-	return s, err
+	return nil, false
+}
+
+// Reach is [Frame.Field] for as much of a path as leads through no array. It returns the rest too.
+func (f *Frame) Reach(path []string) (s *series.Series, rest []string, err error) {
+	for n := len(path); s == nil && err == nil; n-- {
+		s, err = f.Field(path[:n])
+		rest = path[n:]
+	}
+	return s, rest, err
 }
 
 // Docs returns, for each row, a document that holds at least what needs asks for.

@@ -2,6 +2,7 @@ package kernel
 
 import (
 	"cmp"
+	"math"
 
 	"example.com/qshield/mongoquery/internal/series"
 	"example.com/qshield/mongoquery/value"
@@ -13,6 +14,11 @@ func Compare(orders Orders, x, y *series.Series, a *series.Arena) ([]int32, erro
 	if y.Kind == series.Constant && x.Kind != series.Ints && x.Kind != series.Floats {
 		operand := y.Values[0]
 		return Where(x, a, func(v value.Value) (bool, error) { return orders.Has(value.Compare(v, operand, nil)), nil })
+	}
+	if y.Kind == series.Constant {
+		if rows := compareWith(orders, x, y.Values[0], a); rows != nil {
+			return rows, nil
+		}
 	}
 	x, y = x.Narrow(a), y.Narrow(a)
 	if x.Kind == series.Ints && y.Kind == series.Ints && x.Type.Rank() == y.Type.Rank() {
@@ -27,6 +33,32 @@ func Compare(orders Orders, x, y *series.Series, a *series.Arena) ([]int32, erro
 		n += bit(orders.Has(value.Compare(x.At(i), y.At(i), nil)))
 	}
 	return rows[:n], nil
+}
+
+// compareWith declines unless the operand is exact in the kind of x.
+func compareWith(orders Orders, x *series.Series, operand value.Value, a *series.Arena) []int32 {
+	switch t := operand.Type(); {
+	case t.Rank() != x.Type.Rank() || t == value.TypeDecimal:
+	case x.Kind == series.Ints && t != value.TypeDouble:
+		return compareNumber(orders, x, x.Ints, operand.Int64(), a)
+	case x.Kind == series.Floats && math.Abs(operand.Float()) < series.MaxExact:
+		return compareNumber(orders, x, x.Floats, operand.Float(), a)
+	}
+	return nil
+}
+
+func compareNumber[T int64 | float64](orders Orders, x *series.Series, numbers []T, operand T, a *series.Arena) []int32 {
+	rows, n := a.Rows(len(numbers)), 0
+	types := x.Types
+	for i, number := range numbers {
+		outcome := bit(number >= operand) + bit(number > operand) // NaN is below every number
+		if types != nil {
+			outcome *= bit(!series.Absent(types[i])) // and so are null and missing
+		}
+		rows[n] = int32(i)
+		n += int(orders >> (uint(outcome) & 7) & 1)
+	}
+	return rows[:n]
 }
 
 func compareNumbers[T int64 | float64](orders Orders, x, y *series.Series, left, right []T, a *series.Arena) []int32 {

@@ -12,7 +12,7 @@ import (
 //	ints       type (1) | run of types | run of numbers
 //	floats     digits (1) | run of types | run of numbers times 10^digits, or of their bits
 //	objectIDs  run of times | run of sources | run of counters
-//	plain      run of types | run of end offsets | a string's text or another value's encoding, for each row
+//	plain      run of types | run of end offsets | heap of a string's text or another value's encoding, for each row
 //	coded      entries (4) | run of codes | the entries, as in plain
 const (
 	layoutInts = iota + 1
@@ -28,19 +28,19 @@ const (
 	rawBits   = 0xFF
 )
 
-// Pack appends the stored form of a series that [Of] returned.
-func Pack(dst []byte, s *Series, a *Arena) []byte {
+// Pack appends the stored form of a series that [Of] returned, and returns the blocks of its heap.
+func Pack(dst []byte, s *Series, a *Arena) (packed []byte, blocks [][]byte) {
 	switch s.Kind {
 	case Ints:
 		dst = appendTypes(append(dst, layoutInts, byte(s.Type)), s, a)
-		return appendRun(dst, fillAbsent(append(a.Ints(s.Len)[:0], s.Ints...), s.Types))
+		return appendRun(dst, fillAbsent(append(a.Ints(s.Len)[:0], s.Ints...), s.Types)), nil
 	case Floats:
 		numbers := a.Ints(s.Len)
 		dst = appendTypes(append(dst, layoutFloats, scale(numbers, s.Floats)), s, a)
-		return appendRun(dst, fillAbsent(numbers, s.Types))
+		return appendRun(dst, fillAbsent(numbers, s.Types)), nil
 	}
 	if allObjectIDs(s.Values) {
-		return appendObjectIDs(append(dst, layoutObjectIDs), s.Values, a)
+		return appendObjectIDs(append(dst, layoutObjectIDs), s.Values, a), nil
 	}
 	if entries, codes := dictionary(s.Values, a); entries != nil {
 		dst = binary.LittleEndian.AppendUint32(append(dst, layoutCoded), uint32(len(entries)))
@@ -144,7 +144,7 @@ func dictionary(values []value.Value, a *Arena) (entries []value.Value, codes []
 	return entries, codes
 }
 
-func appendPlain(dst []byte, values []value.Value, a *Arena) []byte {
+func appendPlain(dst []byte, values []value.Value, a *Arena) (packed []byte, blocks [][]byte) {
 	types, ends := a.Ints(len(values)), a.Ints(len(values))
 	end := 0
 	for i, v := range values {
@@ -155,13 +155,13 @@ func appendPlain(dst []byte, values []value.Value, a *Arena) []byte {
 		}
 		types[i], ends[i] = int64(v.Type()), int64(end)
 	}
-	dst = appendRun(appendRun(dst, types), ends)
+	data := make([]byte, 0, end)
 	for _, v := range values {
 		if v.Type() == value.TypeString {
-			dst = append(dst, v.Str()...)
+			data = append(data, v.Str()...)
 		} else {
-			dst = v.Append(dst)
+			data = v.Append(data)
 		}
 	}
-	return dst
+	return appendHeap(appendRun(appendRun(dst, types), ends), data, ends)
 }

@@ -23,11 +23,11 @@ type Packed struct {
 	types   run // or the times of object ids
 	numbers run // or codes, or the sources of object ids
 	ends    run // or the counters of object ids
-	data    []byte
+	heap    heap
 }
 
 // Open points p at the stored form of so many rows. It aliases b.
-func (p *Packed) Open(b []byte, rows int) error {
+func (p *Packed) Open(b []byte, rows int, blocks Blocks) error {
 	if len(b) < 5 {
 		return ErrMalformed
 	}
@@ -61,10 +61,9 @@ func (p *Packed) Open(b []byte, rows int) error {
 	default:
 		ok = false
 	}
-	if !ok {
+	if !ok || p.layout >= layoutPlain && !p.heap.open(b, p.entries, blocks) {
 		return ErrMalformed
 	}
-	p.data = b
 	return nil
 }
 
@@ -104,11 +103,30 @@ func (p *Packed) entry(i int) (value.Value, error) {
 	if i > 0 {
 		start = p.ends.at(i - 1)
 	}
-	end := p.ends.at(i)
-	if start < 0 || start > end || end > int64(len(p.data)) {
-		return value.Missing, ErrMalformed
+	return p.read(value.Type(p.types.at(i)), start, p.ends.at(i))
+}
+
+// firstEntries fills values with the first entries.
+func (p *Packed) firstEntries(values []value.Value, a *Arena) error {
+	types := unpack(a.Types(len(values)), &p.types, nil)
+	var start int64
+	for i, end := range unpack(a.Ints(len(values)), &p.ends, nil) {
+		v, err := p.read(types[i], start, end)
+		if err != nil {
+			return err
+		}
+		values[i], start = v, end
 	}
-	t, b := value.Type(p.types.at(i)), p.data[start:end]
+	return nil
+}
+
+func (p *Packed) read(t value.Type, start, end int64) (value.Value, error) {
+	if !p.heap.holds(start, end) {
+		if err := p.heap.seek(start, end); err != nil {
+			return value.Missing, err
+		}
+	}
+	b := p.heap.data[start-p.heap.start : end-p.heap.start]
 	if t == value.TypeString {
 		return value.String(unsafe.String(unsafe.SliceData(b), len(b))), nil // stored bytes never change
 	}
@@ -143,6 +161,9 @@ func (p *Packed) Unpack(rows []int32, a *Arena) (*Series, error) {
 		return p.unpackNumbers(rows, n, a), nil
 	case p.layout == layoutCoded && p.entries <= n:
 		return p.unpackCoded(rows, n, a)
+	case p.layout == layoutPlain && rows == nil:
+		s := &Series{Len: n, Values: a.Values(n)}
+		return s, p.firstEntries(s.Values, a)
 	case rows == nil:
 		rows = a.Sequence(n)
 	}
@@ -190,11 +211,8 @@ func (p *Packed) unpackNumbers(rows []int32, n int, a *Arena) *Series {
 
 func (p *Packed) unpackCoded(rows []int32, n int, a *Arena) (*Series, error) {
 	s := &Series{Kind: Coded, Len: n, Values: a.Values(p.entries), Codes: unpack(a.Rows(n), &p.numbers, rows)}
-	for i := range s.Values {
-		var err error
-		if s.Values[i], err = p.entry(i); err != nil {
-			return nil, err
-		}
+	if err := p.firstEntries(s.Values, a); err != nil {
+		return nil, err
 	}
 	for _, code := range s.Codes {
 		if uint(code) >= uint(p.entries) {

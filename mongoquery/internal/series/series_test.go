@@ -3,11 +3,13 @@ package series_test
 import (
 	"math"
 	"slices"
+	"strings"
 	"testing"
 
 	"pgregory.net/rapid"
 
 	"example.com/qshield/internal/extjson"
+	"example.com/qshield/mongoquery/internal/sample"
 	"example.com/qshield/mongoquery/internal/series"
 	"example.com/qshield/mongoquery/value"
 )
@@ -26,6 +28,7 @@ func values() *rapid.Generator[[]value.Value] {
 		rapid.Map(rapid.IntRange(-999, 999), func(cents int) value.Value { return value.Double(float64(cents) / 100) }),
 		rapid.Map(rapid.SampledFrom([]float64{math.NaN(), math.Inf(-1), math.Copysign(0, -1), 0, 1 << 63}), value.Double),
 		rapid.Map(rapid.String(), value.String),
+		rapid.Map(rapid.IntRange(0, 5000), func(n int) value.Value { return value.String(strings.Repeat("long", n/4)) }),
 		rapid.Map(rapid.SliceOfN(rapid.Byte(), 12, 12), func(b []byte) value.Value { return value.ObjectID([12]byte(b)) }),
 		rapid.SampledFrom([]value.Value{value.Null, value.Missing, value.Undefined}),
 		literals(`[true, false]`),
@@ -41,7 +44,8 @@ func values() *rapid.Generator[[]value.Value] {
 
 func unpacked(t *rapid.T, list []value.Value, rows []int32) *series.Series {
 	var p series.Packed
-	if err := p.Open(series.Pack(nil, series.Of(list, nil), nil), len(list)); err != nil {
+	packed, blocks := series.Pack(nil, series.Of(list, nil), nil)
+	if err := p.Open(packed, len(list), series.Blocks{Source: sample.Sections(blocks)}); err != nil {
 		t.Fatal(err)
 	}
 	s, err := p.Unpack(rows, nil)

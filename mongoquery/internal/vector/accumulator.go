@@ -81,7 +81,7 @@ func (c *chosen) result() *series.Series {
 	return series.Of(c.values, nil).Replace(value.TypeMissing, value.Null, nil)
 }
 
-// extremes is $min or $max.
+// extremes is $min or $max. Of equal values, such as 1 and 1.0, it keeps the last.
 type extremes struct {
 	chosen
 	argument formula
@@ -102,7 +102,7 @@ func (e *extremes) add(w *worker, f *frame.Frame, groups []int32) error {
 				continue
 			}
 		case s.Kind == series.Floats && best.Type() == value.TypeDouble:
-			if x := s.Floats[row]; greatest && x <= best.Double() || !greatest && x >= best.Double() {
+			if x := s.Floats[row]; greatest && x < best.Double() || !greatest && x > best.Double() {
 				continue
 			}
 		}
@@ -112,7 +112,7 @@ func (e *extremes) add(w *worker, f *frame.Frame, groups []int32) error {
 }
 
 func (e *extremes) offer(group int32, v value.Value) {
-	if best := e.values[group]; !v.IsNullish() && (best.IsMissing() || value.Compare(v, best, nil) == e.better) {
+	if best := e.values[group]; !v.IsNullish() && v != best && (best.IsMissing() || value.Compare(v, best, nil) != -e.better) {
 		e.set(group, v)
 	}
 }

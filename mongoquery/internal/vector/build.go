@@ -21,8 +21,11 @@ type keySet struct {
 func (j *join) wanted(r *run, in flow) (*keySet, error) {
 	set := &keySet{}
 	var pieces []*series.Series
-	oneSpan := func(int) int { return 1 }
-	_, err := fold(r, in, oneSpan, func() *keySet { return set }, func(_ *keySet, w *worker, f *frame.Frame) error {
+	parts, err := in.parts()
+	if err != nil {
+		return nil, err
+	}
+	_, err = fold(r, parts, nil, 1, func() *keySet { return set }, func(_ *keySet, w *worker, f *frame.Frame) error {
 		k, _, err := j.localKeys(w, f, j.On.firstLocal)
 		if err != nil {
 			return err

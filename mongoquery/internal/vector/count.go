@@ -13,7 +13,11 @@ type countStage string
 func (countStage) needs(*frame.Needs) *frame.Needs { return &frame.Needs{} }
 
 func (field countStage) open(r *run, in flow, _ *frame.Needs) (flow, error) {
-	spans, err := fold(r, in, parallelism, func() *int64 { return new(int64) }, func(n *int64, _ *worker, f *frame.Frame) error {
+	parts, err := in.parts()
+	if err != nil {
+		return flow{}, err
+	}
+	spans, err := fold(r, parts, in.steps, parallelism(len(parts)), func() *int64 { return new(int64) }, func(n *int64, _ *worker, f *frame.Frame) error {
 		*n += int64(f.Len)
 		return nil
 	})

@@ -31,6 +31,7 @@ type flow struct {
 	table      *frame.Table
 	bounds     []bound // that every row of the collection must meet to get through the steps
 	steps      []step
+	random     bool // the steps may give other rows each time
 }
 
 // A bound confines the value at a dotted path.
@@ -45,7 +46,7 @@ func flowOf(docs []value.Doc) flow {
 }
 
 func (in flow) then(s step) flow {
-	in.steps = append(slices.Clip(in.steps), s)
+	in.steps, in.random = append(slices.Clip(in.steps), s), true // unless the caller knows better
 	return in
 }
 
@@ -157,19 +158,16 @@ func (w *worker) feed(parts []part, steps []step, last sink) error {
 	return nil
 }
 
-// fold cuts a whole flow into spans, and gives each span's frames to a state and a goroutine of
-// its own. The states come back in the order of their spans.
-func fold[S any](r *run, in flow, spans func(parts int) int, start func() S, add func(S, *worker, *frame.Frame) error) ([]S, error) {
-	parts, err := (&reader{flow: in}).read(math.MaxInt)
-	if err != nil {
-		return nil, err
-	}
-	n := spans(len(parts))
+func (in flow) parts() ([]part, error) { return (&reader{flow: in}).read(math.MaxInt) }
+
+// fold cuts parts into n spans, and gives the frames of each to a state and a goroutine of its own.
+// The states come back in the order of their spans.
+func fold[S any](r *run, parts []part, steps []step, n int, start func() S, add func(S, *worker, *frame.Frame) error) ([]S, error) {
 	states := make([]S, n)
 	return states, r.parallel(n, n, func(w *worker, i int) error {
 		states[i] = start()
 		span := parts[i*len(parts)/n : (i+1)*len(parts)/n]
-		return w.feed(span, in.steps, func(f *frame.Frame) error { return add(states[i], w, f) })
+		return w.feed(span, steps, func(f *frame.Frame) error { return add(states[i], w, f) })
 	})
 }
 

@@ -25,9 +25,9 @@ func compile(e expr.Expr) formula {
 	case *expr.Constant:
 		return constant(e.Value)
 	case *expr.Path:
-		return reference(e, e.Slot, e.Fields)
+		return reference(e.Slot, e.Fields)
 	case *expr.Variable:
-		return reference(e, e.Slot, nil)
+		return reference(e.Slot, nil)
 	case *expr.Object:
 		fields := mapEach(e.Values, compile)
 		return func(w *worker, f *frame.Frame) (*series.Series, error) {
@@ -94,67 +94,27 @@ func constant(v value.Value) formula {
 }
 
 // reference reads a path below the document or a variable.
-func reference(e expr.Expr, slot expr.Slot, path []string) formula {
-	throughArrays := rowByRow(e)
-	return func(w *worker, f *frame.Frame) (s *series.Series, err error) {
-		if slot == expr.Root {
-			s, err = f.Field(path)
-		} else if i := slices.IndexFunc(w.bound, func(b binding) bool { return b.slot == slot }); i >= 0 {
-			s = w.bound[i].values.Take(f.Origins, f.Arena).Descend(path, f.Arena)
-		} else {
-			s = series.Repeat(expr.Follow(w.env.Get(slot), path), f.Len)
-		}
-		if s == nil && err == nil {
-			return throughArrays(w, f)
-		}
-		return s, err
-	}
-}
-
-// rowByRow runs the general evaluator on documents that hold just the fields that it reads.
-func rowByRow(e expr.Expr) formula {
-	needs := needExpr(&frame.Needs{}, e)
+func reference(slot expr.Slot, path []string) formula {
 	return func(w *worker, f *frame.Frame) (*series.Series, error) {
-		return w.eachDoc(f, needs, func(value.Doc) (value.Value, error) { return e.Eval(w.env) })
-	}
-}
-
-// eachDoc calls evaluate for every row, with the document and the variables set in the worker's Env.
-func (w *worker) eachDoc(f *frame.Frame, needs *frame.Needs, evaluate func(value.Doc) (value.Value, error)) (*series.Series, error) {
-	docs, err := f.Docs(needs)
-	if err != nil {
-		return nil, err
-	}
-	return w.eachRow(f, func(row int) (value.Value, error) {
-		for _, b := range w.bound {
-			w.env.Set(b.slot, b.values.At(int(f.Origins[row])))
+		if slot != expr.Root {
+			i := slices.IndexFunc(w.bound, func(b binding) bool { return b.slot == slot })
+			if i < 0 {
+				return series.Repeat(expr.Follow(w.env.Get(slot), path), f.Len), nil
+			}
+			f = f.With(frame.Values(w.bound[i].values.Take(f.Origins, f.Arena)))
 		}
-		w.env.Root = docs.At(row).Doc()
-		return evaluate(w.env.Root)
-	})
-}
-
-// eachRow makes a series of a value for every row. The general path holds one value at a time, so
-// values that together pass the worker's share of memory are left to it.
-func (w *worker) eachRow(f *frame.Frame, evaluate func(row int) (value.Value, error)) (*series.Series, error) {
-	values := f.Arena.Values(f.Len)
-	size := 0
-	for row := range values {
-		v, err := evaluate(row)
-		if err != nil {
-			return nil, decline(err)
+		s, rest, err := f.Reach(path)
+		if err != nil || len(rest) == 0 {
+			return s, err
 		}
-		if values[row], size = v, size+v.Size(); size > maxFrameBytes {
-			return nil, ErrDeclined
-		}
+		return eachRow(f, func(row int) (value.Value, error) { return expr.Follow(s.At(row), rest), nil })
 	}
-	return series.Of(values, f.Arena), nil
 }
 
 // apply runs a strict call on operands that are evaluated already.
 func apply(w *worker, f *frame.Frame, c *expr.Call, operands []*series.Series) (*series.Series, error) {
 	args := make([]value.Value, len(operands))
-	return w.eachRow(f, func(row int) (value.Value, error) {
+	return eachRow(f, func(row int) (value.Value, error) {
 		for i, s := range operands {
 			args[i] = s.At(row)
 		}

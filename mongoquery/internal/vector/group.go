@@ -50,7 +50,11 @@ func (g *groupStage) open(r *run, in flow, _ *frame.Needs) (flow, error) {
 		keys[0] = missingAsNull(keys[0])
 	}
 	starts := mapEach(g.specs, compileAccumulator)
-	spans, err := fold(r, in, g.spans, func() *groups { return newGroups(r, len(keys), starts) },
+	parts, err := in.parts()
+	if err != nil {
+		return flow{}, err
+	}
+	spans, err := fold(r, parts, in.steps, g.spans(len(parts)), func() *groups { return newGroups(r, len(keys), starts) },
 		func(t *groups, w *worker, f *frame.Frame) error { return t.add(w, f, keys) })
 	if err != nil {
 		return flow{}, err

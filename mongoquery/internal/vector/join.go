@@ -163,7 +163,7 @@ func (j *join) nest(w *worker, f *frame.Frame, p pairs, next sink) error {
 		return err
 	}
 	f = f.Range(p.start, p.end)
-	arrays, err := w.eachRow(f, func(row int) (value.Value, error) {
+	arrays, err := eachRow(f, func(row int) (value.Value, error) {
 		own := docs[:counts[row]:counts[row]]
 		docs = docs[len(own):]
 		return j.finish(w, own, p.bound, p.start+row)

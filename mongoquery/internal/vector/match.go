@@ -32,7 +32,9 @@ func (in flow) where(filter *match.Filter) flow {
 	if len(in.steps) == 0 {
 		in.bounds = slices.Concat(in.bounds, boundsOf(filter))
 	}
-	return in.then(keeping(compileFilter(filter)))
+	out := in.then(keeping(compileFilter(filter)))
+	out.random = in.random || filter.Dependencies().Random
+	return out
 }
 
 func boundsOf(filter *match.Filter) []bound {

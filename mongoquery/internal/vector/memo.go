@@ -14,6 +14,7 @@ type memo struct {
 	of      value.Type
 	inputs  series.Numbering
 	results []value.Value
+	typed   *series.Series // of results
 	size    int
 }
 
@@ -79,12 +80,12 @@ func (m *memo) evaluate(w *worker, f *frame.Frame, input *series.Series, evaluat
 		}
 		results = (&series.Series{Len: results.Len, Values: results.All(f.Arena)}).Clone()
 		m.results, m.size = append(m.results, results.Values...), m.size+results.Size()
+		m.typed = series.Of(m.results, nil)
 	}
-	s := &series.Series{Kind: series.Coded, Len: f.Len, Values: m.results, Codes: numbers}
-	if m.results[0].Type() == value.TypeString {
-		return s, nil
+	if m.typed.Kind == series.Plain {
+		return &series.Series{Kind: series.Coded, Len: f.Len, Values: m.results, Codes: numbers}, nil
 	}
-	return s.Narrow(f.Arena), nil
+	return m.typed.Take(numbers, f.Arena), nil
 }
 
 // firstRows returns the rows in which the numbers from start up to end first occur, given that

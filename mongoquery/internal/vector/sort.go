@@ -42,18 +42,15 @@ func (s *sortStage) needs(after *frame.Needs) *frame.Needs {
 type leaders struct {
 	tables []*frame.Table
 	rows   int
-	cutoff value.Value // the first key of the last leader, once there are enough
+	cutoff value.Value // a first key that enough rows reach, or missing
+	seen   bool        // those rows came earlier, so they win a tie
 }
 
 func (s *sortStage) open(r *run, in flow, after *frame.Needs) (flow, error) {
-	needs, t := s.needs(after), in.table
+	t := in.table
 	if t == nil || len(in.steps) > 0 || t.Len/frameRows > s.limit {
-		spans, err := fold(r, in, parallelism, func() *leaders { return &leaders{} },
-			func(l *leaders, _ *worker, f *frame.Frame) error { return s.add(r, l, f, needs) })
-		if err != nil {
-			return flow{}, err
-		}
-		if t, err = frame.Concat(slices.Concat(mapEach(spans, func(l *leaders) []*frame.Table { return l.tables })...)); err != nil {
+		var err error
+		if t, err = s.collect(r, in, s.needs(after)); err != nil {
 			return flow{}, err
 		}
 	}
@@ -65,9 +62,42 @@ func (s *sortStage) open(r *run, in flow, after *frame.Needs) (flow, error) {
 	return flow{table: t.Take(rows)}, err
 }
 
-// add copies out only the rows that beat the leaders so far, so the other fields of most leaves stay closed.
+// collect copies out only the rows that beat the leaders so far, so the other fields of most leaves stay closed.
+func (s *sortStage) collect(r *run, in flow, needs *frame.Needs) (*frame.Table, error) {
+	parts, err := in.parts()
+	if err != nil {
+		return nil, err
+	}
+	cutoff, err := s.preview(r, parts, in)
+	if err != nil {
+		return nil, err
+	}
+	spans, err := fold(r, parts, in.steps, parallelism(len(parts)), func() *leaders { return &leaders{cutoff: cutoff} },
+		func(l *leaders, _ *worker, f *frame.Frame) error { return s.add(r, l, f, needs) })
+	if err != nil {
+		return nil, err
+	}
+	return frame.Concat(slices.Concat(mapEach(spans, func(l *leaders) []*frame.Table { return l.tables })...))
+}
+
+// preview takes a cutoff from the last parts. In a search for the newest documents, each part would
+// otherwise beat all before it. The steps run twice on those parts, so they must not be random.
+func (s *sortStage) preview(r *run, parts []part, in flow) (value.Value, error) {
+	const previewed = 2
+	if len(parts) < 4*previewed || s.limit > frameRows || in.random {
+		return value.Missing, nil
+	}
+	l, keys := &leaders{}, s.needs(&frame.Needs{})
+	_, err := fold(r, parts[len(parts)-previewed:], in.steps, 1, func() *leaders { return l },
+		func(l *leaders, _ *worker, f *frame.Frame) error { return s.add(r, l, f, keys) })
+	if err == nil && l.rows >= s.limit {
+		err = s.prune(r, l, keys)
+	}
+	return l.cutoff, err
+}
+
 func (s *sortStage) add(r *run, l *leaders, f *frame.Frame, needs *frame.Needs) error {
-	f, err := s.contenders(f, l.cutoff)
+	f, err := s.contenders(f, l)
 	if err != nil || f.Len == 0 {
 		return err
 	}
@@ -78,11 +108,17 @@ func (s *sortStage) add(r *run, l *leaders, f *frame.Frame, needs *frame.Needs) 
 	if l.tables, l.rows = append(l.tables, t), l.rows+t.Len; l.rows/2 < s.limit {
 		return nil
 	}
-	if t, err = frame.Concat(l.tables); err != nil {
+	return s.prune(r, l, needs)
+}
+
+// prune cuts at least limit leaders down to that many.
+func (s *sortStage) prune(r *run, l *leaders, needs *frame.Needs) error {
+	t, err := frame.Concat(l.tables)
+	if err != nil {
 		return err
 	}
 	r.release(t.Size)
-	f = t.Frame(f.Arena)
+	f := t.Frame(nil)
 	rows, err := s.order(f)
 	if err != nil {
 		return err
@@ -93,14 +129,14 @@ func (s *sortStage) add(r *run, l *leaders, f *frame.Frame, needs *frame.Needs) 
 		return err
 	}
 	t, err = r.retain(f, needs)
-	*l = leaders{[]*frame.Table{t}, f.Len, first.At(f.Len - 1).Clone()}
+	*l = leaders{[]*frame.Table{t}, f.Len, first.At(f.Len - 1).Clone(), true}
 	return err
 }
 
 // contenders drops the rows that sort after the cutoff, and all but the best of the others.
-func (s *sortStage) contenders(f *frame.Frame, cutoff value.Value) (*frame.Frame, error) {
-	if !cutoff.IsMissing() {
-		keys, err := s.values(f) // all of them, since an array in any row may be an error
+func (s *sortStage) contenders(f *frame.Frame, l *leaders) (*frame.Frame, error) {
+	if !l.cutoff.IsMissing() {
+		first, err := sortValues(f, s.keys[0])
 		if err != nil {
 			return nil, err
 		}
@@ -108,10 +144,10 @@ func (s *sortStage) contenders(f *frame.Frame, cutoff value.Value) (*frame.Frame
 		if s.keys[0].Descending {
 			orders = kernel.Greater
 		}
-		if len(s.keys) > 1 {
+		if len(s.keys) > 1 || !l.seen {
 			orders |= kernel.Equal
 		}
-		rows, err := kernel.Compare(orders, keys[0].Values, series.Repeat(cutoff, f.Len), f.Arena)
+		rows, err := kernel.Compare(orders, first, series.Repeat(l.cutoff, f.Len), f.Arena)
 		if err != nil {
 			return nil, err
 		}
