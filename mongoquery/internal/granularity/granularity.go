@@ -113,8 +113,9 @@ func (s *Series) round(v value.Value, direction int) value.Value {
 	for !beyond(last, scale) {
 		scale = forward(scale, base)
 	}
-	for previous := backward(scale, base); beyond(last, previous); previous = backward(scale, base) {
-		scale = previous
+	// A scale that has reached zero or infinity no longer moves.
+	for previous := backward(scale, base); beyond(last, previous) && !value.Equal(previous, scale, nil); {
+		scale, previous = previous, backward(previous, base)
 	}
 	i := first
 	for !beyond(i, scale) {
@@ -128,7 +129,10 @@ func (s *Series) at(i int, scale value.Value) value.Value {
 	if s.base != 2 {
 		return number.Multiply(value.Double(float64(s.steps[i])), scale)
 	}
-	if n, whole := scale.Whole(); whole && n > 0 && scale.Type() == value.TypeDouble {
+	if scale.Type() == value.TypeDecimal {
+		return number.Pow(scale, value.Int32(1))
+	}
+	if n, whole := scale.Whole(); whole && n > 0 {
 		return value.Int(n)
 	}
 	return scale

@@ -12,6 +12,8 @@ import (
 	"example.com/qshield/mongoquery/value"
 )
 
+const maxKeys = 32
+
 // An Order is a parsed sort specification. It is safe for concurrent use.
 type Order struct {
 	Keys     []Key
@@ -34,7 +36,9 @@ func Parse(spec value.Doc, collator value.Collator) (*Order, error) {
 		if err != nil {
 			return nil, err
 		}
-		o.Keys = append(o.Keys, key)
+		if o.Keys = append(o.Keys, key); len(o.Keys) > maxKeys {
+			return nil, errcode.New(13103, "a sort can have at most %d keys", maxKeys)
+		}
 	}
 	return o, nil
 }

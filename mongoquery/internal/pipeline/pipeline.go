@@ -58,7 +58,8 @@ func ParseAggregate(stages value.Array, o Options) (*Pipeline, error) {
 	return newPipeline(o, parsed), nil
 }
 
-// Open starts the query. A pipeline that writes does so in the first call of Next.
+// Open starts the query. A pipeline that writes does so in the first call of Next. A Stream that
+// has ended stays so: to poll a source that grows, open the pipeline again.
 func (p *Pipeline) Open(catalog Catalog) (Stream, error) {
 	r, err := p.start(catalog)
 	if err != nil {

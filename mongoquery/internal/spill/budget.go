@@ -65,13 +65,13 @@ func (a *Account) Release() {
 
 // Full reports whether the operator should stop growing. A query that can spill does so at half
 // its budget, which leaves room for merging and for the operators downstream. An operator may
-// always keep a small share, or one that came late would spill every record on its own.
+// keep a small share, or one that came late would spill every record on its own.
 func (a *Account) Full() bool {
 	b := a.budget
 	if !b.CanSpill() {
 		return b.used > b.limit
 	}
-	return b.used > b.limit/2 && a.held > b.limit/16
+	return b.used > b.limit/2 && a.held > b.limit/16 || b.used > b.limit && a.held > b.limit/256
 }
 
 // Refusal is the error of a stage that is out of memory and may not spill.

@@ -136,6 +136,11 @@ func parseBucketAuto(p parser, spec value.Value) ([]Stage, error) {
 	if s.Buckets <= 0 {
 		return nil, errcode.New(40243, "the $bucketAuto option buckets must be greater than 0")
 	}
+	for _, o := range s.Outputs {
+		if expr.Dependencies(o.N).ReadsDocument() {
+			return nil, errcode.New(4544714, "the n of %s cannot refer to the group key in $bucketAuto", o.Name)
+		}
+	}
 	if s.Outputs == nil {
 		err = s.setOption(p, "output", counter().Value())
 	}

@@ -52,8 +52,22 @@ func Parse(pipeline value.Array, ns Namespace, scope *expr.Scope) ([]Stage, erro
 		return nil, errcode.New(errcode.InvalidNamespace, "$currentOp runs on the admin database only")
 	case name == "$listSessions" && ns != Namespace{"config", "system.sessions"}:
 		return nil, errcode.New(errcode.InvalidNamespace, "$listSessions runs on config.system.sessions only")
+	case name == "$changeStream":
+		return stages, checkChangeStream(stages[1:])
 	}
 	return stages, nil
+}
+
+// checkChangeStream allows only stages that treat each event by itself, so that a stream can resume.
+func checkChangeStream(stages []Stage) error {
+	for _, s := range stages {
+		switch s.(type) {
+		case *Match, *Redact, Transform:
+		default:
+			return errcode.New(errcode.IllegalOperation, "%s is not permitted in a $changeStream pipeline", s.Name())
+		}
+	}
+	return nil
 }
 
 // ParseView reads the pipeline of a view on the given namespace.
