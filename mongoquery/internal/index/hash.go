@@ -1,7 +1,7 @@
 package index
 
 import (
-	"crypto/md5" //nolint:gosec // it spreads keys as MongoDB does and protects nothing: pages are encrypted
+	"crypto/md5"
 	"encoding/binary"
 
 	"example.com/qshield/mongoquery/internal/number"
@@ -9,7 +9,8 @@ import (
 )
 
 // hash returns the key of a value in a hashed field. Equal values have one hash. Without a
-// collation it is MongoDB's, which returnKey, min and max let a user see.
+// collation it is MongoDB's, which returnKey, min and max let a user see. MD5 only spreads the
+// keys and protects nothing: pages are encrypted.
 func hash(v value.Value, c value.Collator) value.Value {
 	const seedSize = 4
 	input := make([]byte, seedSize, 64)
@@ -18,7 +19,7 @@ func hash(v value.Value, c value.Collator) value.Value {
 	} else {
 		input = appendHashed(input, "", v)
 	}
-	sum := md5.Sum(input) //nolint:gosec // see the import
+	sum := md5.Sum(input)
 	return value.Int64(int64(binary.LittleEndian.Uint64(sum[:])))
 }
 
