@@ -14,7 +14,7 @@ type partition struct {
 	input Input
 	env   *expr.Env
 
-	rows *spill.Queue[row]
+	rows  *spill.Queue[row]
 	first int // the number that the queue has for row 0
 	key   value.Value
 
