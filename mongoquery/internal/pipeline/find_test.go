@@ -60,7 +60,7 @@ func TestCollation(t *testing.T) {
 	m := fruit()
 	m.views["v"] = &View{On: "c"}
 	for stages, want := range map[string]string{
-		`[{"$sortByCount": "$s"}]`:                          `[{"_id": "Apple", "count": 2}, {"_id": "pear", "count": 1}]`,
+		`[{"$sortByCount": "$s"}]`:                         `[{"_id": "Apple", "count": 2}, {"_id": "pear", "count": 1}]`,
 		`[{"$sort": {"s": -1}}, {"$project": {"_id": 1}}]`: `[{"_id": 1}, {"_id": 2}, {"_id": 3}]`,
 		`[{"$lookup": {"from": "c", "localField": "s", "foreignField": "s", "as": "j"}}, {"$project": {"_id": "$j._id"}}]`: `[{"_id": [1]}, {"_id": [2, 3]}, {"_id": [2, 3]}]`,
 		`[{"$unionWith": "v"}]`: "error 167",
@@ -72,7 +72,7 @@ func TestCollation(t *testing.T) {
 
 func TestSuppliedStages(t *testing.T) {
 	for stages, want := range map[string]string{
-		`[{"$collStats": {}}, {"$unset": "ns"}]`:                `[{"stage": "$collStats"}]`,
+		`[{"$collStats": {}}, {"$unset": "ns"}]`:               `[{"stage": "$collStats"}]`,
 		`[{"$changeStream": {}}, {"$match": {"ns": "other"}}]`: `[]`,
 		`[{"$changeStream": {}}, {"$limit": 1}]`:               "error 20",
 		`[{"$geoNear": {}}]`:                                   "error 115",

@@ -16,10 +16,10 @@ import (
 
 // disk is a Scratch outside the heap. Now and then it measures what is alive on the heap.
 type disk struct {
-	file  *os.File
-	size  uint64
-	calls int
-	peak  uint64
+	file        *os.File
+	size        uint64
+	calls, next int
+	peak        uint64
 }
 
 func liveHeap() uint64 {
@@ -30,8 +30,8 @@ func liveHeap() uint64 {
 }
 
 func (d *disk) measure() {
-	if d.calls++; d.calls%200 == 1 {
-		d.peak = max(d.peak, liveHeap())
+	if d.calls++; d.calls > d.next {
+		d.peak, d.next = max(d.peak, liveHeap()), d.calls*3/2+20
 	}
 }
 
