@@ -81,17 +81,23 @@ func (v *View) findTable(id TableID) (*table, error) {
 func (v *View) Get(id TableID, key []byte) (val []byte, ok bool, err error) {
 	full := prefixed(id, key)
 	if e, found := v.buffer.get(full); found {
-		return e.Value, !e.Deleted, nil
+		return valueOf(e)
 	}
 	if i, found := v.log.Search(full); found {
-		e := v.log.At(i)
-		return e.Value, !e.Deleted, nil
+		return valueOf(v.log.At(i))
 	}
 	t, err := v.table(id)
 	if err != nil {
 		return nil, false, err
 	}
 	return t.get(key)
+}
+
+func valueOf(e tree.Entry) ([]byte, bool, error) {
+	if e.Deleted {
+		return nil, false, nil
+	}
+	return e.Value, true, nil
 }
 
 // Size returns the bytes that a table's pages take in the backend. Its newest edits may not be

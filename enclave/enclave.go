@@ -1,0 +1,71 @@
+// Package enclave is the trusted side of QShield: the only code in the cloud that sees plaintext.
+//
+// A binary calls [Main] with its [Platform]. The main module has the simulated one, which is an
+// ordinary process and protects nothing from whoever controls the machine.
+package enclave
+
+import (
+	"context"
+	"errors"
+	"flag"
+	"fmt"
+	"io"
+	"log/slog"
+	"os"
+	"runtime/debug"
+
+	"example.com/qshield/enclave/internal/broker"
+	"example.com/qshield/enclave/internal/command"
+	"example.com/qshield/enclave/internal/store"
+	"example.com/qshield/internal/protocol/attest"
+	"example.com/qshield/internal/protocol/link"
+)
+
+// A Platform attests and seals.
+type Platform = broker.Platform
+
+const usage = `Usage: qshield-enclave broker [flags]
+
+"qshield up" and "qshield host" start this program, and talk to it on its standard input and output.
+`
+
+// Main runs the enclave with the arguments after the program's name, and returns its exit status.
+func Main(platform Platform, args []string) int {
+	if len(args) == 0 || args[0] != "broker" {
+		fmt.Fprint(os.Stderr, usage)
+		return 2
+	}
+	options := broker.Options{Limits: command.DefaultLimits(), Logger: slog.New(slog.NewTextHandler(os.Stderr, nil))}
+	flags := flag.NewFlagSet("qshield-enclave broker", flag.ContinueOnError)
+	flags.Int64Var(&options.Store.CacheBytes, "cache-bytes", store.DefaultCacheBytes, "ciphertext to keep in memory")
+	flags.Int64Var(&options.Limits.QueryMemory, "query-bytes", options.Limits.QueryMemory, "memory of one query, past which it spills")
+	if flags.Parse(args[1:]) != nil {
+		return 2
+	}
+	// A crash must not print goroutines' arguments to the host.
+	debug.SetTraceback("none")
+	if platform.Name() == attest.Simulated {
+		options.Logger.Warn("the enclave is simulated: whoever controls this machine can read its memory")
+	}
+	if err := serve(platform, options); err != nil {
+		options.Logger.Error("the enclave stopped", "cause", err)
+		return 1
+	}
+	return 0
+}
+
+// standardStreams is the enclave's end of its link to the host.
+type standardStreams struct {
+	io.ReadCloser
+	io.Writer
+}
+
+func serve(platform Platform, options broker.Options) error {
+	err := link.ServeEnclave(context.Background(), standardStreams{os.Stdin, os.Stdout}, func(storage link.Storage) link.Enclave {
+		return broker.New(platform, storage, options)
+	})
+	if errors.Is(err, link.ErrHostDown) || errors.Is(err, io.EOF) {
+		return nil
+	}
+	return err
+}

@@ -1,0 +1,126 @@
+package broker
+
+import (
+	"bytes"
+	"context"
+
+	"example.com/qshield/enclave/internal/command"
+	"example.com/qshield/enclave/internal/store"
+	"example.com/qshield/enclave/internal/unlock"
+	"example.com/qshield/internal/protocol/charter"
+	"example.com/qshield/internal/protocol/secret"
+	"example.com/qshield/mongoquery/errcode"
+	"example.com/qshield/mongoquery/value"
+)
+
+// An ownerCommand returns the fields of its reply.
+type ownerCommand func(q *query, ctx context.Context, r *command.Request) (value.Doc, error)
+
+// ownerCommands exist only for a session under the owner's share.
+var ownerCommands = map[string]ownerCommand{
+	charter.Read:          (*query).readCharter,
+	charter.Amend:         (*query).amend,
+	charter.AcceptRestore: (*query).acceptRestore,
+	charter.Rekey:         (*query).rekey,
+	charter.Check:         (*query).check,
+}
+
+func (q *query) runForOwner(ctx context.Context, run ownerCommand, r *command.Request) error {
+	reply, err := run(q, ctx, r)
+	if err != nil {
+		return err
+	}
+	q.answer.Result = reply.With("ok", value.Double(1))
+	return nil
+}
+
+// write commits, and names the new head in the proof.
+func (q *query) write(ctx context.Context, r *command.Request, write func(*store.Tx) error) error {
+	stamp, err := q.store.Write(ctx, r.Keys, write)
+	if err == nil {
+		q.answer.Head = stamp
+	}
+	return err
+}
+
+func binaryField(command value.Doc, name string) []byte {
+	v := command.Get(name)
+	if v.Type() != value.TypeBinary {
+		return nil
+	}
+	_, b := v.Binary()
+	return b
+}
+
+func (q *query) readCharter(context.Context, *command.Request) (value.Doc, error) {
+	_, config := q.store.Status()
+	return value.NewDoc(value.F("charter", value.Binary(0, config.Data))), nil
+}
+
+// amend commits the charter that follows the present one. Sending the same charter again succeeds.
+func (q *query) amend(ctx context.Context, r *command.Request) (value.Doc, error) {
+	signedCharter := bytes.Clone(binaryField(r.Command, charter.Amend))
+	next, err := q.rules.parse(signedCharter)
+	if err == nil {
+		err = next.Policy.Validate()
+	}
+	if err != nil {
+		return nil, errcode.New(errcode.BadValue, "the policy is refused: %v", err)
+	}
+	root, err := unlock.Root(next, charter.Owner, binaryField(r.Command, "share"))
+	if err != nil {
+		return nil, errcode.New(errcode.BadValue, "the policy is refused: it would lock the owner out")
+	}
+	keys := store.NewKeys(root)
+	root.Wipe()
+	defer keys.Wipe()
+
+	err = q.write(ctx, r, func(tx *store.Tx) error {
+		if bytes.Equal(tx.Config().Data, signedCharter) {
+			return nil
+		}
+		previous, err := q.rules.parse(tx.Config().Data)
+		if err != nil {
+			return err
+		}
+		if next.Policy.Version != previous.Policy.Version+1 {
+			return errcode.New(errcode.WriteConflict, "the policy has changed meanwhile, to version %d", previous.Policy.Version)
+		}
+		if err := changeKeys(tx, previous, next, keys, binaryField(r.Command, "deploymentKey")); err != nil {
+			return err
+		}
+		return tx.SetConfig(signedCharter)
+	})
+	if err != nil {
+		return nil, err
+	}
+	q.answer.Policy = next.Policy.Version
+	_, err = q.currentRules()
+	return nil, err
+}
+
+func changeKeys(tx *store.Tx, previous, next *charter.Charter, keys *store.Keys, deploymentKey []byte) error {
+	if next.Generation != previous.Generation {
+		if len(deploymentKey) != len(secret.Key{}) {
+			return errcode.New(errcode.BadValue, "a new generation needs its deployment key")
+		}
+		if err := tx.ChangeDeployment(store.Deployment{Generation: next.Generation, Key: new(secret.Key(deploymentKey))}); err != nil {
+			return err
+		}
+	}
+	if bytes.Equal(next.RootCheck, previous.RootCheck) {
+		return nil
+	}
+	return tx.ChangeRoot(keys)
+}
+
+func (q *query) acceptRestore(ctx context.Context, r *command.Request) (value.Doc, error) {
+	era, ok := r.Command.Get(charter.AcceptRestore).Whole()
+	if !ok || era <= 0 {
+		return nil, errcode.New(errcode.BadValue, "an era is a positive number")
+	}
+	return nil, q.write(ctx, r, func(tx *store.Tx) error {
+		tx.StartEra(uint64(era))
+		return nil
+	})
+}

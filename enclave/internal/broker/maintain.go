@@ -1,0 +1,85 @@
+package broker
+
+import (
+	"context"
+	"slices"
+
+	"example.com/qshield/enclave/internal/command"
+	"example.com/qshield/enclave/internal/database"
+	"example.com/qshield/enclave/internal/store"
+	"example.com/qshield/internal/protocol/charter"
+	"example.com/qshield/mongoquery/errcode"
+	"example.com/qshield/mongoquery/value"
+)
+
+// rekeyBytes is what one step of re-encryption rewrites while other writers wait.
+const rekeyBytes = 2 << 20
+
+// rekey takes one step on the first table after "after", and reports the last table that is done.
+func (q *query) rekey(ctx context.Context, r *command.Request) (value.Doc, error) {
+	after, _ := r.Command.Get("after").Whole()
+	finished := false
+	err := q.write(ctx, r, func(tx *store.Tx) error {
+		tables, err := tablesNamed(&tx.View, r)
+		if err != nil {
+			return err
+		}
+		next, _ := slices.BinarySearch(tables, store.TableID(after+1))
+		if finished = next == len(tables); finished {
+			return nil
+		}
+		done, err := tx.Rekey(tables[next], rekeyBytes)
+		if done {
+			after = int64(tables[next])
+		}
+		return err
+	})
+	return value.NewDoc(value.F("done", value.Bool(finished)), value.F("after", value.Int64(after))), err
+}
+
+// tablesNamed returns, in order, the tables of the collection that a rekey command names, or all.
+func tablesNamed(view *store.View, r *command.Request) ([]store.TableID, error) {
+	name := r.Command.Get(charter.Rekey)
+	if name.Type() != value.TypeString {
+		return view.Tables()
+	}
+	ns := database.Namespace{DB: r.Command.Get("$db").Str(), Collection: name.Str()}
+	c, err := database.Read(view, database.Caller{User: r.User, Now: r.Now, Expiry: r.Expiry}).Collection(ns)
+	if err != nil {
+		return nil, err
+	}
+	if c == nil {
+		return nil, errcode.New(errcode.NamespaceNotFound, "there is no collection %s.%s", ns.DB, ns.Collection)
+	}
+	tables, err := c.Tables()
+	slices.Sort(tables)
+	return tables, err
+}
+
+// check reads what belongs to no collection. The validate command checks those.
+func (q *query) check(ctx context.Context, r *command.Request) (value.Doc, error) {
+	snapshot, err := q.store.Read(ctx, r.Keys)
+	if err != nil {
+		return nil, err
+	}
+	defer snapshot.Close()
+	q.answer.Head = snapshot.Stamp()
+	var damaged value.ArrayBuilder
+	for _, part := range []struct {
+		name  string
+		check func() error
+	}{
+		{"the policy", snapshot.CheckNotes},
+		{"the catalog", func() error { return snapshot.Check(store.Catalog) }},
+		{"the record of retryable writes", func() error { return snapshot.Check(store.Sessions) }},
+		{"the change history", func() error { return snapshot.Check(store.Changes) }},
+	} {
+		switch err := part.check(); {
+		case errcode.Of(err) == errcode.ChecksumMismatch:
+			damaged.Add(value.String(part.name + ": " + err.Error()))
+		case err != nil:
+			return nil, err
+		}
+	}
+	return value.NewDoc(value.F("damaged", damaged.Array().Value())), nil
+}
