@@ -22,7 +22,7 @@ type Access struct {
 	// Where, if set, is the filter that a row must pass to exist for the user. It sees hidden fields.
 	Where value.Doc `json:",omitempty"`
 	// Operators, if set, lists the kinds of operator that the user's plans may hold besides sources.
-	Operators []string `json:",omitempty"`
+	Operators []string `json:",omitzero"`
 	// MinGroup, if set, lets only aggregates over at least so many documents out.
 	MinGroup int `json:",omitempty"`
 }

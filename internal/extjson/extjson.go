@@ -3,6 +3,8 @@
 package extjson
 
 import (
+	"encoding/json"
+	"errors"
 	"fmt"
 
 	"go.mongodb.org/mongo-driver/v2/bson"
@@ -12,11 +14,24 @@ import (
 
 // Parse reads one document of canonical or relaxed Extended JSON.
 func Parse(text string) (value.Doc, error) {
+	// The driver stops after the first document, so half of a filter could be lost unnoticed.
+	if err := json.Unmarshal([]byte(text), new(json.RawMessage)); err != nil {
+		return nil, fmt.Errorf("not JSON: %w", err)
+	}
 	var raw bson.Raw
 	if err := bson.UnmarshalExtJSON([]byte(text), false, &raw); err != nil {
 		return nil, fmt.Errorf("not an Extended JSON document: %w", err)
 	}
 	return value.Doc(raw), value.Validate(raw)
+}
+
+// ParseValue is [Parse] for a value of any type.
+func ParseValue(text string) (value.Value, error) {
+	doc, err := Parse(`{"v":` + text + `}`)
+	if err == nil && doc.Len() != 1 {
+		err = errors.New("not one JSON value")
+	}
+	return doc.Get("v"), err
 }
 
 // Doc is [Parse] for a literal in the source. It panics on a mistake.

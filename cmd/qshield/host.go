@@ -1,0 +1,137 @@
+package main
+
+import (
+	"context"
+	"crypto/tls"
+	"errors"
+	"fmt"
+	"log/slog"
+	"net"
+	"os"
+	"path/filepath"
+	"sync"
+
+	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
+
+	"example.com/qshield/backend"
+	"example.com/qshield/internal/owner"
+	"example.com/qshield/internal/protocol/attest"
+)
+
+const enclaveName = "qshield-enclave"
+
+// enclaveBinary returns the path of the enclave binary that lies beside this one.
+func enclaveBinary() (string, error) {
+	self, err := os.Executable()
+	if err != nil {
+		return "", err
+	}
+	path := filepath.Join(filepath.Dir(self), enclaveName)
+	if _, err := os.Stat(path); err != nil {
+		return "", fmt.Errorf(`%s must lie beside qshield, as "go install ./cmd/..." puts it: %w`, enclaveName, err)
+	}
+	return path, nil
+}
+
+// localApproval approves the simulated enclave that lies beside this binary.
+func localApproval() (owner.Approval, error) {
+	path, err := enclaveBinary()
+	if err != nil {
+		return owner.Approval{}, err
+	}
+	measurement, err := attest.MeasureFile(path)
+	return owner.Approval{Expectation: attest.Expectation{Platform: attest.Simulated, Measurement: measurement}}, err
+}
+
+// hostOptions are the flags of a host, alone or within "up".
+type hostOptions struct {
+	backend            string
+	cacheMiB, queryMiB uint32
+}
+
+func (h *hostOptions) flags(flags *pflag.FlagSet) {
+	flags.StringVar(&h.backend, "backend", "", "keep the ciphertext in the MongoDB at this `URI`, not in the embedded store")
+	flags.Uint32Var(&h.cacheMiB, "cache-mib", 0, "ciphertext that the enclave keeps in memory (default 1024)")
+	flags.Uint32Var(&h.queryMiB, "query-mib", 0, "memory of one query, past which it spills to encrypted pages (default 100)")
+}
+
+// A localHost is a host in this process, which the owner's commands reach through its socket.
+type localHost struct {
+	*backend.Host
+	stop    context.CancelFunc
+	serving sync.WaitGroup
+}
+
+func (h hostOptions) start(ctx context.Context, dir folder) (*localHost, error) {
+	binary, err := enclaveBinary()
+	if err != nil {
+		return nil, err
+	}
+	command := []string{binary, "broker"}
+	if h.cacheMiB > 0 {
+		command = append(command, fmt.Sprint("-cache-bytes=", int64(h.cacheMiB)<<20))
+	}
+	if h.queryMiB > 0 {
+		command = append(command, fmt.Sprint("-query-bytes=", int64(h.queryMiB)<<20))
+	}
+	host, err := backend.Start(ctx, backend.Config{Dir: dir.path(hostFolder), URI: h.backend, Enclave: command})
+	if err != nil {
+		return nil, err
+	}
+	socket, err := backend.ListenUnix(dir.path(socketFile))
+	if err != nil {
+		return nil, errors.Join(err, host.Close())
+	}
+	local := &localHost{Host: host}
+	ctx, local.stop = context.WithCancel(context.WithoutCancel(ctx))
+	local.serving.Go(func() { host.Serve(ctx, socket) })
+	return local, nil
+}
+
+func (h *localHost) Close() error {
+	h.stop()
+	h.serving.Wait()
+	return h.Host.Close()
+}
+
+func hostCommand() *cobra.Command {
+	var (
+		dir      folder
+		options  hostOptions
+		security listenerTLS
+		address  string
+	)
+	cmd := &cobra.Command{
+		Use:   "host",
+		Short: "Run the cloud side: the host and its enclave",
+		Long: `Run the untrusted host and its enclave, for proxies that run elsewhere. The host holds no key.
+A new host serves nobody until the owner has run "qshield provision" against it.`,
+		Args: arguments(),
+		RunE: func(cmd *cobra.Command, _ []string) error {
+			config, err := security.config()
+			if err != nil {
+				return err
+			}
+			if config == nil {
+				return errors.New("a host listens with TLS only; pass --tls-cert and --tls-key")
+			}
+			listener, err := net.Listen("tcp", address)
+			if err != nil {
+				return err
+			}
+			host, err := options.start(cmd.Context(), dir)
+			if err != nil {
+				return errors.Join(err, listener.Close())
+			}
+			slog.Info("the host is listening", "address", listener.Addr())
+			host.Serve(cmd.Context(), tls.NewListener(listener, config))
+			return host.Close()
+		},
+	}
+	dir.flag(cmd.Flags())
+	options.flags(cmd.Flags())
+	security.flags(cmd.Flags())
+	cmd.Flags().StringVar(&address, "listen", "127.0.0.1:27117", "`address` for proxies and the owner")
+	return cmd
+}

@@ -1,0 +1,101 @@
+// Command qshield runs and administers QShield, a MongoDB-compatible proxy over encrypted documents.
+package main
+
+import (
+	"context"
+	"fmt"
+	"log/slog"
+	"os"
+	"os/signal"
+	"strings"
+	"syscall"
+
+	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
+)
+
+func main() { os.Exit(run()) }
+
+func run() int {
+	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
+	defer stop()
+	context.AfterFunc(ctx, stop) // a second signal ends the process at once
+	slog.SetDefault(slog.New(slog.NewTextHandler(os.Stderr, nil)))
+	if err := newRoot().ExecuteContext(ctx); err != nil {
+		fmt.Fprintln(os.Stderr, "qshield:", err)
+		return 1
+	}
+	return 0
+}
+
+func newRoot() *cobra.Command {
+	root := &cobra.Command{
+		Use:   "qshield",
+		Short: "MongoDB's query language on encrypted data, with a proof in each reply",
+		Long: `QShield keeps documents encrypted in a MongoDB that you do not trust, and serves them to
+mongosh and stock drivers. Try "qshield up --demo".
+
+Each flag can also come from the environment: --dir from QSHIELD_DIR, and so on.`,
+		SilenceUsage:      true,
+		SilenceErrors:     true,
+		PersistentPreRunE: func(cmd *cobra.Command, _ []string) error { return flagsFromEnvironment(cmd.Flags()) },
+	}
+	root.SetFlagErrorFunc(func(cmd *cobra.Command, err error) error {
+		return fmt.Errorf("%w; see %q", err, cmd.CommandPath()+" --help")
+	})
+	for _, group := range []struct {
+		title    string
+		commands []*cobra.Command
+	}{
+		{"Servers:", []*cobra.Command{upCommand(), hostCommand(), proxyCommand()}},
+		{"Data:", []*cobra.Command{importCommand(), checkCommand(), acceptRestoreCommand()}},
+		{"Users and rights:", []*cobra.Command{userCommand(), grantCommand(), ungrantCommand(), policyCommand()}},
+		{"Keys and trust:", []*cobra.Command{initCommand(), provisionCommand(), passphraseCommand(), rotateCommand()}},
+	} {
+		root.AddGroup(&cobra.Group{ID: group.title, Title: group.title})
+		for _, cmd := range group.commands {
+			cmd.GroupID = group.title
+			root.AddCommand(cmd)
+		}
+	}
+	root.AddCommand(versionCommand())
+	return root
+}
+
+// flagsFromEnvironment sets each flag that the command line did not from its variable.
+func flagsFromEnvironment(flags *pflag.FlagSet) (err error) {
+	flags.VisitAll(func(flag *pflag.Flag) {
+		name := "QSHIELD_" + strings.ToUpper(strings.ReplaceAll(flag.Name, "-", "_"))
+		if text, set := os.LookupEnv(name); set && !flag.Changed && err == nil && flags.Set(flag.Name, text) != nil {
+			err = fmt.Errorf("%s is not a valid value for --%s", name, flag.Name)
+		}
+	})
+	return err
+}
+
+// arguments checks that there is one argument for each name.
+func arguments(names ...string) cobra.PositionalArgs {
+	return func(cmd *cobra.Command, args []string) error {
+		switch {
+		case len(args) < len(names):
+			return fmt.Errorf("%s is missing; usage: %s", names[len(args)], cmd.UseLine())
+		case len(args) > len(names):
+			return fmt.Errorf("unexpected argument %q; usage: %s", args[len(names)], cmd.UseLine())
+		default:
+			return nil
+		}
+	}
+}
+
+// say prints a line of a command's output. A reader who has gone away does not undo the command.
+func say(cmd *cobra.Command, format string, args ...any) {
+	_, _ = fmt.Fprintf(cmd.OutOrStdout(), format+"\n", args...)
+}
+
+// done reports a step that has succeeded, or returns its error.
+func done(cmd *cobra.Command, err error, format string, args ...any) error {
+	if err == nil {
+		say(cmd, format, args...)
+	}
+	return err
+}

@@ -1,0 +1,127 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io/fs"
+	"log/slog"
+	"net"
+	"os"
+
+	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
+
+	"example.com/qshield/internal/protocol/client"
+	"example.com/qshield/internal/protocol/credential"
+	"example.com/qshield/internal/protocol/link"
+	"example.com/qshield/internal/protocol/secret"
+	"example.com/qshield/internal/safefile"
+	"example.com/qshield/proxy"
+)
+
+// proxyOptions are the flags of a proxy, alone or within "up".
+type proxyOptions struct {
+	address        string
+	security       listenerTLS
+	allowPlaintext bool
+	maxConnections int
+}
+
+func (p *proxyOptions) flags(flags *pflag.FlagSet) {
+	flags.StringVar(&p.address, "listen", "127.0.0.1:27017", "`address` for drivers and shells")
+	p.security.flags(flags)
+	flags.BoolVar(&p.allowPlaintext, "allow-plaintext", false, "listen beyond loopback without TLS, exposing queries and results to the network")
+	flags.IntVar(&p.maxConnections, "max-connections", proxy.DefaultMaxConnections, "connections to admit at once")
+}
+
+func (p *proxyOptions) listen() (net.Listener, error) {
+	config, err := p.security.config()
+	if err != nil {
+		return nil, err
+	}
+	listener, err := proxy.Listen(p.address, config, p.allowPlaintext)
+	if errors.Is(err, proxy.ErrExposed) {
+		err = fmt.Errorf("%w; pass --tls-cert and --tls-key, or --allow-plaintext on a network that you trust", err)
+	}
+	return listener, err
+}
+
+// serve answers clients until ctx ends.
+func (p *proxyOptions) serve(ctx context.Context, listener net.Listener, dir folder, host link.Host, memory *client.Memory, warnings ...string) error {
+	decoy, err := dir.decoyKey()
+	if err != nil {
+		return err
+	}
+	proxy.Serve(ctx, listener, proxy.Config{
+		Accounts: accounts(dir.credentials(), host, memory), DecoyKey: decoy,
+		Version: version(), Warnings: warnings, MaxConnections: p.maxConnections,
+	})
+	return memory.Save()
+}
+
+func (f folder) decoyKey() ([]byte, error) {
+	key, err := os.ReadFile(f.path(decoyFile))
+	if errors.Is(err, fs.ErrNotExist) {
+		key = secret.NewKey()[:]
+		err = safefile.Write(f.path(decoyFile), key)
+	}
+	return key, err
+}
+
+// accounts reads a user's file at each login, so new users and passwords need no restart.
+func accounts(credentials credential.Folder, host link.Host, memory *client.Memory) proxy.Accounts {
+	return func(name string) (proxy.Account, error) {
+		c, err := credentials.Load(name)
+		if err != nil {
+			return proxy.Account{}, err
+		}
+		open := func(clientKey []byte) (proxy.Session, error) {
+			share, err := c.Share(clientKey)
+			if err != nil {
+				return nil, err
+			}
+			return client.Open(host, memory, client.Identity{User: c.Name, Share: share, Owner: c.Owner, Deployment: c.Deployment}), nil
+		}
+		return proxy.Account{Salt: c.Salt, Iterations: c.Iterations, StoredKey: c.StoredKey, ServerKey: c.ServerKey, Open: open}, nil
+	}
+}
+
+func proxyCommand() *cobra.Command {
+	var (
+		dir     folder
+		options proxyOptions
+		hosts   remote
+	)
+	cmd := &cobra.Command{
+		Use:   "proxy",
+		Short: "Run the users' side: the server that drivers connect to",
+		Long: `Run the proxy, on a machine that its users trust. It logs in those whose credential files are
+in DIR/users, and verifies each reply before passing it on.`,
+		Args: arguments(),
+		RunE: func(cmd *cobra.Command, _ []string) error {
+			if !dir.has(usersFolder) {
+				return fmt.Errorf("%s does not exist; put the credential files that the owner gave you there", dir.path(usersFolder))
+			}
+			memory, err := dir.memory()
+			if err != nil {
+				return err
+			}
+			host, err := hosts.dial()
+			if err != nil {
+				return err
+			}
+			defer host.Close()
+			listener, err := options.listen()
+			if err != nil {
+				return err
+			}
+			slog.Info("the proxy is listening", "address", listener.Addr())
+			return options.serve(cmd.Context(), listener, dir, host, memory)
+		},
+	}
+	dir.flag(cmd.Flags())
+	options.flags(cmd.Flags())
+	hosts.flags(cmd.Flags())
+	return cmd
+}

@@ -1,0 +1,172 @@
+package owner
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"sync"
+	"time"
+
+	"example.com/qshield/internal/protocol/charter"
+	"example.com/qshield/internal/protocol/client"
+	"example.com/qshield/internal/protocol/control"
+	"example.com/qshield/internal/protocol/credential"
+	"example.com/qshield/internal/protocol/fault"
+	"example.com/qshield/internal/protocol/link"
+	"example.com/qshield/internal/protocol/proof"
+	"example.com/qshield/internal/protocol/signed"
+	"example.com/qshield/mongoquery/errcode"
+	"example.com/qshield/mongoquery/value"
+)
+
+// amendTries bounds how often a change to the policy is made again after losing to another.
+const amendTries = 20
+
+// An Owner acts on a deployment through its host. Run is safe for concurrent use; the methods that
+// change the policy or the keys are called one at a time.
+type Owner struct {
+	keys        *Keys
+	host        link.Host
+	memory      *client.Memory
+	credentials credential.Folder
+
+	mu      sync.Mutex
+	session *client.Session
+}
+
+// New returns an Owner who remembers heads in memory and keeps users' credentials in a folder.
+func New(keys *Keys, host link.Host, memory *client.Memory, credentials credential.Folder) *Owner {
+	return &Owner{keys: keys, host: host, memory: memory, credentials: credentials}
+}
+
+// Close ends the owner's session and saves the newest head.
+func (o *Owner) Close() error {
+	o.closeSession()
+	return o.memory.Save()
+}
+
+func (o *Owner) closeSession() {
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	if o.session != nil {
+		o.session.Close()
+		o.session = nil
+	}
+}
+
+// Enclave returns the certificate of the enclave that is serving.
+func (o *Owner) Enclave(ctx context.Context) (*proof.Certificate, error) {
+	certificate, _, err := control.Greet(ctx, o.host, o.keys.Public())
+	return certificate, err
+}
+
+func (o *Owner) open(ctx context.Context, memory *client.Memory) (*client.Session, error) {
+	certificate, err := o.Enclave(ctx)
+	if err != nil {
+		return nil, err
+	}
+	share, _ := o.keys.share(certificate.Deployment, nil)
+	return client.Open(o.host, memory, client.Identity{
+		User: charter.Owner, Share: share, Owner: o.keys.Public(), Deployment: certificate.Deployment,
+	}), nil
+}
+
+func (o *Owner) connect(ctx context.Context) (session *client.Session, err error) {
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	if o.session == nil {
+		o.session, err = o.open(ctx, o.memory)
+	}
+	return o.session, err
+}
+
+// Run runs a command, which carries its $db, with every right. It returns the verified reply, or the
+// error that the reply reports.
+func (o *Owner) Run(ctx context.Context, command value.Doc) (value.Doc, error) {
+	session, err := o.connect(ctx)
+	if err != nil {
+		return nil, err
+	}
+	return run(ctx, session, command)
+}
+
+func run(ctx context.Context, session *client.Session, command value.Doc) (value.Doc, error) {
+	reply, _, err := session.Run(ctx, command)
+	if err != nil {
+		return nil, err
+	}
+	return reply, fault.OfReply(reply)
+}
+
+func command(db, name string, argument value.Value, fields ...value.Field) value.Doc {
+	return value.NewDoc(append(append([]value.Field{value.F(name, argument)}, fields...), value.F("$db", value.String(db)))...)
+}
+
+// Charter returns the policy in force, with its shares.
+func (o *Owner) Charter(ctx context.Context) (*charter.Charter, error) {
+	reply, err := o.Run(ctx, command("admin", charter.Read, value.Int32(1)))
+	if err != nil {
+		return nil, err
+	}
+	_, signedCharter := reply.Get("charter").Binary()
+	return o.keys.openCharter(signedCharter)
+}
+
+// ErrNoReceipt marks a change for which the enclave gave no signed receipt.
+var ErrNoReceipt = errors.New("the enclave gave no receipt, so the change has not taken effect as far as anyone can show; run the command again")
+
+// amend changes the charter, and returns the new one once the enclave has signed for it.
+func (o *Owner) amend(ctx context.Context, change func(*charter.Charter) error) (*charter.Charter, error) {
+	for try := 1; ; try++ {
+		c, err := o.Charter(ctx)
+		if err != nil {
+			return nil, fmt.Errorf("the change has not taken effect: %w", err)
+		}
+		generation := c.Generation
+		if err := change(c); err != nil {
+			return nil, err
+		}
+		c.Policy.Version++
+		if err := c.Policy.Validate(); err != nil {
+			return nil, err
+		}
+		switch err = o.propose(ctx, c, generation); {
+		case err == nil:
+			return c, o.memory.Save()
+		case errcode.Of(err) != errcode.WriteConflict || try == amendTries:
+			return nil, fmt.Errorf("%w: %w", ErrNoReceipt, err)
+		}
+	}
+}
+
+func (o *Owner) propose(ctx context.Context, c *charter.Charter, previous [16]byte) error {
+	signedCharter, err := signed.JSON(o.keys.signing, c)
+	if err != nil {
+		return err
+	}
+	share, _ := o.keys.share(c.Generation, nil)
+	fields := []value.Field{value.F("share", value.Binary(0, share))}
+	if c.Generation != previous {
+		fields = append(fields, value.F("deploymentKey", value.Binary(0, o.keys.DeploymentKey(c.Generation)[:])))
+	}
+	_, err = o.Run(ctx, command("admin", charter.Amend, value.Binary(0, signedCharter), fields...))
+	return err
+}
+
+// AcceptRestore makes every client accept the backend's present state, although they have seen a
+// newer one.
+func (o *Owner) AcceptRestore(ctx context.Context) error {
+	forgetful := &client.Memory{}
+	session, err := o.open(ctx, forgetful)
+	if err != nil {
+		return err
+	}
+	defer session.Close()
+	// The restored head does not know the eras that followed it. The clock is past them all.
+	era := max(uint64(time.Now().Unix()), o.memory.Newest().Era+1)
+	if _, err := run(ctx, session, command("admin", charter.AcceptRestore, value.Int64(int64(era)))); err != nil {
+		return err
+	}
+	o.memory.See(forgetful.Newest())
+	return o.memory.Save()
+}

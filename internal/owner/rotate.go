@@ -1,0 +1,61 @@
+package owner
+
+import (
+	"context"
+	"fmt"
+
+	"example.com/qshield/internal/protocol/charter"
+	"example.com/qshield/mongoquery/value"
+)
+
+// RotateRoot changes the root key, rewraps the data keys and ends every ticket. Users' shares stay valid.
+func (o *Owner) RotateRoot(ctx context.Context) error {
+	_, err := o.amend(ctx, func(c *charter.Charter) error {
+		o.keys.newRoot(c)
+		return nil
+	})
+	return err
+}
+
+// Rekey re-encrypts a collection, or everything if it has no name, under new data keys. It works in
+// short commits beside other requests, and a table that was interrupted goes on where it stopped.
+func (o *Owner) Rekey(ctx context.Context, db, collection string) error {
+	target := value.String(collection)
+	if collection == "" {
+		db, target = "admin", value.Int32(1)
+	}
+	for after := value.Int64(0); ; {
+		reply, err := o.Run(ctx, command(db, charter.Rekey, target, value.F("after", after)))
+		if err != nil || reply.Get("done").Truthy() {
+			return err
+		}
+		after = reply.Get("after")
+	}
+}
+
+// RotateAll replaces everything that a compromised enclave could have learnt: its identity, the
+// deployment key, 2r+m, every share, the root key and every data key. It rewrites the credentials in
+// the owner's folder, and returns the users who have none there.
+func (o *Owner) RotateAll(ctx context.Context, approval Approval) (without []string, err error) {
+	// The new keys go only to an enclave that has just been attested, with a new identity.
+	if err := o.Provision(ctx, approval); err != nil {
+		return nil, err
+	}
+	c, err := o.amend(ctx, func(c *charter.Charter) error {
+		o.keys.newGeneration(c)
+		return nil
+	})
+	if err != nil {
+		return nil, err
+	}
+	if err = o.Provision(ctx, approval); err == nil {
+		without, err = o.reissue(c)
+	}
+	if err == nil {
+		err = o.Rekey(ctx, "", "")
+	}
+	if err != nil {
+		return nil, fmt.Errorf("the rotation is not complete; run it again: %w", err)
+	}
+	return without, nil
+}
