@@ -68,6 +68,22 @@ func TestDecimalArithmeticRoundsOnce(t *testing.T) {
 	})
 }
 
+func TestDoublesRoundAsTheirDigitsDo(t *testing.T) {
+	rapid.Check(t, func(t *rapid.T) {
+		nearEdge := float64(rapid.Int32().Draw(t, "thousandths")) / 1000
+		x := value.Double(rapid.OneOf(rapid.Just(nearEdge), rapid.Float64Range(-1e18, 1e18)).Draw(t, "x"))
+		for places := range int64(24) {
+			for _, mode := range []apd.Rounder{apd.RoundHalfEven, apd.RoundDown} {
+				got, _ := number.Round(x, places, mode)
+				want, _ := number.Round(value.Decimal(number.ToFullDecimal(x)), places, mode)
+				if got != value.Double(want.Float()) {
+					t.Fatalf("%v to %d places, %s: got %v, want %v", x, places, mode, got, want)
+				}
+			}
+		}
+	})
+}
+
 func TestSum(t *testing.T) {
 	for terms, want := range map[string]string{
 		`[]`:                             `0`,

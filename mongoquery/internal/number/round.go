@@ -9,16 +9,16 @@ import (
 )
 
 // Round returns v with the given number of places after the point, or with zeros before it if
-// places is negative. It reports false if the result of an integer does not fit a long.
+// places is negative. The mode is RoundHalfEven or RoundDown. It reports false if the result of an
+// integer does not fit a long.
 func Round(v value.Value, places int64, mode apd.Rounder) (value.Value, bool) {
 	if !IsFinite(v) || IsInteger(v) && places >= 0 {
 		return v, true
 	}
-	if v.Type() == value.TypeDouble && places == 0 {
-		if mode == apd.RoundDown {
-			return value.Double(math.Trunc(v.Double())), true
+	if v.Type() == value.TypeDouble {
+		if f, sure := roundInBinary(v.Double(), places, mode); sure {
+			return value.Double(f), true
 		}
-		return value.Double(math.RoundToEven(v.Double())), true
 	}
 	x := ToFullDecimal(v).Big()
 	exponent := -places
@@ -35,6 +35,23 @@ func Round(v value.Value, places int64, mode apd.Rounder) (value.Value, bool) {
 		n, ok := rounded.Whole()
 		return Integer(v.Type(), n), ok
 	}
+}
+
+// roundInBinary is a short cut for Round. It is not sure of its result where the error of scaling
+// could have carried f over the edge between two results.
+func roundInBinary(f float64, places int64, mode apd.Rounder) (rounded float64, sure bool) {
+	const exactPowers = 22 // of ten, in a double
+	if places < 0 || places > exactPowers {
+		return 0, false
+	}
+	round := math.RoundToEven
+	if mode == apd.RoundDown {
+		round = math.Trunc
+	}
+	scale := math.Pow10(int(places))
+	scaled := f * scale
+	sure = places == 0 || math.Abs(scaled) < 1<<50 && round(scaled*(1-0x1p-50)) == round(scaled*(1+0x1p-50))
+	return round(scaled) / scale, sure
 }
 
 // Ceil returns the least whole number that is not below v.
