@@ -109,12 +109,13 @@ func (r *Regex) Prefix() string {
 
 // MatchString reports whether s holds a match. It fails if the search runs out of time.
 func (r *Regex) MatchString(s string) (bool, error) {
-	switch {
-	case r.textIndex(s, 0) < 0:
-		return false, nil
-	case r.plain:
-		return true, nil
-	case r.suitsLinear(s):
+	if r.plain {
+		return r.textIndex(s, 0) >= 0, nil
+	}
+	if found, sure := r.outline.decide(s); sure {
+		return found, nil
+	}
+	if r.suitsLinear(s) {
 		return r.linear.MatchString(s), nil
 	}
 	offsets, err := r.backtrack(s, 0)

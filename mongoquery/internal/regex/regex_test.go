@@ -5,6 +5,8 @@ import (
 	"strings"
 	"testing"
 
+	"pgregory.net/rapid"
+
 	"example.com/qshield/internal/casefile"
 	"example.com/qshield/mongoquery/errcode"
 	"example.com/qshield/mongoquery/value"
@@ -59,6 +61,42 @@ func TestExponentialPatterns(t *testing.T) {
 		if found, err := r.MatchString(subject); found || errcode.Of(err) != want {
 			t.Errorf("%s gives %v, %v; want no match and code %d", pattern, found, err, want)
 		}
+	}
+}
+
+// MatchString takes the outline's word, and Find never does.
+func TestOutlineAgreesWithTheEngines(t *testing.T) {
+	pieces := strings.Fields(`a b k S é . .* .* .*? .*+ ? * {0} + ^ $ | (a|b) (?:k.*) (?=a) (?i) (?-i) (?s) [ab] \n \b \Qab\E`)
+	subject := rapid.StringOfN(rapid.RuneFrom([]rune("aabbAksSéÉ\n\u017f\u212a")), 0, 6, -1)
+	rapid.Check(t, func(t *rapid.T) {
+		for _, parts := range rapid.SliceOfN(rapid.SliceOfN(rapid.SampledFrom(pieces), 1, 5), 20, 20).Draw(t, "patterns") {
+			r, err := Compile(strings.Join(parts, ""), rapid.SampledFrom([]string{"", "i"}).Draw(t, "options"))
+			if err != nil {
+				continue
+			}
+			for _, s := range rapid.SliceOfN(subject, 10, 10).Draw(t, "subjects") {
+				offsets, _ := r.Find(s, 0)
+				if found, _ := r.MatchString(s); found != (offsets != nil) {
+					t.Fatalf("%q in %q: MatchString gives %v and Find %v", parts, s, found, offsets)
+				}
+			}
+		}
+	})
+}
+
+func BenchmarkMatchString(b *testing.B) {
+	for _, pattern := range []string{`special.*requests`, `(?i)SPECIAL`, `[0-9]+ deposits$`} {
+		r, err := Compile(pattern, "")
+		if err != nil {
+			b.Fatal(err)
+		}
+		b.Run(pattern, func(b *testing.B) {
+			for b.Loop() {
+				if found, _ := r.MatchString("slyly final packages sleep across the specimens"); found {
+					b.Fatal("a match")
+				}
+			}
+		})
 	}
 }
 

@@ -40,6 +40,7 @@ type shape struct {
 	text     string // every match starts with it
 	anchored bool   // and at the start of the subject
 	plain    bool   // and that is the whole pattern
+	outline  outline
 	groups   int
 	names    map[string]int // the numbers of named groups
 	size     int            // roughly, the instructions of a program that matches it
@@ -64,6 +65,7 @@ type translator struct {
 	optionalAt int    // where in out the last quantifier that allows nothing stands
 	open       []group
 	forward    []string // names used before their groups
+	alternates bool     // there is a | outside all groups
 	highestRef int
 	leading    []rune // becomes text
 }
@@ -90,7 +92,9 @@ func translate(pattern string, initial flags, known *shape) (string, shape, erro
 	case t.highestRef > t.groups || slices.ContainsFunc(t.forward, func(name string) bool { return t.names[name] == 0 }):
 		return "", shape{}, invalid("reference to non-existent subpattern")
 	}
-	t.text = string(t.leading)
+	if t.text = string(t.leading); t.alternates {
+		t.outline = outline{partial: true}
+	}
 	return string(t.out), t.shape, nil
 }
 
@@ -138,13 +142,11 @@ func (t *translator) item() error {
 		return t.brace()
 	case c == '|':
 		if len(t.open) == 0 {
-			t.leading, t.anchored = nil, false
+			t.leading, t.anchored, t.alternates = nil, false, true
 		}
 		t.assertion("|", "|")
-	case c == '.' && t.dotAll:
-		t.emit(`(?s:.)`)
 	case c == '.':
-		t.emit(`[^\n]`)
+		return t.dot()
 	case c == '^' && t.multiline:
 		t.seesFinalNewline = true
 		t.assertion(`(?m:^)`, `(?:\A|(?<=\n)(?!\z))`)
@@ -160,11 +162,27 @@ func (t *translator) item() error {
 	return nil
 }
 
+func (t *translator) dot() error {
+	// A gap after ^ is not free: it must not cross a newline.
+	partial := t.outline.partial || t.outline.anchored && len(t.outline.runs) == 0
+	if t.dotAll {
+		t.emit(`(?s:.)`)
+	} else {
+		t.emit(`[^\n]`)
+	}
+	if strings.HasPrefix(t.rest, "*+") || !t.take("*") {
+		return nil
+	}
+	err := t.repeat(0, -1)
+	t.outline.partial = partial
+	return err
+}
+
 func (t *translator) start() {
 	first := t.plain && len(t.out) == 0
 	t.assertion(`\A`, `\A`)
 	if first {
-		t.anchored, t.plain = true, true
+		t.anchored, t.plain, t.outline = true, true, outline{anchored: true}
 	}
 }
 
@@ -178,6 +196,7 @@ func (t *translator) emit(source string) {
 	t.atom, t.atomSize, t.plain = len(t.out), t.size, false
 	t.out = append(t.out, source...)
 	t.size++
+	t.outline.interrupt()
 }
 
 // assertion writes an item that no quantifier may follow, in the target engine's spelling.
@@ -190,6 +209,15 @@ func (t *translator) assertion(linear, backtracking string) {
 }
 
 func (t *translator) literal(c rune) {
+	before := t.outline
+	t.character(c)
+	if len(t.open) == 0 {
+		t.outline = before
+		t.outline.add(c, t.caseless)
+	}
+}
+
+func (t *translator) character(c rune) {
 	if t.caseless {
 		if cases := (set{{c, c}}).folded(); len(cases) > 1 {
 			t.emitSet(cases)
@@ -236,6 +264,7 @@ func (t *translator) repeat(least, most int) error {
 	if least != most && len(t.open) > 0 && t.open[len(t.open)-1].behind {
 		return invalid("lookbehind assertion is not fixed length")
 	}
+	t.outline.repeat()
 	if t.plain {
 		t.leading, t.plain = t.leading[:len(t.leading)-1], false
 	}
