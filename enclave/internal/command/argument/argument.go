@@ -45,6 +45,9 @@ func (f Field) Strict() Field {
 	return f
 }
 
+// Name returns the field's name.
+func (f Field) Name() string { return f.name }
+
 // A Spec lists the fields that a document may have, at most 64.
 type Spec []Field
 
