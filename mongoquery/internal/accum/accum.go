@@ -33,9 +33,6 @@ type Spec struct {
 // Operators returns the names of the accumulators, sorted.
 func Operators() []string { return slices.Sorted(maps.Keys(accumulators)) }
 
-// IsOperator reports whether name, with its $, is an accumulator.
-func IsOperator(name string) bool { return accumulators[name] != nil }
-
 // ParseField reads one output field of a group, such as total: {$sum: "$price"}.
 func ParseField(field string, v value.Value, s *expr.Scope) (*Spec, error) {
 	name, argument := v.Doc().First()
