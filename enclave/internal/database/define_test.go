@@ -60,10 +60,10 @@ func TestCreate(t *testing.T) {
 func TestViewDepthIsLimited(t *testing.T) {
 	f := newFixture(t)
 	chain := func(i int) error { return f.create(fmt.Sprint("v", i), fmt.Sprintf(`{'viewOn': 'v%d'}`, i-1)) }
-	for i := 1; i < 20; i++ {
+	for i := 1; i <= 20; i++ {
 		f.must(chain(i))
 	}
-	f.wantCode("a view on top", chain(20), errcode.ViewDepthLimitExceeded)
+	f.wantCode("a view on top", chain(21), errcode.ViewDepthLimitExceeded)
 	f.wantCode("a view underneath", chain(0), errcode.ViewDepthLimitExceeded)
 }
 

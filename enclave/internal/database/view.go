@@ -108,12 +108,12 @@ type viewGraph struct {
 	depths map[Namespace]int // zero while a view is being visited
 }
 
-// depth returns the length of the longest chain from a view down to a collection, with both ends.
+// depth returns the length of the longest chain of views that starts at a name.
 func (g viewGraph) depth(ns Namespace) (int, error) {
 	view := g.views[ns]
 	switch depth, visited := g.depths[ns]; {
 	case view == nil:
-		return 1, nil
+		return 0, nil
 	case visited && depth == 0:
 		return 0, errcode.New(errcode.GraphContainsCycle, "View cycle detected")
 	case visited:

@@ -96,26 +96,23 @@ func hintedIndex(indexes []*Index, hint value.Value) (*Index, error) {
 }
 
 // wildcardFallback serves the filters that mongod can answer from a hinted wildcard index and that
-// have no ranges here: array positions, {$ne: null}, and tests that reach into documents. Each
+// have no single scan here: $or, array positions, and {$ne: null} where there are no arrays. Each
 // matching document is in the index, so reading the collection gives the same answer.
 func (ix *Index) wildcardFallback(filter *match.Filter, sameOrder bool) (*Path, error) {
 	var served func(f *match.Filter) bool
 	served = func(f *match.Filter) bool {
-		switch f.Op {
-		case match.And:
+		switch {
+		case f.Op == match.And:
 			return slices.ContainsFunc(f.Children, served)
-		case match.Or:
-			return all(f.Children, served)
-		case match.Not:
+		case f.Op == match.Or:
+			return len(f.Children) > 0 && all(f.Children, served)
+		case f.Op == match.Not:
 			inner := f.Children[0]
-			return inner.Op.HasPath() && ix.wildcard.covers(inner.Path) && accepts(inner, value.Missing)
-		case match.Eq:
-			if !f.Value.Doc().IsEmpty() {
-				return false
-			}
-		default:
+			return ix.Multikey == 0 && inner.Op.HasPath() && ix.wildcard.covers(inner.Path) && accepts(inner, value.Missing)
+		case hasPosition(f.Path):
+			return ix.wildcard.covers(f.Path) && !accepts(f, value.Missing)
 		}
-		return f.Op.HasPath() && ix.wildcard.enters(f.Path) && !accepts(f, value.Missing) && (sameOrder || !holdsText(f.Value))
+		return len(ix.wildcardScans(conditions(nil, "", f), sameOrder)) > 0
 	}
 	if filter.IsTrue() || !served(filter) || !implies(filter, ix.partial, sameOrder) {
 		return nil, errcode.New(errcode.NoQueryExecutionPlans, "the hinted wildcard index %s cannot answer this query", ix.Name)

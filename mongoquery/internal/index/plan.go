@@ -163,7 +163,9 @@ func (ix *Index) wildcardScans(list []condition, sameOrder bool) []*Scan {
 			continue
 		}
 		parts := ix.parts(list, sameOrder, c.path)
-		exists := !parts[at+1].known && slices.ContainsFunc(c.tests, func(f *match.Filter) bool { return f.Op == match.Exists })
+		exists := !parts[at+1].known && slices.ContainsFunc(c.tests, func(f *match.Filter) bool {
+			return f.Op == match.Exists || f.Op == match.Type
+		})
 		if exists {
 			parts[at].intervals = append(parts[at].intervals, startingWith(c.path+"."))
 		} else if !parts[at+1].known {

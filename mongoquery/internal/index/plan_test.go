@@ -72,6 +72,7 @@ func TestPlan(t *testing.T) {
 		{`{'a': 'hashed'}`, `{'filter': {'a': {'$gt': 1}}}`, `none`},
 		{`{'$**': 1}`, `{'filter': {'x.y': 1}}`, `["x.y", "x.y"] [1, 1]`},
 		{`{'$**': 1}`, `{'filter': {'_id': 1}, 'hint': 'n'}`, `error 291`},
+		{`{'$**': 1}`, `{'filter': {'a': {'$size': 1}}, 'hint': 'n'}`, `error 291`},
 		{`{'a': 1}`, `{'hint': 'other'}`, `error 2`},
 		{`{'a': 1}`, `{'min': {'a': 1}}`, `error 51173`},
 		{`{'a': 1}`, `{'min': {'b': 1}, 'hint': 'n'}`, `error 51174`},

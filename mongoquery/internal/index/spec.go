@@ -265,6 +265,9 @@ func (ix *Index) checkCombination() error {
 	case ix.Spec.Has("wildcardProjection"):
 		return errcode.New(errcode.BadValue, "The field 'wildcardProjection' is only allowed in a 'wildcard' index")
 	}
+	if err := checkPartial(ix.Spec.Get("partialFilterExpression").Doc(), 0); err != nil {
+		return err
+	}
 	switch {
 	case ix.Expires() && len(ix.fields) > 1:
 		return cannotCreate("TTL indexes are single-field indexes, compound indexes do not support TTL.")
@@ -272,10 +275,8 @@ func (ix *Index) checkCombination() error {
 		return cannotCreate("cannot create an index with the 'unique' option and the 'prepareUnique' option")
 	case ix.RefusesDuplicates() && slices.ContainsFunc(ix.fields, func(f field) bool { return f.hashed }):
 		return errcode.New(16764, "Currently hashed indexes cannot guarantee uniqueness. Use a regular index.")
-	case ix.partial == nil:
-		return nil
-	case ix.sparse:
+	case ix.sparse && ix.partial != nil:
 		return cannotCreate(`cannot mix "partialFilterExpression" and "sparse" options`)
 	}
-	return checkPartial(ix.Spec.Get("partialFilterExpression").Doc(), 0)
+	return nil
 }

@@ -106,6 +106,9 @@ func (w *walker) advance(i int, p *place) error {
 			if err != nil || element.IsMissing() {
 				return err
 			}
+			if rest == "" && element.Type() == value.TypeArray && element.Array().IsEmpty() {
+				element = value.Undefined
+			}
 			*p = place{v: element, rest: rest, settled: rest == ""}
 		}
 	}
