@@ -139,7 +139,7 @@ func (f *Frame) narrow(needs *Needs, path []string, keep func(*series.Series) *s
 	switch {
 	case needs.ordered && !needs.whole:
 		s, err = f.root.Pick(func(name string) bool { return needs.find(name) != nil }, f.rows, f.Arena)
-	case needs.whole || len(path) > 0 && len(needs.names) == 0:
+	case needs.whole || len(path) > 0 && needs.outline:
 		s, err = f.Field(path)
 	default:
 		var parts View

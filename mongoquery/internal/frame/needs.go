@@ -4,8 +4,8 @@ import "slices"
 
 // Needs is the tree of paths that later stages read. The zero Needs reads nothing.
 //
-// A path that ends in a node that is not whole asks only for the outline of what is there: whether
-// it is an array, and how long. A join may then leave the documents in that array empty.
+// A node may ask for the outline of a value: its type, and its length if it is an array. Stored
+// values then stay as they are, but a join gives documents with only the fields below that node.
 type Needs struct {
 	whole   bool
 	ordered bool // at the root: the order of the needed fields matters
@@ -57,8 +57,13 @@ func (n *Needs) reach(path []string) *Needs {
 // Add asks for all that a path leads to.
 func (n *Needs) Add(path ...string) { *n.reach(path) = Needs{whole: true} }
 
-// AddOutline asks for the outline of what a path leads to.
-func (n *Needs) AddOutline(path ...string) { n.reach(path).outline = true }
+// AddPart asks for the outline of what a path leads to, and for a part of the documents in it.
+func (n *Needs) AddPart(path []string, part *Needs) {
+	if part.ordered {
+		part = Everything()
+	}
+	n.reach(path).Merge(part).outline = true
+}
 
 // AddOrder asks for the order of the top-level fields that are needed.
 func (n *Needs) AddOrder() { n.ordered = true }

@@ -40,6 +40,7 @@ var grammar = map[string][]string{
 		`{"$switch":{"branches":[{"case":<condition>,"then":<value>},{"case":<value>,"then":1}],"default":<value>}}`,
 		`{"$type":<value>}`, `{"$convert":{"input":"$<path>","to":"string","onError":null}}`, `{"a":<value>,"b":<value>}`,
 		`{"$cond":[{"$isArray":"$a"},{"$size":"$a"},-1]}`, `{"$let":{"vars":{"x":<value>},"in":["$$x","$<path>"]}}`,
+		`"$$ROOT"`, `{"$getField":"<name>"}`,
 	},
 	"key": {`"$<path>"`, "<value>", "null", `{"a":<value>}`, `{"a":"$<path>","b":<value>}`, `{"a":"$a","b":"$b","c":"$c"}`},
 	"accumulator": {
@@ -66,7 +67,15 @@ var grammar = map[string][]string{
 		`"let":{"v":"$a","w":"$b"},"pipeline":[<step>,{"$match":{"$expr":{"$and":[{"$eq":["$$v","$a"]},{"$eq":["$b","$$w"]}]}}}]`,
 		`"let":{"w":"$_id"},"pipeline":[{"$limit":4},<inner>]`,
 	},
+	"elements": {
+		`"$c"`, `"$c.<name>"`, `{"$filter":{"input":<elements>,"cond":{"<order>":["$$this.<name>",<value>]}}}`, `{"$slice":[<elements>,2]}`,
+		`{"$map":{"input":<elements>,"in":<element>}}`,
+	},
+	"element": {`"$$this"`, `"$$this.<name>"`, `{"$type":"$$this.a"}`},
+	"summary": {`{"$size":<elements>}`, `{"$first":<elements>}`, `{"$ne":[<elements>,[]]}`, `<elements>`},
 	"join": {
+		`{"$lookup":{"from":"FOREIGN",<on>,"as":"c"}},{"$set":{"<name>":<summary>}},{"$project":{"a":"$<path>","b":"$<name>.<name>"}}`,
+		`{"$lookup":{"from":"FOREIGN",<on>,"as":"c"}},{"$limit":1001},{"$unwind":"$c"},{"$replaceWith":"$c"}`,
 		`{"$lookup":{"from":"FOREIGN",<on>,"as":"<name>"}}`,
 		`{"$lookup":{"from":"FOREIGN",<on>,"as":"c"}},{"$unwind":"$c"}`,
 		`{"$lookup":{"from":"FOREIGN",<on>,"as":"a"}},{"$unwind":"$a"},{"$match":{"a.<name>":<test>}}`,

@@ -17,6 +17,8 @@ type keySet struct {
 	values *series.Series
 }
 
+func (s *keySet) size() int { return s.Size() + s.values.Size() }
+
 // wanted returns the first keys of the input.
 func (j *join) wanted(r *run, in flow) (*keySet, error) {
 	set := &keySet{}
@@ -39,7 +41,7 @@ func (j *join) wanted(r *run, in flow) (*keySet, error) {
 		return nil, err
 	}
 	set.values = series.Concat(pieces, nil)
-	return set, r.charge(set.Size() + set.values.Size())
+	return set, r.charge(set.size())
 }
 
 // narrowSource returns the foreign documents that have a wanted key: by an index, or by a scan that

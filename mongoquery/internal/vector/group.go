@@ -65,13 +65,17 @@ func (g *groupStage) open(r *run, in flow, _ *frame.Needs) (flow, error) {
 			return flow{}, err
 		}
 	}
-	ids := mapEach(t.keys(), frame.Values)
-	fields := []frame.View{ids[0]}
-	if g.keyNames != nil {
-		fields[0] = frame.Object(t.len, g.keyNames, ids)
+	results := append(t.keys(), mapEach(t.accumulators, accumulator.result)...)
+	r.release(t.charged)
+	for _, s := range results {
+		if err := r.charge(s.Size()); err != nil {
+			return flow{}, err
+		}
 	}
-	for _, a := range t.accumulators {
-		fields = append(fields, frame.Values(a.result()))
+	views := mapEach(results, frame.Values)
+	fields := append([]frame.View{views[0]}, views[len(keys):]...)
+	if g.keyNames != nil {
+		fields[0] = frame.Object(t.len, g.keyNames, views[:len(keys)])
 	}
 	return flow{table: frame.NewTable(frame.Object(t.len, append([]string{"_id"}, g.names...), fields), t.len)}, nil
 }

@@ -77,6 +77,7 @@ func (l *Lookup) open(r *run, in flow, after *frame.Needs) (flow, error) {
 		if wanted, err = j.wanted(r, in); err != nil {
 			return flow{}, err
 		}
+		defer r.release(wanted.size())
 	}
 	if wanted != nil && len(l.Before) == 0 {
 		if foreign, err = j.narrowSource(wanted); err != nil {

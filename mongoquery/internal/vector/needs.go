@@ -12,44 +12,69 @@ import (
 
 // needExpr adds what e reads of the document to needs, and returns needs. A nil e reads nothing.
 func needExpr(needs *frame.Needs, e expr.Expr) *frame.Needs {
-	var parts []expr.Expr
-	switch e := e.(type) {
-	case *expr.Path:
-		if e.Slot == expr.Root {
-			needs.Add(e.Fields...)
-		}
-	case *expr.Variable:
-		if e.Slot == expr.Root {
-			needs.Add()
-		}
-	case *expr.Object:
-		parts = e.Values
-	case *expr.Array:
-		parts = e.Elements
-	case *expr.Call:
-		if path := measured(e); path != nil {
-			needs.AddOutline(path...)
-			return needs
-		}
-		parts = e.Args
-	}
-	for _, part := range parts {
-		needExpr(needs, part)
-	}
+	return needPart(needs, e, frame.Everything())
+}
+
+// needPart is needExpr where only a part of the result is read. Following that part back through
+// the operators on arrays spares a join from copying foreign fields that nothing reads.
+func needPart(needs *frame.Needs, e expr.Expr, part *frame.Needs) *frame.Needs {
+	readings{expr.Root: needs}.add(e, part)
 	return needs
 }
 
-// measured returns the path of a call that asks only how long an array is, or else nil.
-func measured(c *expr.Call) []string {
+// readings holds what is read of the document, and of the variables that stand for elements.
+type readings map[expr.Slot]*frame.Needs
+
+func (r readings) add(e expr.Expr, part *frame.Needs) {
+	var operands []expr.Expr
+	switch e := e.(type) {
+	case *expr.Path:
+		r.addPath(e.Slot, e.Fields, part)
+	case *expr.Variable:
+		r.addPath(e.Slot, nil, part)
+	case *expr.Object:
+		operands = e.Values
+	case *expr.Array:
+		operands = e.Elements
+	case *expr.Call:
+		operands = r.addArray(e, part)
+	}
+	for _, operand := range operands {
+		r.add(operand, frame.Everything())
+	}
+}
+
+func (r readings) addPath(slot expr.Slot, path []string, part *frame.Needs) {
+	if needs := r[slot]; needs != nil {
+		needs.AddPart(path, part)
+	}
+}
+
+// addArray deals with the operands of which a call reads only a part, and returns the others.
+func (r readings) addArray(c *expr.Call, part *frame.Needs) []expr.Expr {
 	switch c.Name {
 	case "$size":
-		return rootPath(c.Args[0])
+		part = &frame.Needs{}
 	case "$eq", "$ne":
-		if v, _ := expr.ConstantOf(c.Args[1]); isEmptyArray(v) {
-			return rootPath(c.Args[0])
+		if v, _ := expr.ConstantOf(c.Args[1]); !isEmptyArray(v) {
+			return c.Args
 		}
+		part = &frame.Needs{}
+	case "$map", "$filter":
+		element := &frame.Needs{}
+		if c.Name == "$filter" {
+			element, part = part.Clone(), frame.Everything()
+		}
+		r[c.Slots[0]] = element
+		r.add(c.Args[1], part)
+		r.add(c.Args[0], element)
+		return c.Args[2:]
+	case "$arrayElemAt", "$first", "$last", "$slice", "$reverseArray":
+	default:
+		return c.Args
 	}
-	return nil
+	r.add(c.Args[0], part)
+	return c.Args[1:]
 }
 
 // rootPath returns the fields of a path into the document, or nil for any other expression.
@@ -79,7 +104,7 @@ func needFilter(needs *frame.Needs, filter *match.Filter) *frame.Needs {
 		case len(named) == len(path)-1 && leaf.Op == match.Exists:
 			needs.Add(path...) // whether an element exists does not depend on what it holds
 		case len(named) == len(path) && (leaf.Op == match.Size || leaf.Op == match.Eq && isEmptyArray(leaf.Value)):
-			needs.AddOutline(path...)
+			needs.AddPart(path, &frame.Needs{})
 		default:
 			needs.Add(named...)
 		}

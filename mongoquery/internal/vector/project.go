@@ -55,7 +55,7 @@ func (p projectStage) needs(after *frame.Needs) *frame.Needs {
 		switch {
 		case f.Kind == project.Exclude:
 		case f.Kind == project.Compute:
-			needExpr(needs, f.Expr)
+			needPart(needs, f.Expr, after.Inside(f.Name))
 		case !p.passes(f, after):
 			needs.Merge(p.partNeeds(f))
 		case after.Has(f.Name):

@@ -12,7 +12,9 @@ func Replace(root expr.Expr) Stage { return replaceStage{root} }
 
 type replaceStage struct{ root expr.Expr }
 
-func (s replaceStage) needs(*frame.Needs) *frame.Needs { return needExpr(&frame.Needs{}, s.root) }
+func (s replaceStage) needs(after *frame.Needs) *frame.Needs {
+	return needPart(&frame.Needs{}, s.root, after)
+}
 
 func (s replaceStage) open(_ *run, in flow, _ *frame.Needs) (flow, error) {
 	evaluate := compile(s.root)

@@ -17,7 +17,11 @@ type Unwind struct {
 
 func (u *Unwind) needs(after *frame.Needs) *frame.Needs {
 	needs := after.Before(u.Index)
-	needs.Add(u.Path[0])
+	if len(u.Path) == 1 {
+		needs.AddPart(u.Path, &frame.Needs{})
+	} else {
+		needs.Add(u.Path[0])
+	}
 	return needs
 }
 
