@@ -49,6 +49,7 @@ func TestLet(t *testing.T) {
 		`{"a": "$field"}`:      4890500,
 		`{"a": "$$ROOT"}`:      4890500,
 		`{"a": "$$b", "b": 1}`: 17276,
+		`{"NOW": 1}`:           4738901,
 		`{"A": 1}`:             errcode.FailedToParse,
 	} {
 		if err := expr.NewScope(c).Let(extjson.Doc(let)); errcode.Of(err) != want {

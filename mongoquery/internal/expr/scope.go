@@ -59,6 +59,9 @@ func (s *Scope) Bind(name string, v value.Value) {
 // Let evaluates the let option of a command and binds its variables. Each may use those before it.
 func (s *Scope) Let(variables value.Doc) error {
 	for name, spec := range variables.All() {
+		if name == "NOW" || name == "CLUSTER_TIME" {
+			return errcode.New(4738901, "let cannot set the system variable %s", name)
+		}
 		if err := CheckVariableName(name); err != nil {
 			return err
 		}
