@@ -122,6 +122,10 @@ func (ix *Index) IsUnique() bool { return ix.unique || ix.IsID() }
 // RefusesDuplicates reports whether a write may not add a key that another document has.
 func (ix *Index) RefusesDuplicates() bool { return ix.IsUnique() || ix.prepared }
 
+func (ix *Index) isHashed() bool {
+	return slices.ContainsFunc(ix.fields, func(f field) bool { return f.hashed })
+}
+
 // Identifies reports whether the values of just these fields, in any order, identify a document.
 func (ix *Index) Identifies(paths []string, collation value.Doc) bool {
 	return ix.IsUnique() && ix.partial == nil && sameDoc(ix.Collation, collation) && len(paths) == len(ix.fields) &&

@@ -130,6 +130,8 @@ func TestKeys(t *testing.T) {
 		{`{'a': 'hashed'}`, `{'a': {'x': 1}}`, `[{'a': 7474495253792072532}]`, 0},
 		{`{'a.b': 'hashed'}`, `{'a': []}`, `[]`, 16766},
 		{`{'a': 1, 'b.c': 1}`, `{'a': [1], 'b': [{'c': 1}]}`, `[]`, errcode.CannotIndexParallelArrays},
+		{`{'a': 'hashed', 'b': 1}`, `{'b': [1]}`, `[]`, 16766},
+		{`{'a.0': 1, 'b': 1}`, `{'a': [1], 'b': [1]}`, `[]`, errcode.CannotIndexParallelArrays},
 		{`{'a.0': 1}`, `{'a': [{'0': 1}]}`, `[]`, 16746},
 	} {
 		ix := mustIndex(t, c.spec)

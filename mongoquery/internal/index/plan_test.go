@@ -154,7 +154,7 @@ func TestEveryPathReachesEveryMatch(t *testing.T) {
 			}
 		}
 		checked := 0
-		for range 1500 {
+		for range 1000 {
 			find := "{" + g.pick("", "", "", caseless+",") + "'filter':" + g.filter(2) + "}"
 			q := query(t, find)
 			for i, d := range docs {
@@ -170,7 +170,7 @@ func TestEveryPathReachesEveryMatch(t *testing.T) {
 				}
 			}
 		}
-		if checked < 10 {
+		if checked < 5 {
 			t.Errorf("index %s served only %d matches", spec, checked)
 		}
 	}

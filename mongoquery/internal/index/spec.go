@@ -273,7 +273,7 @@ func (ix *Index) checkCombination() error {
 		return cannotCreate("TTL indexes are single-field indexes, compound indexes do not support TTL.")
 	case ix.unique && ix.prepared:
 		return cannotCreate("cannot create an index with the 'unique' option and the 'prepareUnique' option")
-	case ix.RefusesDuplicates() && slices.ContainsFunc(ix.fields, func(f field) bool { return f.hashed }):
+	case ix.RefusesDuplicates() && ix.isHashed():
 		return errcode.New(16764, "Currently hashed indexes cannot guarantee uniqueness. Use a regular index.")
 	case ix.sparse && ix.partial != nil:
 		return cannotCreate(`cannot mix "partialFilterExpression" and "sparse" options`)

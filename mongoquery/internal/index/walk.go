@@ -1,6 +1,7 @@
 package index
 
 import (
+	"cmp"
 	"strings"
 
 	"example.com/qshield/mongoquery/errcode"
@@ -13,6 +14,7 @@ type walker struct {
 	ix       *Index
 	doc      value.Doc
 	multikey FieldSet
+	outer    string // the path of the first array that was met
 	emit     func([]value.Value) error
 }
 
@@ -50,8 +52,7 @@ func (w *walker) expand(places []place) error {
 		case branching < 0:
 			branching = i
 		case w.walked(i, places[i]) != w.walked(branching, places[branching]):
-			return errcode.New(errcode.CannotIndexParallelArrays, "cannot index parallel arrays [%s] [%s]",
-				w.walked(i, places[i]), w.walked(branching, places[branching]))
+			return parallel(w.walked(i, places[i]), w.walked(branching, places[branching]))
 		}
 	}
 	if branching < 0 {
@@ -81,6 +82,10 @@ func (w *walker) expand(places []place) error {
 	return nil
 }
 
+func parallel(a, b string) error {
+	return errcode.New(errcode.CannotIndexParallelArrays, "cannot index parallel arrays [%s] [%s]", a, b)
+}
+
 // walked returns the part of a field's path that leads to a place.
 func (w *walker) walked(i int, p place) string {
 	path := w.ix.fields[i].path
@@ -96,12 +101,14 @@ func (w *walker) advance(i int, p *place) error {
 			p.settled = true
 		case p.v.Type() != value.TypeArray:
 			p.v, p.rest = p.v.Doc().Get(name), rest
-		case w.ix.fields[i].hashed:
+		case w.ix.isHashed():
 			return errcode.New(16766, "hashed indexes do not currently support array values. Found array at path: %s", w.walked(i, *p))
 		case w.ix.wildcard != nil:
 			return errcode.New(7246301, "the other fields of a wildcard index cannot hold arrays. Found array at path: %s", w.walked(i, *p))
+		case w.outer != "" && !within(w.walked(i, *p), w.outer):
+			return parallel(w.walked(i, *p), w.outer)
 		default:
-			w.multikey |= 1 << i
+			w.multikey, w.outer = w.multikey|1<<i, cmp.Or(w.outer, w.walked(i, *p))
 			element, err := atPosition(p.v.Array(), name)
 			if err != nil || element.IsMissing() {
 				return err
