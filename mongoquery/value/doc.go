@@ -93,6 +93,18 @@ func (d Doc) Get(name string) Value {
 // Has reports whether the document has a field of that name.
 func (d Doc) Has(name string) bool { return !d.Get(name).IsMissing() }
 
+// Nested follows a path through embedded documents only. It does not enter arrays.
+func (d Doc) Nested(path []string) Value {
+	v := d.Value()
+	for _, name := range path {
+		if v.Type() != TypeDoc {
+			return Missing
+		}
+		v = v.Doc().Get(name)
+	}
+	return v
+}
+
 // At follows a dotted path through embedded documents and array positions. It does not look into
 // each element of an array, as filters and expressions do.
 func (d Doc) At(path string) Value {

@@ -29,8 +29,24 @@ func (r *run) merge(in Stream, s *stage.Merge) Stream {
 		if !slices.Equal(s.On, []string{"_id"}) && !target.Unique(s.On, r.options.Collation) {
 			return nil, errcode.New(51183, "$merge needs a unique index on exactly the fields %q, with the query's collation", s.On)
 		}
-		return only(nil), r.drain(in, merger{r, s, target}.write)
+		return only(nil), merger{r, s, target}.writeAll(in)
 	})
+}
+
+// writeAll is an unordered write, as in MongoDB: a document that the target refuses does not stop
+// the others, and the first refusal is reported at the end.
+func (m merger) writeAll(in Stream) error {
+	var refusal error
+	err := m.drain(in, func(doc value.Doc) error {
+		err := m.write(doc)
+		switch errcode.Of(err) {
+		case errcode.DuplicateKey, errcode.DocumentValidationFailure, errcode.ImmutableField:
+			refusal = cmp.Or(refusal, err)
+			return nil
+		}
+		return err
+	})
+	return cmp.Or(err, refusal)
 }
 
 func (m merger) write(doc value.Doc) error {
@@ -60,7 +76,7 @@ func (m merger) write(doc value.Doc) error {
 func (m merger) identify(doc value.Doc) (*match.Filter, error) {
 	var conditions []*match.Filter
 	for _, path := range m.stage.On {
-		switch v := nested(doc, strings.Split(path, ".")); {
+		switch v := doc.Nested(strings.Split(path, ".")); {
 		case v.IsMissing() && path == "_id":
 		case v.Type() == value.TypeArray:
 			return nil, errcode.New(51185, "the $merge field %q cannot be an array", path)

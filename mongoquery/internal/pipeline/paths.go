@@ -5,18 +5,6 @@ import (
 	"example.com/qshield/mongoquery/value"
 )
 
-// nested returns the value at a path that leads through documents only.
-func nested(doc value.Doc, path []string) value.Value {
-	v := doc.Value()
-	for _, name := range path {
-		if v.Type() != value.TypeDoc {
-			return value.Missing
-		}
-		v = v.Doc().Get(name)
-	}
-	return v
-}
-
 // withNested sets the value at a path, or removes it if v is missing. Whatever is in the way and is
 // no document is replaced with one.
 func withNested(doc value.Doc, path []string, v value.Value) value.Doc {

@@ -7,7 +7,7 @@ import (
 
 func (r *run) unwind(in Stream, s *stage.Unwind) Stream {
 	return r.flatten(in, func(doc value.Doc) (Stream, error) {
-		switch v := nested(doc, s.Path); {
+		switch v := doc.Nested(s.Path); {
 		case v.Type() == value.TypeArray:
 			elements := v.Doc().Fields()
 			return produce(spread(doc, s, func() (value.Value, error) {

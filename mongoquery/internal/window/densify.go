@@ -136,18 +136,6 @@ func (d *densify) check(v value.Value) error {
 	return nil
 }
 
-// nested returns the value at a path through embedded documents. It does not enter arrays.
-func nested(doc value.Doc, path []string) value.Value {
-	v := doc.Value()
-	for _, name := range path {
-		if v.Type() != value.TypeDoc {
-			return value.Missing
-		}
-		v = v.Doc().Get(name)
-	}
-	return v
-}
-
 // withNested returns a copy of doc that has v at the path.
 func withNested(doc value.Doc, path []string, v value.Value) value.Doc {
 	if len(path) > 1 && !v.IsMissing() {

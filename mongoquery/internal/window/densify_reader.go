@@ -49,7 +49,7 @@ func (r *densifyReader) Close() { r.account.Release() }
 func (r *densifyReader) Next() (value.Doc, error) {
 	if r.waiting == nil && !r.drained {
 		doc, err := r.input.Next()
-		if err != nil || doc != nil && nested(doc, r.field).IsNullish() {
+		if err != nil || doc != nil && doc.Nested(r.field).IsNullish() {
 			return doc, err
 		}
 		if err := r.take(doc); err != nil {
@@ -59,7 +59,7 @@ func (r *densifyReader) Next() (value.Doc, error) {
 	if r.drained {
 		return r.finish()
 	}
-	doc, v := r.waiting, nested(r.waiting, r.field)
+	doc, v := r.waiting, r.waiting.Nested(r.field)
 	order := value.Compare(r.current.next, v, nil)
 	if order < 0 && (r.upper.IsMissing() || value.Compare(r.current.next, r.upper, nil) < 0) {
 		return r.generate(r.current)
@@ -79,7 +79,7 @@ func (r *densifyReader) take(doc value.Doc) error {
 		}
 		return nil
 	}
-	v := nested(doc, r.field).Clone()
+	v := doc.Nested(r.field).Clone()
 	if err := r.check(v); err != nil {
 		return err
 	}
@@ -88,7 +88,7 @@ func (r *densifyReader) take(doc value.Doc) error {
 	}
 	var fields value.Doc
 	for _, path := range r.partitionFields {
-		fields = withNested(fields, path, nested(doc, path))
+		fields = withNested(fields, path, doc.Nested(path))
 	}
 	key := string(value.AppendKey(nil, fields.Value(), r.env.Collator))
 	if r.waiting, r.current = doc, r.byKey[key]; r.current != nil {

@@ -82,6 +82,14 @@ func TestSuppliedStages(t *testing.T) {
 	}
 }
 
+func TestMergeGoesOnPastARefusedDocument(t *testing.T) {
+	m := fruit()
+	m.collection("o").docs = docsOf(`[{"_id": 2, "old": true}]`)
+	_, err := aggregate(m, `[{"$project": {"_id": 1}}, {"$merge": {"into": "o", "whenMatched": "fail"}}]`, on("c", Options{}))
+	check(t, "the reply", nil, err, "error 11000")
+	check(t, "the target", m.collection("o").docs, nil, `[{"_id": 2, "old": true}, {"_id": 1}, {"_id": 3}]`)
+}
+
 func TestViewsThatNeverEnd(t *testing.T) {
 	m := newMemory()
 	m.views["loop"] = &View{On: "c", Pipeline: extjson.Value(`[{"$unionWith": "loop"}]`).Array()}
