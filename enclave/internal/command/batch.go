@@ -60,6 +60,14 @@ func (c *call) runBatch(statements value.Array, run func(index int, statement va
 	return nil
 }
 
+// addCount adds one of a batch's counts. A write that wants no acknowledgement gets zero.
+func (c *call) addCount(name string, n int64) {
+	if c.WriteConcern.Unacknowledged {
+		n = 0
+	}
+	c.reply.Add(name, value.Int(n))
+}
+
 func writeError(index int, refusal *errcode.Error, full bool) value.Doc {
 	var b value.Builder
 	b.Add("index", value.Int(int64(index)))

@@ -17,8 +17,11 @@ var collModCommand = command{
 		argument.Optional("dryRun", argument.Flag),
 		uuidOption,
 		argument.Optional("cappedSize", argument.Positive),
-		argument.Optional("cappedMax", argument.Number),
-		argument.Optional("timeseries", argument.Doc),
+		argument.Optional("cappedMax", cappedCount),
+		argument.Optional("timeseries", argument.Nested(
+			argument.Optional("granularity", argument.OneOf("seconds", "minutes", "hours")),
+			argument.Optional("bucketMaxSpanSeconds", argument.Number), argument.Optional("bucketRoundingSeconds", argument.Number),
+		)),
 		argument.Optional("expireAfterSeconds", numberOrString).Strict(),
 	}),
 	traits: writes | stable,

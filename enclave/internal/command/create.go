@@ -1,6 +1,7 @@
 package command
 
 import (
+	"math"
 	"slices"
 
 	"example.com/qshield/enclave/internal/command/argument"
@@ -31,7 +32,7 @@ var createCommand = command{
 		argument.Optional("flags", argument.Number),
 		argument.Optional("capped", argument.Flag),
 		argument.Optional("size", argument.Positive),
-		argument.Optional("max", argument.Number),
+		argument.Optional("max", cappedCount),
 		argument.Optional("expireAfterSeconds", argument.Number),
 		argument.Optional("timeseries", argument.Doc),
 		argument.Optional("clusteredIndex", clusteredIndex).Strict(),
@@ -39,6 +40,13 @@ var createCommand = command{
 	}),
 	traits: writes | transactional | stable,
 	run:    (*call).create,
+}
+
+func cappedCount(at argument.Path, v value.Value) error {
+	if argument.Int(v) > math.MaxInt32 {
+		return errcode.New(51024, "BSON field '%s' value must be < 2^31", at)
+	}
+	return argument.Number(at, v)
 }
 
 func viewSource(at argument.Path, v value.Value) error {
@@ -113,6 +121,8 @@ func (c *call) checkCreateOptions() error {
 		return invalid("the 'size' field is required when 'capped' is true")
 	case !capped && (c.given("size") || c.given("max")):
 		return invalid("the 'capped' field needs to be true when either 'size' or 'max' is present")
+	case c.given("collation") && c.arg("collation").Doc().IsEmpty():
+		return argument.Missing(argument.Path{Parent: "create.collation", Name: "locale"})
 	case c.given("timeseries"):
 		return errcode.Unsupported("a time-series collection")
 	case capped:

@@ -42,7 +42,7 @@ func (c *call) delete() error {
 				return s.collection.Delete(record)
 			})
 		})
-		c.reply.Add("n", value.Int(deleted))
+		c.addCount("n", deleted)
 		return err
 	})
 }

@@ -29,7 +29,8 @@ import (
 
 // Limits bound what an Engine holds. Start from [DefaultLimits].
 type Limits struct {
-	// QueryMemory is the bytes that one query may hold before it spills.
+	// QueryMemory is the bytes that one query may hold before it spills. mongod's 100 MB is for
+	// each stage.
 	QueryMemory  int64
 	Cursors      cursor.Limits
 	Transactions session.Limits
@@ -44,7 +45,7 @@ type Limits struct {
 // DefaultLimits returns mongod's limits where it has one.
 func DefaultLimits() Limits {
 	return Limits{
-		QueryMemory:  100 << 20,
+		QueryMemory:  512 << 20,
 		Cursors:      cursor.Limits{Total: 10_000, PerUser: 1000, Idle: 10 * time.Minute, PatientIdle: 24 * time.Hour},
 		Transactions: session.Limits{Lifetime: time.Minute, Open: 1000, OpenPerUser: 250, Remembered: 100_000},
 		Snapshots:    1000, SnapshotLife: 5 * time.Minute,

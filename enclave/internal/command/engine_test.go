@@ -14,7 +14,6 @@ import (
 	"time"
 
 	"example.com/qshield/enclave/internal/command/argument"
-	"example.com/qshield/enclave/internal/command/cursor"
 	"example.com/qshield/internal/extjson"
 	"example.com/qshield/internal/protocol/link"
 	"example.com/qshield/internal/protocol/link/linktest"
@@ -106,14 +105,14 @@ func (d *deployment) drain(reply value.Doc, n int) []value.Value {
 func TestWriteBatchLimit(t *testing.T) {
 	d := deploy(t)
 	insert := func(n int) value.Doc {
-		docs := docArray(slices.Repeat([]value.Doc{numbered(1).With("_id", value.String(strings.Repeat("x", 100)))}, n))
+		docs := docArray(slices.Repeat([]value.Doc{extjson.Doc(`{"_id": []}`)}, n))
 		return d.send(t.Context(), "admin", extjson.Doc(`{"insert": "c", "ordered": false}`).With("documents", docs)).Reply
 	}
 	if reply := insert(maxWriteBatch + 1); codeOf(reply) != errcode.InvalidLength {
 		t.Errorf("got %v", reply)
 	}
 	reply := insert(maxWriteBatch)
-	if n := reply.Get("writeErrors").Array().Len(); n != maxWriteBatch-1 || len(reply) > cursor.MaxBatchBytes {
+	if n := reply.Get("writeErrors").Array().Len(); n != maxWriteBatch || reply.At("writeErrors.99999.errmsg") != value.String("") {
 		t.Errorf("got %d write errors in %d bytes", n, len(reply))
 	}
 }

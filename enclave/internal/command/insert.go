@@ -27,7 +27,7 @@ func (c *call) insert() error {
 			}
 			return err
 		})
-		c.reply.Add("n", value.Int(inserted))
+		c.addCount("n", inserted)
 		return err
 	})
 }

@@ -7,11 +7,17 @@ import (
 	"example.com/qshield/mongoquery/value"
 )
 
+// memoryWithoutDisk is where mongod refuses a query that sets allowDiskUse to false.
+const memoryWithoutDisk = 100 << 20
+
 // queryOptions reads the options that queries share from the command, or from one of its statements.
 func (c *call) queryOptions(k *catalog, ns database.Namespace, from value.Doc) (mongoquery.QueryOptions, error) {
 	o := mongoquery.QueryOptions{
 		Namespace: ns, Hint: from.Get("hint"), Memory: c.engine.limits.QueryMemory,
 		NoDiskUse: from.Get("allowDiskUse") == value.Bool(false),
+	}
+	if o.NoDiskUse {
+		o.Memory = min(o.Memory, memoryWithoutDisk)
 	}
 	var info *database.Info
 	var err error

@@ -25,7 +25,11 @@ func boolOrUUID(at argument.Path, v value.Value) error {
 	if v.Type() == value.TypeBool {
 		return nil
 	}
-	return argument.UUID(at, v)
+	err := argument.UUID(at, v)
+	if err != nil && v.Type() == value.TypeBinary {
+		return errcode.New(errcode.InvalidUUID, "%s must be a UUID: 16 bytes of binary subtype 4", at)
+	}
+	return err
 }
 
 // fullNamespace reads "database.collection".

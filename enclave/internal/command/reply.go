@@ -8,6 +8,7 @@ import (
 	"example.com/qshield/enclave/internal/command/history"
 	"example.com/qshield/enclave/internal/command/session"
 	"example.com/qshield/enclave/internal/store"
+	"example.com/qshield/internal/protocol/fault"
 	"example.com/qshield/mongoquery/errcode"
 	"example.com/qshield/mongoquery/value"
 )
@@ -24,7 +25,9 @@ func (c *call) finish(err error) Result {
 		c.reply.Add("ok", value.Double(1))
 	} else {
 		c.reply, c.result = value.Builder{}, Result{Head: c.result.Head, Last: true}
-		c.addFailure(refusalOf(err))
+		refusal := *refusalOf(err)
+		refusal.Message, refusal.Labels = clip(refusal.Message), slices.Concat(refusal.Labels, c.labels(refusal.Code))
+		c.reply.AddAll(fault.Reply(&refusal))
 	}
 	if c.InSession {
 		now := history.ClusterTime(c.result.Head)
@@ -33,17 +36,6 @@ func (c *call) finish(err error) Result {
 	}
 	c.result.Reply = c.reply.Doc()
 	return c.result
-}
-
-func (c *call) addFailure(refusal *errcode.Error) {
-	c.reply.Add("ok", value.Double(0))
-	c.reply.Add("errmsg", value.String(clip(refusal.Message)))
-	c.reply.Add("code", value.Int32(int32(refusal.Code)))
-	c.reply.Add("codeName", value.String(refusal.Code.Name()))
-	c.reply.AddAll(refusal.Details)
-	if labels := slices.Concat(refusal.Labels, c.labels(refusal.Code)); len(labels) > 0 {
-		c.reply.Add("errorLabels", stringArray(labels))
-	}
 }
 
 // labels tell drivers what they may retry: the whole transaction, the command, or the stream.

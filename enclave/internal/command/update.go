@@ -48,11 +48,11 @@ func (c *call) update() error {
 		if upserted.Size() > cursor.MaxBatchBytes {
 			return errcode.New(errcode.BSONObjectTooLarge, "the ids of the upserted documents do not fit in one reply; send fewer statements")
 		}
-		c.reply.Add("n", value.Int(matched+int64(upserted.Len())))
-		if upserted.Len() > 0 {
+		c.addCount("n", matched+int64(upserted.Len()))
+		if upserted.Len() > 0 && !c.WriteConcern.Unacknowledged {
 			c.reply.Add("upserted", upserted.Array().Value())
 		}
-		c.reply.Add("nModified", value.Int(modified))
+		c.addCount("nModified", modified)
 		return err
 	})
 }

@@ -88,7 +88,7 @@ func (c ReadConcern) checkTimes() error {
 type WriteConcern struct {
 	// Given tells whether the command has a write concern at all.
 	Given bool
-	// Unacknowledged is w: 0, whose reply leaves out the write errors.
+	// Unacknowledged is w: 0, whose reply tells nothing of the outcome.
 	Unacknowledged bool
 }
 
