@@ -25,7 +25,8 @@ func ParseFind(q FindQuery, o Options) (*Pipeline, error) {
 	if err != nil {
 		return nil, err
 	}
-	projection, err := project.ParseFind(q.Projection, filter, o.Scope)
+	spec, notes := splitNotes(q.Projection)
+	projection, err := project.ParseFind(spec, filter, o.Scope)
 	if err != nil {
 		return nil, err
 	}
@@ -43,14 +44,32 @@ func ParseFind(q FindQuery, o Options) (*Pipeline, error) {
 		stages = append(stages, &stage.Sort{Order: by})
 	}
 	stages = appendPaging(stages, q.Skip, q.Limit)
-	if q.ReturnKey || q.ShowRecordID {
-		stages = append(stages, &annotated{projection, q.ReturnKey})
+	if q.ShowRecordID {
+		notes = append(notes, note{[]string{RecordIDField}, RecordIDField})
+	}
+	if q.ReturnKey || notes != nil {
+		stages = append(stages, &annotated{projection, notes, q.ReturnKey})
 	} else if projection != nil {
 		stages = append(stages, &stage.Project{Projection: projection})
 	}
 	p := newPipeline(o, stages)
-	p.access.Min, p.access.Max, p.access.ReturnKey, p.access.ShowRecordID = q.Min, q.Max, q.ReturnKey, q.ShowRecordID
+	p.projection, p.access.Min, p.access.Max = q.Projection, q.Min, q.Max
+	p.access.ReturnKey, p.access.ShowRecordID = q.ReturnKey || wants(notes, IndexKeyField), wants(notes, RecordIDField)
 	return p, nil
+}
+
+// checkOnView refuses what a find can do only on a collection. On a view, its projection must also
+// be valid as a $project.
+func (p *Pipeline) checkOnView() error {
+	if !p.projection.IsEmpty() {
+		if _, err := project.ParseStage(p.projection.Value(), p.options.Scope); err != nil {
+			return err
+		}
+	}
+	if a := &p.access; a.ReturnKey || a.ShowRecordID || !a.Min.IsEmpty() || !a.Max.IsEmpty() {
+		return errcode.New(errcode.InvalidPipelineOperator, "min, max, returnKey and showRecordId are not supported on a view")
+	}
+	return nil
 }
 
 // naturalHint turns a sort by $natural into the hint that it amounts to.
@@ -77,22 +96,6 @@ func appendPaging(stages []stage.Stage, skip, limit int64) []stage.Stage {
 		stages = append(stages, &stage.Limit{N: limit})
 	}
 	return stages
-}
-
-// annotated is the projection of a find whose Source appends fields to its documents.
-type annotated struct {
-	projection *project.Projection
-	keyOnly    bool
-}
-
-func (*annotated) Name() string { return "$project" }
-
-func (a *annotated) Apply(doc value.Doc, env *expr.Env) (value.Doc, error) {
-	if a.keyOnly {
-		return doc.Get(IndexKeyField).Doc().With(RecordIDField, value.Missing), nil
-	}
-	projected, err := a.projection.Apply(doc.With(RecordIDField, value.Missing), env)
-	return projected.With(RecordIDField, doc.Get(RecordIDField)), err
 }
 
 // ParseCount reads a count command. Its pipeline yields {n: count}, or nothing for a count of zero.

@@ -41,8 +41,10 @@ type Pipeline struct {
 	options Options
 	main    stage.Nested
 	// access has what the command says about reading its own collection.
-	access   Request
-	prepared bool
+	access Request
+	// projection is a find's, as it was written.
+	projection value.Doc
+	prepared   bool
 }
 
 func newPipeline(o Options, stages []stage.Stage) *Pipeline {
@@ -73,6 +75,11 @@ func (p *Pipeline) start(catalog Catalog) (*run, error) {
 	if !p.prepared {
 		if err := (&resolver{catalog: catalog, options: o}).nested(&p.main, 0); err != nil {
 			return nil, err
+		}
+		if p.main.From != o.Namespace {
+			if err := p.checkOnView(); err != nil {
+				return nil, err
+			}
 		}
 		p.main.Stages, p.prepared = optimize.Stages(p.main.Stages), true
 	}

@@ -38,12 +38,18 @@ type parser struct {
 
 // Parse reads the pipeline of an aggregate command. The result aliases it.
 func Parse(pipeline value.Array, ns Namespace, scope *expr.Scope) ([]Stage, error) {
-	stages, err := parser{syntaxes: syntaxes, scope: scope, ns: ns}.pipeline(pipeline.Value())
+	return parser{syntaxes: syntaxes, scope: scope, ns: ns}.outermost(pipeline)
+}
+
+// outermost reads a pipeline that is inside no stage, and checks that it suits its namespace.
+func (p parser) outermost(pipeline value.Array) ([]Stage, error) {
+	ns := p.ns
+	stages, err := p.pipeline(pipeline.Value())
 	if err != nil {
 		return nil, err
 	}
 	name, _ := pipeline.At(0).Doc().First()
-	switch whole := syntaxes[name].whole; {
+	switch whole := p.syntaxes[name].whole; {
 	case whole && ns.Collection != "":
 		return nil, errcode.New(errcode.InvalidNamespace, "%s runs on a database, with {aggregate: 1}", name)
 	case !whole && ns.Collection == "" && name != "$changeStream":
@@ -72,7 +78,7 @@ func checkChangeStream(stages []Stage) error {
 
 // ParseView reads the pipeline of a view on the given namespace.
 func ParseView(pipeline value.Array, on Namespace, scope *expr.Scope) ([]Stage, error) {
-	return parser{syntaxes: syntaxes, scope: scope, ns: on, inside: inView}.pipeline(pipeline.Value())
+	return parser{syntaxes: syntaxes, scope: scope, ns: on, inside: inView}.outermost(pipeline)
 }
 
 // An Update is a pipeline that rewrites one document.
