@@ -87,7 +87,7 @@ func (q *query) run(ctx context.Context, schedule []link.Call) error {
 	if err != nil {
 		return err
 	}
-	root, err := q.Unlock(current.Charter)
+	root, err := q.Unlock(current.Charter, q.certificate.Key)
 	if err != nil {
 		return err
 	}

@@ -32,7 +32,7 @@ type Request struct {
 	epoch *epoch
 	share share.User // from a session's first token
 	root  secret.Key // from a ticket, or from Unlock
-	terms [32]byte   // the shares that gave root
+	terms [32]byte   // the shares that gave root, and the signer that the session expects
 }
 
 func (r *Request) openPass(t token.Token) bool {
@@ -60,10 +60,11 @@ func (r *Request) openPass(t token.Token) bool {
 }
 
 // Unlock returns the root key, which lasts until Wipe, if the user holds a share under the charter.
-// A ticket from before the user's share or the root key changed gives token.ErrTicketEnded.
-func (r *Request) Unlock(c *charter.Charter) (*secret.Key, error) {
+// A ticket from before the user's share, the root key or the key that signs proofs changed gives
+// token.ErrTicketEnded.
+func (r *Request) Unlock(c *charter.Charter, signer []byte) (*secret.Key, error) {
 	holder, known := c.Holders[r.User]
-	terms := sha256.Sum256(slices.Concat(c.RootCheck, []byte(holder.Part)))
+	terms := sha256.Sum256(slices.Concat(signer, c.RootCheck, []byte(holder.Part)))
 	if r.share == nil {
 		if !known || terms != r.terms {
 			return nil, token.ErrTicketEnded
