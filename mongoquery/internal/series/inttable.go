@@ -13,6 +13,8 @@ type intTable struct {
 	low   int64   // the key of dense[0]
 	dense []int32 // nil once slots is in use
 	slots []intSlot
+	// marks has a bit for the low bits of each key in slots, which turns most absent keys away cheaply.
+	marks []uint64
 	seed  uint64
 	shift uint
 }
@@ -33,10 +35,19 @@ func (t *intTable) find(key int64) int32 {
 	if i := uint64(key - t.low); i < uint64(len(t.dense)) {
 		return t.dense[i] - 1
 	}
-	if t.slots == nil {
+	if t.slots == nil || !t.marked(key) {
 		return -1
 	}
 	return t.slot(key).number - 1
+}
+
+func (t *intTable) marked(key int64) bool {
+	return t.marks[key>>6&int64(len(t.marks)-1)]>>(key&63)&1 == 1
+}
+
+func (t *intTable) place(s intSlot) {
+	*t.slot(s.key) = s
+	t.marks[s.key>>6&int64(len(t.marks)-1)] |= 1 << (s.key & 63)
 }
 
 func (t *intTable) slot(key int64) *intSlot {
@@ -61,7 +72,7 @@ func (t *intTable) insert(key int64, number int32) {
 	if 2*t.count > len(t.slots) {
 		t.rehash(t.count)
 	}
-	*t.slot(key) = intSlot{key, number + 1}
+	t.place(intSlot{key, number + 1})
 }
 
 // cover prepares for up to n more keys from low to high: it widens the array, or gives it up.
@@ -93,24 +104,25 @@ func (t *intTable) cover(low, high int64, n int) {
 	t.low, t.dense = start, dense
 }
 
-// rehash moves the keys to a hash table with room for n of them and more.
+// rehash moves the keys to a hash table with room for more than n of them.
 func (t *intTable) rehash(n int) {
 	dense, slots := t.dense, t.slots
-	size := max(bits.Len(uint(n))+2, 6)
+	size := max(bits.Len(uint(n))+1, 6)
 	t.dense, t.slots, t.shift = nil, make([]intSlot, 1<<size), uint(64-size)
+	t.marks = make([]uint64, len(t.slots)/4)
 	if slots == nil {
 		t.seed = rand.Uint64() // so that no choice of keys collides every time
 	}
 	for i, number := range dense {
 		if key := t.low + int64(i); number != 0 {
-			*t.slot(key) = intSlot{key, number}
+			t.place(intSlot{key, number})
 		}
 	}
 	for _, s := range slots {
 		if s.number != 0 {
-			*t.slot(s.key) = s
+			t.place(s)
 		}
 	}
 }
 
-func (t *intTable) size() int { return 4*len(t.dense) + 16*len(t.slots) }
+func (t *intTable) size() int { return 4*len(t.dense) + 16*len(t.slots) + 8*len(t.marks) }

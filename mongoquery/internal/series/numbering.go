@@ -78,6 +78,8 @@ func (t *Numbering) integers(table *intTable, keys []int64, numbers []int32, add
 		switch place := uint64(key - table.low); {
 		case place < uint64(len(table.dense)):
 			number = table.dense[place] - 1
+		case table.slots != nil && !table.marked(key):
+			number = -1
 		case i > 0 && key == keys[i-1]:
 			number = numbers[i-1]
 		default:
