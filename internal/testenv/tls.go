@@ -6,7 +6,10 @@ import (
 	"crypto/rand"
 	"crypto/tls"
 	"crypto/x509"
+	"encoding/pem"
 	"net"
+	"os"
+	"path/filepath"
 	"testing"
 	"time"
 )
@@ -25,4 +28,18 @@ func TLS(t testing.TB) (server, client *tls.Config) {
 	trusted := x509.NewCertPool()
 	trusted.AddCert(certificate)
 	return &tls.Config{Certificates: []tls.Certificate{{Certificate: [][]byte{encoded}, PrivateKey: key}}}, &tls.Config{RootCAs: trusted}
+}
+
+// TLSFiles writes a server's certificate and key as PEM files, and returns their paths.
+func TLSFiles(t testing.TB, server *tls.Config) (certificate, key string) {
+	t.Helper()
+	write := func(kind string, encoded []byte) string {
+		path := filepath.Join(t.TempDir(), "tls.pem")
+		Must(t, os.WriteFile(path, pem.EncodeToMemory(&pem.Block{Type: kind, Bytes: encoded}), 0o600))
+		return path
+	}
+	pair := server.Certificates[0]
+	private, err := x509.MarshalPKCS8PrivateKey(pair.PrivateKey)
+	Must(t, err)
+	return write("CERTIFICATE", pair.Certificate[0]), write("PRIVATE KEY", private)
 }

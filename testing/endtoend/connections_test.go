@@ -5,6 +5,8 @@ import (
 	"strings"
 	"testing"
 
+	"go.mongodb.org/mongo-driver/v2/bson"
+
 	"example.com/qshield/internal/extjson"
 	"example.com/qshield/internal/testenv"
 	"example.com/qshield/testing/internal/harness"
@@ -17,9 +19,10 @@ func TestThousandIdleAndAbandonedConnections(t *testing.T) {
 	ask(t, db, `{"insert": "c", "documents": [{"_id": 1}]}`)
 	status := func(path string) int64 { return ask(t, db, `{"serverStatus": 1}`).At(path).Int64() }
 	// The live heap is measured by the collector, which large requests set going.
+	large := bson.Raw(extjson.Doc(`{"ping": 1, "comment": "` + strings.Repeat("x", 256<<10) + `"}`))
 	liveHeap := func() int64 {
-		for range 40 {
-			ask(t, db, `{"ping": 1, "comment": "`+strings.Repeat("x", 4<<20)+`"}`)
+		for range 400 {
+			testenv.Must(t, db.RunCommand(t.Context(), large).Err())
 		}
 		return status("qshield.liveHeapBytes")
 	}

@@ -15,6 +15,7 @@ import (
 	"slices"
 	"time"
 
+	"example.com/qshield/internal/protocol/fault"
 	"example.com/qshield/mongoquery/errcode"
 	"example.com/qshield/mongoquery/value"
 	"example.com/qshield/proxy/internal/handler"
@@ -98,7 +99,7 @@ func (c *connection) exchange(ctx context.Context) error {
 		if request.Silent {
 			return err // Hanging up is the only way to tell this client.
 		}
-		return c.write(&request, handler.ErrorReply(err), false)
+		return c.write(&request, fault.Reply(err), false)
 	}
 	if request.Silent {
 		// The client need not stay for an unacknowledged write, so nothing watches it.
@@ -191,7 +192,7 @@ func (c *connection) send(chunk []byte) error {
 // refuse tells the client why its connection ends, and returns that cause. Closing a socket with
 // unread input would reset it and lose the reply, so the input is drained for a moment.
 func (c *connection) refuse(request *message.Request, cause error) error {
-	if c.write(request, handler.ErrorReply(cause), false) == nil && c.socket.SetReadDeadline(time.Now().Add(linger)) == nil {
+	if c.write(request, fault.Reply(cause), false) == nil && c.socket.SetReadDeadline(time.Now().Add(linger)) == nil {
 		_, _ = c.reader.Discard(2 * message.MaxSize) // It ends with the input or the deadline.
 	}
 	return cause

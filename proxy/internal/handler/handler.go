@@ -10,6 +10,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"example.com/qshield/internal/protocol/fault"
 	"example.com/qshield/mongoquery/errcode"
 	"example.com/qshield/mongoquery/value"
 	"example.com/qshield/proxy/internal/login"
@@ -90,7 +91,7 @@ func (c *Conn) Run(ctx context.Context, request *message.Request) (reply value.D
 		reply, err = cmd.run(c, ctx, request.Command)
 	}
 	if err != nil {
-		return ErrorReply(err), false
+		return fault.Reply(err), false
 	}
 	return reply, cmd.streams && request.Exhaust && !request.Silent && c.handler.awaits(request.Command)
 }
