@@ -98,6 +98,9 @@ func (g Grant) validate(u *User) error {
 		return err
 	}
 	where, err := fill(g.Where, u.lookup(nil), filterContext)
+	if err == nil && readsClock(g.Where.Value()) {
+		err = errors.New("it cannot use $$NOW, since a user could set their clock back; grant again with a fixed date")
+	}
 	if err == nil {
 		err = parseFilter(where)
 	}
@@ -129,4 +132,14 @@ func parseFilter(filter value.Doc) error {
 		_, err = mongoquery.ParseFilter(filter, scope)
 	}
 	return err
+}
+
+func readsClock(v value.Value) bool {
+	for _, field := range v.Doc().All() {
+		if readsClock(field) {
+			return true
+		}
+	}
+	variable, _, _ := strings.Cut(v.Str(), ".")
+	return v.Type() == value.TypeString && variable == "$$NOW"
 }

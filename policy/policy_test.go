@@ -53,6 +53,7 @@ func TestRulesThatCannotBeEnforcedAreRefused(t *testing.T) {
 		"has no value":           ana(reader(`{"a": "$$user.absent"}`)),
 		"part of the query":      ana(reader(`{"a": "$$user.sly"}`)),
 		"$nope":                  ana(reader(`{"a": {"$nope": 1}}`)),
+		"clock back": ana(reader(`{"$expr": {"$gt": ["$until", "$$NOW"]}}`)),
 		"includes reading":       ana(policy.Grant{DB: "d", Collection: "c", Access: policy.Access{Write: true}}),
 		"_id names":              with(policy.Access{Hidden: []string{"_id.part"}}),
 		"array position":         with(policy.Access{Hidden: []string{"a.0"}}),

@@ -30,8 +30,7 @@ type Caller struct {
 	User *policy.User
 	// Now is the user's clock in milliseconds, for $$NOW in validators and for new ids and timestamps.
 	Now int64
-	// Expiry is the time in milliseconds by which documents expire. Row filters take it for $$NOW,
-	// since a user cannot move it forward.
+	// Expiry is the time in milliseconds by which documents expire.
 	Expiry int64
 	// KeepExpired stops a write from removing expired documents that are not in its way.
 	KeepExpired bool
@@ -103,7 +102,7 @@ func (db *DB) interrupted() error {
 
 // Guard returns the user's grant on a namespace, whether or not it exists.
 func (db *DB) Guard(ns Namespace) (*guard.Guard, error) {
-	return guard.New(db.caller.User.Access(ns.DB, ns.Collection), db.caller.Expiry)
+	return guard.New(db.caller.User.Access(ns.DB, ns.Collection))
 }
 
 // A right is a test of a grant, with the words for what it allows. Each includes reading, so

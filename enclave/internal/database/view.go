@@ -153,7 +153,7 @@ func (db *DB) viewList(name string, create bool) (*Collection, error) {
 		return nil, err
 	}
 	db.opened = slices.DeleteFunc(db.opened, func(c *Collection) bool { return c.Namespace == ns })
-	g, err := guard.New(policy.Access{Read: true, Write: true}, 0)
+	g, err := guard.New(policy.Access{Read: true, Write: true})
 	if err != nil {
 		return nil, err
 	}

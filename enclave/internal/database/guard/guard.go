@@ -23,13 +23,13 @@ type Guard struct {
 }
 
 // New returns the guard of a grant. The row filter compares strings by their bytes, whatever the
-// collation of the collection or of a query, and its $$NOW is now.
-func New(access policy.Access, now int64) (*Guard, error) {
+// collation of the collection or of a query.
+func New(access policy.Access) (*Guard, error) {
 	g := &Guard{Access: access, strip: mongoquery.Without(access.Hidden)}
 	if access.Where.IsEmpty() {
 		return g, nil
 	}
-	g.context = &mongoquery.Context{Now: now}
+	g.context = &mongoquery.Context{}
 	scope, err := mongoquery.NewScope(g.context, nil)
 	if err == nil {
 		g.where, err = mongoquery.ParseFilter(access.Where, scope)
