@@ -1,0 +1,150 @@
+package bench
+
+import (
+	"bytes"
+	"flag"
+	"fmt"
+	"maps"
+	"math"
+	"os"
+	"slices"
+	"strings"
+	"testing"
+	"time"
+
+	"go.mongodb.org/mongo-driver/v2/bson"
+
+	"example.com/qshield/testing/internal/harness"
+)
+
+var (
+	scales     = flag.String("scales", "0.1,1", "TPC-H scale factors")
+	coldRounds = flag.Int("cold-rounds", 1, "how often each query is measured after a restart")
+)
+
+// A workload is a file of named pipelines, with the indexes that both sides get.
+type workload struct {
+	Indexes map[string][]string
+	Queries map[string]query
+}
+
+type query struct {
+	Collection string
+	Pipeline   bson.A
+}
+
+func (r *rig) workload(path string) (w workload) {
+	text, err := os.ReadFile(path)
+	r.must(err)
+	r.must(bson.UnmarshalExtJSON(text, false, &w))
+	for collection, fields := range w.Indexes {
+		r.index(collection, fields...)
+	}
+	return w
+}
+
+// race runs a query on each side in turn, and returns the times if the answers agree.
+func (r *rig) race(name string, q query) (times [2]time.Duration) {
+	var answers [2][]bson.Raw
+	for i, side := range r.sides {
+		start := time.Now()
+		cursor, err := side.Collection(q.Collection).Aggregate(r.b.Context(), q.Pipeline)
+		r.must(err)
+		r.must(cursor.All(r.b.Context(), &answers[i]))
+		times[i] = time.Since(start)
+	}
+	if len(answers[0]) == 0 || !slices.EqualFunc(answers[0], answers[1], sameDocument) {
+		r.b.Fatalf("%s: the answers differ, or are empty:\nmongod  %v\nQShield %v", name, answers[0], answers[1])
+	}
+	return times
+}
+
+// sameDocument compares exactly, except that sums of doubles may differ by their order.
+func sameDocument(a, b bson.Raw) bool {
+	x, _ := a.Elements()
+	y, _ := b.Elements()
+	return slices.EqualFunc(x, y, func(x, y bson.RawElement) bool {
+		v, w := x.Value(), y.Value()
+		switch {
+		case x.Key() != y.Key() || v.Type != w.Type:
+			return false
+		case v.Type == bson.TypeDouble:
+			return math.Abs(v.Double()-w.Double()) <= 1e-12*math.Abs(v.Double())
+		case v.Type == bson.TypeEmbeddedDocument || v.Type == bson.TypeArray:
+			return sameDocument(v.Value, w.Value)
+		default:
+			return bytes.Equal(v.Value, w.Value)
+		}
+	})
+}
+
+// measure prints the queries' median times, and returns the sum of QShield's.
+func (r *rig) measure(title string, w workload, count int, prepare func(name string, q query)) (total time.Duration) {
+	if count == 0 {
+		return 0
+	}
+	rows, ratios := []string{"query\tmongod ms\tQShield ms\ttimes faster"}, []float64{}
+	for _, name := range slices.Sorted(maps.Keys(w.Queries)) {
+		var plain, shielded []time.Duration
+		for range count {
+			prepare(name, w.Queries[name])
+			times := r.race(name, w.Queries[name])
+			plain, shielded = append(plain, times[0]), append(shielded, times[1])
+		}
+		ratios, total = append(ratios, float64(median(plain))/float64(median(shielded))), total+median(shielded)
+		rows = append(rows, fmt.Sprintf("%s\t%s\t%s\t%.1f", name, milliseconds(median(plain)), milliseconds(median(shielded)), ratios[len(ratios)-1]))
+	}
+	printTable(r.b, title, append(rows, fmt.Sprintf("geometric mean\t\t\t%.1f", geometricMean(ratios))))
+	return total
+}
+
+// warm measures with every cache full: loading has filled them on both sides.
+func (r *rig) warm(title string, w workload) time.Duration {
+	return r.measure(title+", warm", w, *rounds, func(string, query) {})
+}
+
+func (r *rig) cold(title string, w workload) {
+	r.measure(title+", cold: every process restarted before each query", w, *coldRounds, func(string, query) { r.restart() })
+}
+
+func BenchmarkTPCH(b *testing.B) {
+	shared := harness.Shared(b, "workloads/tpch.json")
+	var previous time.Duration
+	for scale := range strings.SplitSeq(*scales, ",") {
+		b.Run(scale, func(b *testing.B) {
+			r := newRig(b)
+			loadTPCH(r, scale)
+			set, others := r.workload(shared), r.workload("testdata/tpch-others.json")
+			r.reportSpace()
+			total := r.warm("TPC-H set at scale "+scale, set)
+			if previous > 0 {
+				fmt.Printf("QShield's total is %.1f× that of the scale before\n", float64(total)/float64(previous))
+			}
+			previous = total
+			r.warm("Other queries on TPC-H at scale "+scale, others)
+			r.reportMemory()
+			r.cold("TPC-H set at scale "+scale, set)
+		})
+	}
+}
+
+func BenchmarkFlights(b *testing.B) {
+	r := newRig(b)
+	for _, table := range []string{"flights", "planes"} {
+		r.insert(table, harness.Flights(b, table))
+	}
+	r.analyse("nycflights13", "testdata/flights.json")
+}
+
+func BenchmarkNested(b *testing.B) {
+	r := newRig(b)
+	r.insert("events", irregularEvents(b, 300_000))
+	r.analyse("Nested, irregular documents", "testdata/nested.json")
+}
+
+func (r *rig) analyse(title, path string) {
+	w := r.workload(path)
+	r.reportSpace()
+	r.warm(title, w)
+	r.cold(title, w)
+}
