@@ -118,23 +118,27 @@ func (s *Server) Connect() *mongo.Client {
 // AddUser adds a user without grants, and returns their connection string.
 func (s *Server) AddUser(name string) string {
 	s.t.Helper()
-	const password = "correct-horse-battery"
 	add := s.Command("user", "add", name, "--password-stdin")
-	add.Stdin = strings.NewReader(password + "\n")
+	add.Stdin = strings.NewReader(Password + "\n")
 	testenv.Run(s.t, add)
-	return "mongodb://" + name + ":" + password + "@" + s.Address + "/"
+	return "mongodb://" + name + ":" + Password + "@" + s.Address + "/"
 }
 
 // Children returns the ids of the server's live child processes: its enclave and any workers.
 func (s *Server) Children() []int {
 	s.t.Helper()
-	var children []int
-	for line := range strings.Lines(testenv.Run(s.t, exec.Command("ps", "-A", "-o", "pid=,ppid=,stat="))) {
-		if fields := strings.Fields(line); fields[1] == strconv.Itoa(s.PID()) && !strings.HasPrefix(fields[2], "Z") {
+	return children(s.t, s.PID())
+}
+
+func children(t testing.TB, parent int) []int {
+	t.Helper()
+	var found []int
+	for line := range strings.Lines(testenv.Run(t, exec.Command("ps", "-A", "-o", "pid=,ppid=,stat="))) {
+		if fields := strings.Fields(line); fields[1] == strconv.Itoa(parent) && !strings.HasPrefix(fields[2], "Z") {
 			pid, err := strconv.Atoi(fields[0])
-			testenv.Must(s.t, err)
-			children = append(children, pid)
+			testenv.Must(t, err)
+			found = append(found, pid)
 		}
 	}
-	return children
+	return found
 }

@@ -1,0 +1,7 @@
+// Package crash runs the owner, the host and the proxy apart, and takes parts away: it kills
+// processes, loses disks and fails the backend under concurrent writes.
+//
+// The long run is:
+//
+//	go test ./testing/crash -run TestKills -kills 200 -timeout 30m
+package crash
