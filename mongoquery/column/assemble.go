@@ -97,14 +97,15 @@ func (l *leaf) withDocuments(others *series.Series, inner *level, rows []int32, 
 	}
 	values := a.Values(len(rows))
 	var room []byte
-	for i, row := range rows {
-		doc, err := l.appendDoc(l.renew(room, len(rows)-i), inner, int(row), nil)
-		if err != nil {
-			return nil, err
+	err := eachDistinct(values, rows, func(i int) (value.Value, error) {
+		doc, err := l.appendDoc(l.renew(room, len(rows)-i), inner, int(rows[i]), nil)
+		if room = doc[len(doc):]; len(doc) == 0 {
+			return others.At(i), err
 		}
-		if values[i], room = others.At(i), doc[len(doc):]; len(doc) > 0 {
-			values[i] = value.Doc(doc).Value()
-		}
+		return value.Doc(doc).Value(), err
+	})
+	if err != nil {
+		return nil, err
 	}
 	return series.Of(values, a), nil
 }

@@ -160,6 +160,9 @@ func (b *Batch) Field(path []string, rows []int32, a *series.Arena) (*series.Ser
 	if err != nil {
 		return nil, err
 	}
+	if inner != nil && !s.Fits() {
+		return nil, series.ErrTooLarge
+	}
 	values := a.Values(s.Len)
 	for i := range values {
 		values[i] = inner.apply(s.At(i))
@@ -175,7 +178,7 @@ func (b *Batch) field(path []string, rows []int32, a *series.Arena) (*series.Ser
 	if rows != nil {
 		places = series.Gather(a.Rows(len(rows)), places, rows)
 	}
-	stored, docs := a.Rows(len(places))[:0], a.Values(len(places))[:0]
+	stored, docs := a.Rows(len(places))[:0], a.Values(len(b.loose))[:0]
 	for _, place := range places {
 		if place >= 0 {
 			stored = append(stored, place)
@@ -191,14 +194,13 @@ func (b *Batch) field(path []string, rows []int32, a *series.Arena) (*series.Ser
 	if fromLeaf == nil || len(docs) == 0 {
 		return fromLeaf, err
 	}
-	values, taken := a.Values(len(places)), 0
+	order, taken := a.Rows(len(places)), int32(0)
 	for i, place := range places {
-		if place >= 0 {
-			values[i] = fromLeaf.At(taken)
+		if order[i] = taken; place >= 0 {
 			taken++
 		} else {
-			values[i] = fromLoose.At(i - taken)
+			order[i] = int32(len(stored)+i) - taken
 		}
 	}
-	return series.Of(values, a), nil
+	return series.Concat([]*series.Series{fromLeaf, fromLoose}, a).Take(order, a), nil
 }

@@ -28,14 +28,31 @@ func (b *Batch) Pick(keep func(name string) bool, rows []int32, a *series.Arena)
 	}
 	docs := a.Values(len(rows))
 	var room []byte
+	err := eachDistinct(docs, rows, func(i int) (value.Value, error) {
+		doc, err := b.build(&room, int(rows[i]), len(rows)-i, only)
+		return doc.Value(), err
+	})
+	return &series.Series{Len: len(docs), Values: docs}, err
+}
+
+// eachDistinct fills dst with what build gives for each of the rows. Repeats of a row, which an
+// unwind or a join leaves, share one value.
+func eachDistinct(dst []value.Value, rows []int32, build func(i int) (value.Value, error)) error {
+	room := series.Room(len(rows))
 	for i, row := range rows {
-		doc, err := b.build(&room, int(row), len(rows)-i, only)
-		if err != nil {
-			return nil, err
+		if i > 0 && row == rows[i-1] {
+			dst[i] = dst[i-1]
+			continue
 		}
-		docs[i] = doc.Value()
+		v, err := build(i)
+		if err != nil {
+			return err
+		}
+		if dst[i], room = v, room-v.Size(); room < 0 {
+			return series.ErrTooLarge
+		}
 	}
-	return &series.Series{Len: len(docs), Values: docs}, nil
+	return nil
 }
 
 func (p *pick) filter(doc value.Doc) value.Doc {

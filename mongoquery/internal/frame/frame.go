@@ -112,7 +112,7 @@ func (f *Frame) Reach(path []string) (s *series.Series, rest []string, err error
 
 // Docs returns, for each row, a document that holds at least what needs asks for.
 func (f *Frame) Docs(needs *Needs) (*series.Series, error) {
-	narrow, err := f.narrow(needs, nil, func(s *series.Series) *series.Series { return s })
+	narrow, err := f.narrow(needs, nil, func(s *series.Series) (View, error) { return Values(s), nil })
 	if err != nil {
 		return nil, err
 	}
@@ -123,17 +123,20 @@ func (f *Frame) Docs(needs *Needs) (*series.Series, error) {
 func (f *Frame) Retain(needs *Needs) (*Table, error) {
 	t := &Table{Len: f.Len}
 	var err error
-	t.root, err = f.narrow(needs, nil, func(s *series.Series) *series.Series {
+	t.root, err = f.narrow(needs, nil, func(s *series.Series) (View, error) {
+		if !s.Fits() || t.Size > 4*series.Room(max(f.Len, 2)) {
+			return nil, series.ErrTooLarge
+		}
 		s = s.Clone()
 		t.Size += s.Size()
-		return s
+		return Values(s), nil
 	})
 	return t, err
 }
 
 // narrow fetches what needs asks for below a path, and passes each series through keep. It stops at
 // any array on the way, and keeps that whole.
-func (f *Frame) narrow(needs *Needs, path []string, keep func(*series.Series) *series.Series) (View, error) {
+func (f *Frame) narrow(needs *Needs, path []string, keep func(*series.Series) (View, error)) (View, error) {
 	var s *series.Series
 	var err error
 	switch {
@@ -148,13 +151,13 @@ func (f *Frame) narrow(needs *Needs, path []string, keep func(*series.Series) *s
 		}
 		s, err = f.Field(path)
 	}
-	if s == nil {
+	if s == nil || err != nil {
 		return nil, err
 	}
-	return Values(keep(s)), nil
+	return keep(s)
 }
 
-func (f *Frame) narrowEach(needs *Needs, path []string, keep func(*series.Series) *series.Series) (View, error) {
+func (f *Frame) narrowEach(needs *Needs, path []string, keep func(*series.Series) (View, error)) (View, error) {
 	children := make([]View, len(needs.names))
 	for i, name := range needs.names {
 		var err error

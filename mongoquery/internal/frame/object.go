@@ -59,8 +59,13 @@ func (v *object) Pick(keep func(string) bool, rows []int32, a *series.Arena) (*s
 			return nil, err
 		}
 	}
+	room := series.Room(len(docs))
 	for row := range docs {
-		docs[row] = b.build(base.At(row).Doc(), row, len(docs)-row).Value()
+		doc := b.build(base.At(row).Doc(), row, len(docs)-row)
+		if room -= len(doc); doc == nil || room < 0 {
+			return nil, series.ErrTooLarge
+		}
+		docs[row] = doc.Value()
 	}
 	return &series.Series{Len: len(docs), Values: docs}, nil
 }
@@ -74,9 +79,10 @@ type builder struct {
 	last   int // the size of the previous document
 }
 
+// build returns nil for a document that is too large.
 func (b *builder) build(base value.Doc, row, remaining int) value.Doc {
 	const shared = 16 << 10
-	if likely := max(b.last+b.last/4, len(base)+32); cap(b.room) < likely {
+	if likely := b.last + b.last/4 + 32; cap(b.room) < likely {
 		b.room = make([]byte, 0, max(likely, min(likely*remaining, shared)))
 	}
 	doc := append(b.room, 0, 0, 0, 0) //nolint:gocritic // the document takes the front of room
@@ -85,11 +91,16 @@ func (b *builder) build(base value.Doc, row, remaining int) value.Doc {
 		if i := slices.Index(b.names, name); i >= 0 && !b.placed[i] {
 			v, b.placed[i] = b.fields[i].At(row), true
 		}
-		doc = appendField(doc, name, v)
+		if doc = appendField(doc, name, v); doc == nil {
+			return nil
+		}
 	}
 	for i, name := range b.names {
-		if !b.placed[i] {
-			doc = appendField(doc, name, b.fields[i].At(row))
+		if b.placed[i] {
+			continue
+		}
+		if doc = appendField(doc, name, b.fields[i].At(row)); doc == nil {
+			return nil
 		}
 	}
 	doc = append(doc, 0)
@@ -99,8 +110,12 @@ func (b *builder) build(base value.Doc, row, remaining int) value.Doc {
 }
 
 func appendField(doc []byte, name string, v value.Value) []byte {
+	const maxBetweenStages = 4 * value.MaxDocSize
 	if v.IsMissing() {
 		return doc
+	}
+	if len(doc)+v.Size() > maxBetweenStages {
+		return nil
 	}
 	return v.Append(append(append(append(doc, byte(v.Type())), name...), 0))
 }

@@ -44,6 +44,9 @@ func (v values) Pick(keep func(string) bool, rows []int32, a *series.Arena) (*se
 	if err != nil || keep == nil {
 		return s, err
 	}
+	if !s.Fits() {
+		return nil, series.ErrTooLarge
+	}
 	docs := a.Values(s.Len)
 	for i := range docs {
 		docs[i] = series.Only(s.At(i).Doc(), keep).Value()

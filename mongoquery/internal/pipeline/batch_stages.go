@@ -5,6 +5,7 @@ import (
 
 	"example.com/qshield/mongoquery/internal/accum"
 	"example.com/qshield/mongoquery/internal/expr"
+	"example.com/qshield/mongoquery/internal/optimize"
 	"example.com/qshield/mongoquery/internal/stage"
 	"example.com/qshield/mongoquery/internal/vector"
 	"example.com/qshield/mongoquery/value"
@@ -17,7 +18,7 @@ func (r *run) translate(stages []stage.Stage) (*batchPlan, error) {
 	n := 0
 	for ; n < len(stages); n++ {
 		next := batchStage(stages[n])
-		if lookup, ok := stages[n].(*stage.Lookup); ok && !limitedSoon(stages[n+1:]) {
+		if lookup, ok := stages[n].(*stage.Lookup); ok && !limitedSoon(stages[n+1:]) && !showsEverything(stages) {
 			var err error
 			if next, err = r.batchLookup(lookup); err != nil {
 				return nil, err
@@ -48,6 +49,12 @@ func limitedSoon(stages []stage.Stage) bool {
 		}
 	}
 	return false
+}
+
+// showsEverything reports whether stages pass on every document of a collection, whole. Such a
+// cursor is seldom read to its end, and then sending the documents costs more than joining them.
+func showsEverything(stages []stage.Stage) bool {
+	return !has[*stage.Match](stages) && !slices.ContainsFunc(stages, readsAll) && optimize.Fields(stages) == nil
 }
 
 // batchStage returns nil for a stage that the batch engine lacks, and for a $lookup.

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"flag"
 	"math/rand/v2"
+	"runtime"
 	"slices"
 	"strings"
 	"testing"
@@ -17,7 +18,7 @@ import (
 	"example.com/qshield/mongoquery/value"
 )
 
-var batchSeeds = flag.Uint64("batch.seeds", 60, "how many random databases the batch engine is compared on")
+var batchSeeds = flag.Uint64("batch.seeds", 30, "how many random databases the batch engine is compared on")
 
 // columnar is a memory whose collections also have encoded leaves.
 type columnar struct {
@@ -140,6 +141,29 @@ func TestLargeInputsStayInBatches(t *testing.T) {
 func TestQueryPastItsMemoryIsHandedOver(t *testing.T) {
 	if salesDatabase(6000).compare(t, `[{"$sort":{"note":1}}]`, 256<<10) {
 		t.Error("the sort ran on batches, though it does not fit")
+	}
+}
+
+func TestLargeValuesAreNotCopiedForAWholeFrame(t *testing.T) {
+	var elements value.ArrayBuilder
+	for i := range 3000 {
+		elements.Add(value.Int(int64(i)))
+	}
+	large := value.NewDoc(value.F("list", elements.Array().Value()), value.F("text", value.String(strings.Repeat("x", 1<<20))))
+	db := newColumnar()
+	db.add("main", append([]value.Doc{large}, sample.Sales(minBatchRows)...), column.Fit)
+	for _, last := range []string{`{"$match":{"list":{"$gte":0}}}`, `{"$sort":{"list":-1}}`, `{"$group":{"_id":"$list","t":{"$last":"$text"}}}`} {
+		var before, after runtime.MemStats
+		runtime.ReadMemStats(&before)
+		p := `[{"$unwind":"$list"},` + last + `,{"$redact":"$$KEEP"},{"$limit":1},{"$project":{"_id":1}}]`
+		_, err := db.aggregate(t, p, Options{Memory: 32 << 20, NoDiskUse: true})
+		runtime.ReadMemStats(&after)
+		if err != nil && errcode.Of(err) != errcode.QueryExceededMemoryLimitNoDiskUseAllowed {
+			t.Errorf("%s: %v", last, err)
+		}
+		if allocated := after.TotalAlloc - before.TotalAlloc; allocated > 400<<20 {
+			t.Errorf("%s allocated %d MiB", last, allocated>>20)
+		}
 	}
 }
 

@@ -22,20 +22,6 @@ func (s *Series) Clone() *Series {
 	return &c
 }
 
-func (s *Series) valueBytes() int {
-	size := 0
-	for i := range s.Values {
-		size += s.Values[i].Size()
-	}
-	return size
-}
-
-// Size estimates the memory that a clone holds.
-func (s *Series) Size() int {
-	const header, perValue = 136, 32
-	return header + len(s.Types) + 8*(len(s.Ints)+len(s.Floats)) + 4*len(s.Codes) + perValue*len(s.Values) + s.valueBytes()
-}
-
 // All returns the value of every row. The caller does not change the slice.
 func (s *Series) All(a *Arena) []value.Value {
 	if s.Kind == Plain {

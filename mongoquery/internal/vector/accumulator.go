@@ -26,7 +26,7 @@ type accumulator interface {
 const valueBytes = 32 // of a value.Value, without the bytes that it points to
 
 func compileAccumulator(spec *accum.Spec) func() accumulator {
-	argument := compile(spec.Argument)
+	argument := copyable(compile(spec.Argument))
 	return func() accumulator {
 		switch name := spec.Name; {
 		case name == "$sum" || name == "$count" || name == "$avg":

@@ -98,6 +98,9 @@ func fieldSide(path []string, keysOf func(value.Doc) ([]value.Value, error)) sid
 		if err != nil {
 			return keys{}, err
 		}
+		if s != nil && !s.Fits() {
+			return keys{}, series.ErrTooLarge
+		}
 		if s != nil && !s.Has(value.TypeArray) && !s.Has(value.TypeUndefined) {
 			return keys{values: s.Replace(value.TypeMissing, value.Null, f.Arena)}, nil
 		}
@@ -149,7 +152,7 @@ func appendEqualities(probes, fields []expr.Expr, e expr.Expr) (_, _ []expr.Expr
 }
 
 func exprSide(parts []expr.Expr) side {
-	needs, formulas := &frame.Needs{}, mapEach(parts, compile)
+	needs, formulas := &frame.Needs{}, mapEach(mapEach(parts, compile), copyable)
 	names := make([]string, len(parts))
 	for i, part := range parts {
 		names[i] = strconv.Itoa(i)

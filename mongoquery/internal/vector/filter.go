@@ -1,7 +1,6 @@
 package vector
 
 import (
-	"errors"
 	"slices"
 
 	"example.com/qshield/mongoquery/column"
@@ -43,7 +42,7 @@ func (rf *RowFilter) Rows(b *column.Batch) ([]int32, error) {
 	if rf.test != nil && b.Len() > 0 {
 		defer rf.worker.arena.Forget()
 		rows, err := rf.test(&rf.worker, frame.New(frame.Stored(b), b.Len(), &rf.worker.arena))
-		if !errors.Is(err, ErrDeclined) {
+		if !declines(err) {
 			return slices.Clone(rows), err
 		}
 	}

@@ -50,6 +50,9 @@ func (in flow) then(s step) flow {
 	return in
 }
 
+// isTable reports whether the flow is just the rows of a table.
+func (in flow) isTable() bool { return in.table != nil && len(in.steps) == 0 }
+
 // inputRows estimates the rows ahead of the steps.
 func (in flow) inputRows() int {
 	if in.table != nil {
@@ -196,7 +199,7 @@ func (r *run) smaller(in flow, rival int, needs *frame.Needs) (*frame.Table, err
 	if in.inputRows() > rival && (len(in.steps) == 0 || rival <= 2*frameRows) {
 		return nil, nil
 	}
-	if in.table != nil && len(in.steps) == 0 {
+	if in.isTable() {
 		return in.table, nil
 	}
 	var rows, bytes atomic.Int64

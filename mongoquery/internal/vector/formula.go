@@ -89,6 +89,17 @@ func compileCall(c *expr.Call) formula {
 	}
 }
 
+// copyable guards a formula whose values will each be copied.
+func copyable(evaluate formula) formula {
+	return func(w *worker, f *frame.Frame) (*series.Series, error) {
+		s, err := evaluate(w, f)
+		if err == nil && !s.Fits() {
+			return nil, series.ErrTooLarge
+		}
+		return s, err
+	}
+}
+
 func constant(v value.Value) formula {
 	return func(_ *worker, f *frame.Frame) (*series.Series, error) { return series.Repeat(v, f.Len), nil }
 }

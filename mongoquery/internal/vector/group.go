@@ -45,7 +45,7 @@ func (g *groupStage) needs(*frame.Needs) *frame.Needs {
 }
 
 func (g *groupStage) open(r *run, in flow, _ *frame.Needs) (flow, error) {
-	keys := mapEach(g.keys, compile)
+	keys := mapEach(mapEach(g.keys, compile), copyable)
 	if len(keys) == 1 { // also where it is the one field of a document
 		keys[0] = missingAsNull(keys[0])
 	}

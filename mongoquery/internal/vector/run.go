@@ -43,6 +43,14 @@ func (r *run) charge(bytes int) error {
 
 func (r *run) release(bytes int) { r.used.Add(int64(-bytes)) }
 
+// forget lets go of the sections and documents that the workers read last.
+func (r *run) forget() {
+	for _, w := range r.workers {
+		w.arena.Forget()
+		w.env.Root = nil
+	}
+}
+
 // retain copies rows out of a frame, and charges for them.
 func (r *run) retain(f *frame.Frame, needs *frame.Needs) (*frame.Table, error) {
 	t, err := f.Retain(needs)

@@ -48,7 +48,7 @@ type leaders struct {
 
 func (s *sortStage) open(r *run, in flow, after *frame.Needs) (flow, error) {
 	t := in.table
-	if t == nil || len(in.steps) > 0 || t.Len/frameRows > s.limit {
+	if !in.isTable() || t.Len/frameRows > s.limit {
 		var err error
 		if t, err = s.collect(r, in, s.needs(after)); err != nil {
 			return flow{}, err

@@ -13,8 +13,6 @@ package vector
 
 import (
 	"errors"
-	"math"
-	"slices"
 
 	"example.com/qshield/mongoquery/column"
 	"example.com/qshield/mongoquery/internal/expr"
@@ -50,6 +48,10 @@ func decline(err error) error {
 	return ErrDeclined
 }
 
+func declines(err error) bool {
+	return errors.Is(err, ErrDeclined) || errors.Is(err, series.ErrTooLarge)
+}
+
 // maxFrameBytes bounds the values that one formula or one join computes for one frame.
 const maxFrameBytes = value.MaxDocSize
 
@@ -68,87 +70,6 @@ type Query struct {
 	// Atomic asks that ErrDeclined come before the first result or not at all.
 	Atomic bool
 }
-
-// A Stream yields the results of a query.
-type Stream struct {
-	query   Query
-	run     run
-	needs   *frame.Needs
-	reader  *reader
-	wave    int
-	pending []*series.Series
-	row     int // the next of pending[0]
-	charged int // for pending
-}
-
-// Open returns the results of a query. It does no work yet.
-func Open(q Query) *Stream {
-	return &Stream{query: q, run: run{env: q.Env, budget: q.Memory}, needs: needFields(q.Fields), wave: 1}
-}
-
-// Next returns nil at the end. After an error the Stream is of no more use.
-func (s *Stream) Next() (value.Doc, error) {
-	for len(s.pending) == 0 {
-		if s.reader != nil && s.reader.done {
-			return nil, nil
-		}
-		if err := s.fill(); err != nil {
-			return nil, err
-		}
-	}
-	doc := s.pending[0].At(s.row).Doc()
-	if s.row++; s.row == s.pending[0].Len {
-		s.pending, s.row = s.pending[1:], 0
-	}
-	return doc, nil
-}
-
-func (s *Stream) fill() (err error) {
-	if s.reader == nil {
-		in := flow{collection: s.query.Collection}
-		if in.collection == nil {
-			in = flowOf(s.query.Docs)
-		}
-		out, err := s.run.open(in, s.query.Stages, s.needs)
-		if err != nil {
-			return err
-		}
-		s.reader = &reader{flow: out}
-		switch {
-		case !s.query.Atomic:
-		case len(out.steps) > 0:
-			s.wave = math.MaxInt
-		default: // documents are built a few frames at a time, from a table that fitted
-			s.run.budget = math.MaxInt
-		}
-	}
-	s.run.release(s.charged)
-	s.pending, err = gather(&s.run, s.reader, s.wave, func(_ *worker, f *frame.Frame) (*series.Series, error) {
-		docs, err := f.Docs(s.needs)
-		if err != nil {
-			return nil, err
-		}
-		docs = &series.Series{Len: docs.Len, Values: slices.Clone(docs.All(f.Arena))}
-		return docs, s.run.charge(docs.Size())
-	})
-	if err != nil {
-		return err
-	}
-	rows := 0
-	s.charged = 0
-	for _, docs := range s.pending {
-		rows, s.charged = rows+docs.Len, s.charged+docs.Size()
-	}
-	s.wave = nextWave(s.wave, rows)
-	for _, w := range s.run.workers {
-		w.arena.Forget()
-		w.env.Root = nil
-	}
-	return nil
-}
-
-// Held returns about how many bytes the Stream holds.
-func (s *Stream) Held() int { return int(s.run.used.Load()) }
 
 // needsBefore returns what the stages read of their input.
 func needsBefore(stages []Stage, after *frame.Needs) *frame.Needs {
