@@ -53,7 +53,7 @@ type hostOptions struct {
 func (h *hostOptions) flags(flags *pflag.FlagSet) {
 	flags.StringVar(&h.backend, "backend", "", "keep the ciphertext in the MongoDB at this `URI`, not in the embedded store")
 	flags.Uint32Var(&h.cacheMiB, "cache-mib", 0, "ciphertext that the enclave keeps in memory (default 1024)")
-	flags.Uint32Var(&h.queryMiB, "query-mib", 0, "memory of one query, past which it spills to encrypted pages (default 100)")
+	flags.Uint32Var(&h.queryMiB, "query-mib", 0, "memory of one query, past which it spills to encrypted pages (default 512)")
 }
 
 // A localHost is a host in this process, which the owner's commands reach through its socket.

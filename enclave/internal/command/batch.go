@@ -46,7 +46,8 @@ func (c *call) runBatch(statements value.Array, run func(index int, statement va
 		if err == nil {
 			continue
 		}
-		if !isRefusal(err) {
+		// mongod finds a pipeline's malformed or unknown stage before it runs any statement.
+		if code := errcode.Of(err); !isRefusal(err) || code == 40323 || code == 40324 {
 			return err
 		}
 		refusals.Add(writeError(i, refusalOf(err), refusals.Size() < fullErrorBytes).Value())

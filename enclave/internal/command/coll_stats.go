@@ -16,19 +16,21 @@ var collStatsCommand = command{
 }
 
 var collStatsStageFields = argument.Spec{
-	argument.Optional("count", func(at argument.Path, v value.Value) error {
-		if err := argument.Doc(at, v); err != nil || v.Doc().IsEmpty() {
-			return err
-		}
-		return errcode.New(31170, "expected an empty object for %s", at)
-	}),
+	argument.Optional("count", emptyDoc),
 	argument.Optional("storageStats", argument.Nested(
-		scaleOption, argument.Optional("verbose", argument.Bool),
-		argument.Optional("waitForLock", argument.Bool), argument.Optional("numericOnly", argument.Bool),
+		scaleOption, argument.Optional("verbose", argument.Bool).Strict(),
+		argument.Optional("waitForLock", argument.Bool).Strict(), argument.Optional("numericOnly", argument.Bool).Strict(),
 	)),
 	// Neither is measured, so the result leaves both out.
-	argument.Optional("latencyStats", argument.Nested(argument.Optional("histograms", argument.Bool))),
-	argument.Optional("queryExecStats", argument.Doc),
+	argument.Optional("latencyStats", argument.Nested(argument.Optional("histograms", argument.Bool).Strict())),
+	argument.Optional("queryExecStats", emptyDoc),
+}
+
+func emptyDoc(at argument.Path, v value.Value) error {
+	if err := argument.Doc(at, v); err != nil || v.Doc().IsEmpty() {
+		return err
+	}
+	return errcode.New(31170, "expected an empty object for %s", at)
 }
 
 func (c *call) collStats() error {
@@ -54,7 +56,7 @@ func (k *catalog) collStatsStage(ns database.Namespace, spec value.Doc) (mongoqu
 	}
 	doc := value.NewDoc(value.F("ns", value.String(ns.String())), value.F("localTime", value.Date(k.context.Now)))
 	storage, count := spec.Get("storageStats"), spec.Get("count")
-	if storage.IsNullish() && count.IsNullish() {
+	if storage.IsNullish() && count.IsNullish() && spec.Get("queryExecStats").IsNullish() {
 		return &list{doc}, nil
 	}
 	collection, err := k.existing(ns)
@@ -78,6 +80,8 @@ func storageStats(stats database.Stats, scale int64) value.Doc {
 	if stats.Count > 0 {
 		b.Add("avgObjSize", value.Int(stats.Size/stats.Count))
 	}
+	b.Add("numOrphanDocs", value.Int32(0))
+	b.Add("indexBuilds", value.NewArray().Value())
 	b.Add("capped", value.Bool(false))
 	b.Add("nindexes", value.Int(int64(len(stats.IndexSizes))))
 	if stats.Physical {

@@ -3,6 +3,7 @@ package command
 import (
 	"math"
 	"slices"
+	"strings"
 
 	"example.com/qshield/enclave/internal/command/argument"
 	"example.com/qshield/enclave/internal/database"
@@ -56,6 +57,9 @@ func viewSource(at argument.Path, v value.Value) error {
 	if v.Str() == "" {
 		return errcode.New(errcode.BadValue, "'viewOn' cannot be empty")
 	}
+	if strings.Contains(v.Str(), "$") {
+		return errcode.New(errcode.InvalidNamespace, "invalid name for 'viewOn': %q", v.Str())
+	}
 	return argument.CheckCollection(v.Str())
 }
 
@@ -68,7 +72,7 @@ func engineOptions(at argument.Path, v value.Value) error {
 		if options.Type() != value.TypeDoc {
 			return errcode.New(errcode.BadValue, "'%s.%s' must be an embedded document", at, engine)
 		}
-		if engine != "wiredTiger" && engine != "inMemory" {
+		if engine != "wiredTiger" {
 			return errcode.New(errcode.InvalidOptions, "%s is not a storage engine", engine)
 		}
 		for name, setting := range options.Doc().All() {
@@ -102,7 +106,7 @@ func (c *call) create() error {
 		return err
 	}
 	options := c.options("validator", "validationLevel", "validationAction", "collation", "storageEngine",
-		"indexOptionDefaults", "idIndex", "changeStreamPreAndPostImages", "viewOn", "pipeline")
+		"indexOptionDefaults", "idIndex", "autoIndexId", "changeStreamPreAndPostImages", "viewOn", "pipeline")
 	if options.Has("viewOn") {
 		// Like mongod, a view drops the options that only say how to store and validate documents.
 		options = c.options("viewOn", "pipeline", "collation")
@@ -150,7 +154,7 @@ func (c *call) options(names ...string) value.Doc {
 	var b value.Builder
 	for _, name := range names {
 		switch v := c.arg(name); {
-		case v.IsNullish():
+		case v.IsNullish(), (name == "storageEngine" || name == "indexOptionDefaults") && v.Doc().IsEmpty():
 		case v.Type() == value.TypeArray:
 			b.Add(name, value.NewArray(argument.Elements(v)...).Value())
 		default:
@@ -162,6 +166,9 @@ func (c *call) options(names ...string) value.Doc {
 
 // checkView parses the pipeline among a view's options.
 func (c *call) checkView(ns database.Namespace, options value.Doc) error {
+	if options.At("pipeline.0").Doc().Has("$documents") {
+		return errcode.New(errcode.InvalidNamespace, "$documents cannot start a view, which reads a collection")
+	}
 	head, _ := c.engine.store.Status()
 	evaluation := c.newContext(head)
 	scope, err := mongoquery.NewScope(&evaluation, nil)

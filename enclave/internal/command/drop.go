@@ -2,6 +2,7 @@ package command
 
 import (
 	"example.com/qshield/enclave/internal/command/argument"
+	"example.com/qshield/mongoquery/errcode"
 	"example.com/qshield/mongoquery/value"
 )
 
@@ -12,7 +13,7 @@ var dropCommand = command{
 	run:    (*call).drop,
 }
 
-// drop succeeds on a collection that does not exist, as it does since MongoDB 7.0.
+// drop refuses a collection that does not exist, as mongod did before 7.0. Drivers ignore that error.
 func (c *call) drop() error {
 	ns, err := c.namespace()
 	if err != nil {
@@ -23,12 +24,13 @@ func (c *call) drop() error {
 			return err
 		}
 		indexes, existed, err := w.Drop(ns)
+		if !existed && err == nil {
+			return errcode.New(errcode.NamespaceNotFound, "ns not found")
+		}
 		if indexes > 0 {
 			c.reply.Add("nIndexesWas", value.Int(int64(indexes)))
 		}
-		if existed {
-			c.reply.Add("ns", value.String(ns.String()))
-		}
+		c.reply.Add("ns", value.String(ns.String()))
 		return err
 	})
 }

@@ -46,6 +46,9 @@ func (c *call) explain() error {
 	if cmd.query == nil {
 		return errcode.New(errcode.IllegalOperation, "cannot explain %s", c.name)
 	}
+	if c.name == "aggregate" && (c.body.Has("explain") || !c.body.Has("cursor")) {
+		return errcode.New(errcode.FailedToParse, "an aggregate inside explain needs the 'cursor' option, and cannot have 'explain'")
+	}
 	return c.explainQuery(cmd.query, execute)
 }
 
@@ -56,8 +59,8 @@ func (c *call) explainQuery(query func(*call, *catalog) (*mongoquery.Pipeline, e
 		if err != nil {
 			return err
 		}
-		if size := c.user.Access(k.grouped.DB, k.grouped.Collection).MinGroup; k.grouped.DB != "" {
-			return mingroup.Refuse("explain", size)
+		if ns := k.grouped; ns.DB != "" {
+			return mingroup.Refuse("explain", c.user.Access(ns.DB, ns.Collection).MinGroup)
 		}
 		paths := &pathRecorder{catalog: k}
 		operators, err := pipeline.Explain(paths)

@@ -46,6 +46,9 @@ func (c *call) find() error {
 	ns, _ := c.namespace() // the query has checked it
 	if r.scanned, err = r.Lookup(ns); err == nil && r.scanned != nil && c.arg("tailable").Truthy() {
 		err = errcode.New(errcode.BadValue, "tailable cursor requested on non capped collection; use a change stream")
+		if r.scanned.ViewOn != "" {
+			err = errcode.New(errcode.InvalidPipelineOperator, "tailable cursors are not supported on a view")
+		}
 	}
 	if err != nil {
 		r.Close()
