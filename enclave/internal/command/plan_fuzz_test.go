@@ -9,6 +9,7 @@ import (
 	"example.com/qshield/internal/extjson"
 	"example.com/qshield/internal/protocol/fault"
 	"example.com/qshield/internal/protocol/link"
+	"example.com/qshield/internal/protocol/proof"
 	"example.com/qshield/mongoquery"
 	"example.com/qshield/mongoquery/errcode"
 	"example.com/qshield/mongoquery/value"
