@@ -133,11 +133,12 @@ func (d Doc) Len() int {
 	return n
 }
 
-// Depth returns the levels of nesting: 1 for a document that holds no document or array.
+// Depth returns the levels of nesting: 1 for a document that holds no document or array. As in
+// mongod, an empty one adds no level.
 func (d Doc) Depth() int {
 	deepest := 0
 	for _, v := range d.All() {
-		if inner := v.Doc(); inner != nil {
+		if inner := v.Doc(); !inner.IsEmpty() {
 			deepest = max(deepest, inner.Depth())
 		}
 	}

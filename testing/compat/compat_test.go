@@ -44,6 +44,7 @@ func TestCompat(t *testing.T) {
 		name := strings.TrimSuffix(filepath.Base(path), ".txt")
 		t.Run(name, func(t *testing.T) { open(name).runScript(t, path) })
 	}
+	t.Run("limits", open("limits").runLimits)
 	for seed := range uint64(randomSeeds) {
 		t.Run(fmt.Sprint("random ", seed), func(t *testing.T) { open(fmt.Sprint("random", seed)).runRandom(t, seed) })
 	}
@@ -70,7 +71,7 @@ func (p pair) compare(t *testing.T, command string, unordered bool) (want outcom
 	t.Helper()
 	want, got := run(t, p.mongod, command, unordered), run(t, p.qshield, command, unordered)
 	if got.text != want.text {
-		t.Errorf("%s\n mongod: %.1500s\nqshield: %.1500s", command, want.text, got.text)
+		t.Errorf("%.1500s\n mongod: %.1500s\nqshield: %.1500s", command, want.text, got.text)
 	}
 	return want, got.text == want.text
 }

@@ -33,7 +33,7 @@ func TestRefusedInsertChangesNothing(t *testing.T) {
 		return value.NewDoc(value.F("_id", value.Int32(1)), value.F("s", value.String(strings.Repeat("s", size-22))))
 	}
 	nested := func(levels int) value.Doc {
-		d := value.NewDoc()
+		d := value.NewDoc(value.F("n", value.Null))
 		for range levels - 1 {
 			d = value.NewDoc(value.F("n", d.Value()))
 		}
