@@ -32,6 +32,8 @@ func (s simulated) Report(data []byte) ([]byte, error) {
 	return attest.SimulatedReport(s.measurement[:], data)
 }
 
+func (simulated) Verify(report []byte) (attest.Claims, error) { return attest.ReadSimulated(report) }
+
 func (s simulated) Seal(data []byte) ([]byte, error) {
 	return s.measurement.Seal(nil, sealPurpose, data, nil), nil
 }

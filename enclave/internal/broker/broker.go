@@ -17,6 +17,7 @@ import (
 	"example.com/qshield/enclave/internal/notary"
 	"example.com/qshield/enclave/internal/store"
 	"example.com/qshield/enclave/internal/unlock"
+	"example.com/qshield/internal/protocol/attest"
 	"example.com/qshield/internal/protocol/control"
 	"example.com/qshield/internal/protocol/fault"
 	"example.com/qshield/internal/protocol/head"
@@ -31,6 +32,8 @@ type Platform interface {
 	Name() string
 	// Report returns evidence that this build, on this platform, chose the 64 bytes of data.
 	Report(data []byte) ([]byte, error)
+	// Verify returns the claims of another enclave's report, if this platform vouches for it.
+	Verify(report []byte) (attest.Claims, error)
 	// Seal encrypts data so that only this build, on this machine, can Unseal it.
 	Seal(data []byte) ([]byte, error)
 	Unseal(sealed []byte) ([]byte, error)

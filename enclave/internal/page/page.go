@@ -87,12 +87,30 @@ type Page struct {
 	starts []int // of each section, and of the padding
 }
 
+// Salt returns the salt of a page, given its first piece, or nil if that is too short.
+func Salt(data []byte) []byte {
+	if len(data) < headerSize {
+		return nil
+	}
+	return data[1:headerSize]
+}
+
+// OwnKey returns the key that opens the one page that was sealed under key with this salt.
+func OwnKey(key *secret.Key, salt []byte) *secret.Key { return key.Derive(purpose, salt) }
+
 // Open prepares a page that was sealed under the key.
 func Open(key *secret.Key, data []byte) (*Page, error) {
+	own := OwnKey(key, Salt(data))
+	defer own.Wipe()
+	return OpenOwn(own, data)
+}
+
+// OpenOwn prepares a page with its [OwnKey].
+func OpenOwn(own *secret.Key, data []byte) (*Page, error) {
 	if len(data) < tableStart || data[0] != version {
 		return nil, fault.Integrity("a page has an unknown format")
 	}
-	p := &Page{aead: key.Cipher(purpose, data[1:headerSize]), data: data}
+	p := &Page{aead: own.OwnCipher(), data: data}
 	tableLength, err := p.decrypt(0, headerSize, tableStart)
 	if err != nil {
 		return nil, err

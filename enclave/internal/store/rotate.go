@@ -27,13 +27,13 @@ func (tx *Tx) ChangeDeployment(next Deployment) (err error) {
 
 func (tx *Tx) replaceNote(old page.Ref, data []byte) (page.Ref, error) {
 	notes := sink{tx, tx.deployment.Key}
-	ref, _, err := notes.Write([][]byte{data})
+	written, err := notes.Write([][]byte{data})
 	if err != nil {
 		return nil, err
 	}
 	notes.Retire(old)
 	tx.dirty = true
-	return ref, tx.flushPages()
+	return written.Ref, tx.flushPages()
 }
 
 // StartEra forgives every stamp of an earlier era, so that clients accept a restored backup.

@@ -2,6 +2,7 @@ package store
 
 import (
 	"example.com/qshield/enclave/internal/page"
+	"example.com/qshield/enclave/internal/tree"
 	"example.com/qshield/internal/protocol/fault"
 	"example.com/qshield/internal/protocol/link"
 	"example.com/qshield/internal/protocol/secret"
@@ -25,21 +26,21 @@ type sink struct {
 
 func (s sink) Retire(ref page.Ref) { s.tx.dead = ref.Addresses(s.tx.dead) }
 
-func (s sink) Write(sections [][]byte) (page.Ref, int, error) {
+func (s sink) Write(sections [][]byte) (tree.Child, error) {
 	ref, pieces := page.Seal(s.key, sections)
 	s.tx.created = ref.Addresses(s.tx.created)
-	size := 0
+	child := tree.Child{Ref: ref, Salt: page.Salt(pieces[0].Data)}
 	for _, piece := range pieces {
-		size += len(piece.Data)
+		child.Bytes += uint64(len(piece.Data))
 		s.tx.store.cache.Add(piece)
 		s.tx.staging.batch = append(s.tx.staging.batch, piece)
 		if s.tx.staging.size += len(piece.Data); s.tx.staging.size >= stageBytes {
 			if err := s.tx.sendPages(); err != nil {
-				return nil, 0, err
+				return tree.Child{}, err
 			}
 		}
 	}
-	return ref, size, nil
+	return child, nil
 }
 
 func (tx *Tx) sendPages() error {

@@ -9,8 +9,8 @@ import (
 
 // A Sink takes the pages of a new version, and hears which pages that version leaves behind.
 type Sink interface {
-	// Write stores a page, and returns its ref and its stored size.
-	Write(sections [][]byte) (page.Ref, int, error)
+	// Write stores a page, and returns its ref, its salt and its stored size.
+	Write(sections [][]byte) (Child, error)
 	Retire(ref page.Ref)
 }
 
@@ -155,11 +155,14 @@ func (b *builder) emit(height, n int) error {
 	entries := b.pending[height][:n]
 	b.pending[height] = b.pending[height][n:]
 	sections, summary := b.format(height).encode(entries)
-	ref, size, err := b.sink.Write(sections)
+	child, err := b.sink.Write(sections)
 	if err != nil {
 		return err
 	}
-	child := Child{Ref: ref, Bytes: uint64(size), Count: uint64(n), Summary: summary}
+	child.Count, child.Summary = uint64(n), summary
+	if height > 0 || b.tree.layout != Columns {
+		child.Salt = nil
+	}
 	if height > 0 {
 		child.Count = 0
 		for _, e := range entries {

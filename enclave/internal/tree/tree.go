@@ -7,9 +7,9 @@
 // Inner nodes, and the leaves of a [Rows] tree, are one [Block]. In an inner node the key is the
 // first key under a child, and the value is
 //
-//	stored bytes | entries | ref | summary
+//	stored bytes | entries | ref | salt | summary
 //
-// with the numbers and the ref encoded by package pack. The leaves of a [Columns] tree are in the
+// with all but the summary encoded by package pack. The leaves of a [Columns] tree are in the
 // format of package column.
 package tree
 
@@ -42,6 +42,8 @@ type Child struct {
 	Ref page.Ref
 	// Bytes and Count total the stored pages and the entries.
 	Bytes, Count uint64
+	// Salt is that of a Columns leaf's page, whose key can so be derived without reading it.
+	Salt []byte
 	// Summary describes the values of a Columns leaf.
 	Summary []byte
 }
@@ -68,14 +70,15 @@ func ReadRoot(r *pack.Reader) Root {
 }
 
 func (c Child) encode() []byte {
-	b := make([]byte, 0, 16+len(c.Ref)+len(c.Summary))
-	return append(pack.Bytes(pack.Number(pack.Number(b, c.Bytes), c.Count), c.Ref), c.Summary...)
+	b := make([]byte, 0, 16+len(c.Ref)+len(c.Salt)+len(c.Summary))
+	b = pack.Number(pack.Number(b, c.Bytes), c.Count)
+	return append(pack.Bytes(pack.Bytes(b, c.Ref), c.Salt), c.Summary...)
 }
 
 // decodeChild gives an empty ref for malformed bytes, and reading that fails.
 func decodeChild(b []byte) Child {
 	r := pack.NewReader(b)
-	c := Child{Bytes: r.Number(), Count: r.Number(), Ref: r.Bytes()}
+	c := Child{Bytes: r.Number(), Count: r.Number(), Ref: r.Bytes(), Salt: r.Bytes()}
 	if r.More() {
 		c.Summary = r.Rest()
 	}

@@ -27,6 +27,8 @@ type Outcome struct {
 	// Batch counts a cursor's replies from zero, and Last is set on the final one.
 	Batch uint64
 	Last  bool
+	// Parts lists what workers did for this reply, as [Part] gives it. It is nil if none ran.
+	Parts value.Array
 }
 
 // A Statement says that an enclave gave a user a result for a command.
@@ -46,6 +48,10 @@ type Statement struct {
 func (s *Statement) Encode() value.Doc {
 	bytes := func(b []byte) value.Value { return value.Binary(0, b) }
 	command, result := sha256.Sum256(s.Command), sha256.Sum256(s.Result)
+	parts := value.Missing
+	if len(s.Parts) > 0 {
+		parts = s.Parts.Value()
+	}
 	return value.NewDoc(
 		value.F("version", value.Int32(Version)),
 		value.F("platform", value.String(s.Certificate.Platform)),
@@ -66,7 +72,17 @@ func (s *Statement) Encode() value.Doc {
 		value.F("batch", value.Int(int64(s.Batch))),
 		value.F("last", value.Bool(s.Last)),
 		value.F("result", bytes(result[:])),
+		value.F("parts", parts),
 	)
+}
+
+// Part says that the worker with this attested key ran one part of one of a reply's scans.
+func Part(scan, part int, worker []byte) value.Value {
+	return value.NewDoc(
+		value.F("scan", value.Int32(int32(scan))),
+		value.F("part", value.Int32(int32(part))),
+		value.F("worker", value.Binary(0, worker)),
+	).Value()
 }
 
 // Assemble returns the proof as a reply carries it.

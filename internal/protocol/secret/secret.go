@@ -54,7 +54,12 @@ func (k *Key) Derive(purpose string, context []byte) *Key {
 func (k *Key) Cipher(purpose string, salt []byte) cipher.AEAD {
 	derived := k.Derive(purpose, salt)
 	defer derived.Wipe()
-	block, err := aes.NewCipher(derived[:])
+	return derived.OwnCipher()
+}
+
+// OwnCipher is [Key.Cipher] for a key that was already derived for one message.
+func (k *Key) OwnCipher() cipher.AEAD {
+	block, err := aes.NewCipher(k[:])
 	if err != nil {
 		panic(err) // only for a key of the wrong size
 	}

@@ -46,7 +46,7 @@ func sealAnswer(sessionKey *secret.Key, counter uint64, b []byte) []byte {
 
 // SealAnswer returns the answer to the order that had the counter.
 func SealAnswer(sessionKey *secret.Key, counter uint64, a *Answer) []byte {
-	b := append(make([]byte, 0, 192+len(a.Ticket)+len(a.Path)+len(a.Result)), 1)
+	b := append(make([]byte, 0, 192+len(a.Ticket)+len(a.Parts)+len(a.Path)+len(a.Result)), 1)
 	b = a.Head.Append(pack.Bytes(b, a.Ticket))
 	var last uint64
 	if a.Last {
@@ -58,7 +58,7 @@ func SealAnswer(sessionKey *secret.Key, counter uint64, a *Answer) []byte {
 	for _, node := range a.Called {
 		b = pack.Number(b, uint64(node))
 	}
-	b = append(pack.Bytes(pack.Bytes(b, a.Path), a.Signature), a.Result...)
+	b = append(pack.Bytes(pack.Bytes(pack.Bytes(b, a.Parts), a.Path), a.Signature), a.Result...)
 	return sealAnswer(sessionKey, counter, b)
 }
 
@@ -82,6 +82,9 @@ func OpenAnswer(sessionKey *secret.Key, counter uint64, sealed []byte) (*Answer,
 	a.Outcome = proof.Outcome{Head: head.ReadStamp(&r), Policy: r.Number(), Cursor: int64(r.Number()), Batch: r.Number(), Last: r.Number() == 1}
 	for count := r.Number(); count > 0 && r.More(); count-- {
 		a.Called = append(a.Called, int(r.Number()))
+	}
+	if parts := r.Bytes(); len(parts) > 0 {
+		a.Parts = parts
 	}
 	a.Path, a.Signature, a.Result = r.Bytes(), r.Bytes(), r.Rest()
 	if r.End() != nil {
