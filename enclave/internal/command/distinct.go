@@ -1,6 +1,8 @@
 package command
 
 import (
+	"cmp"
+
 	"example.com/qshield/enclave/internal/command/argument"
 	"example.com/qshield/enclave/internal/command/cursor"
 	"example.com/qshield/mongoquery"
@@ -24,7 +26,7 @@ func (c *call) distinct() error {
 		return errcode.New(17217, "distinct too big, 16mb cap")
 	}
 	c.reply.AddAll(doc)
-	return err
+	return cmp.Or(err, cursor.CheckResult(doc))
 }
 
 func (c *call) distinctQuery(k *catalog) (*mongoquery.Pipeline, error) {

@@ -102,6 +102,48 @@ func (d *deployment) drain(reply value.Doc, n int) []value.Value {
 	return docs
 }
 
+func TestResultsThatNoReplyCouldCarryAreRefused(t *testing.T) {
+	d := deploy(t)
+	d.fill("c", 1, func(i int) value.Doc { return numbered(i).With("s", value.String(strings.Repeat("x", 9<<20))) })
+	for stages, want := range map[string]errcode.Code{
+		`{"$set": {"t": "$s"}}`: errcode.BSONObjectTooLarge,
+		`{"$unset": "s"}` + strings.Repeat(`, {"$replaceWith": {"a": "$$ROOT"}}`, value.MaxDepth): errcode.Overflow,
+	} {
+		if got := codeOf(d.try(`{"aggregate": "c", "pipeline": [%s], "cursor": {}}`, stages)); got != want {
+			t.Errorf("got code %d, want %d", got, want)
+		}
+	}
+}
+
+func TestHistoryKeepsToItsSize(t *testing.T) {
+	limits := DefaultLimits()
+	limits.HistoryBytes = 64 << 10
+	d := newDeployment(t, linktest.NewStorage(), limits)
+	const watch = `{"aggregate": "c", "pipeline": [{"$changeStream": %s}], "cursor": {}}`
+	token := d.must(watch, "{}").At("cursor.postBatchResumeToken").Doc()
+	for i := range 600 {
+		d.fill("c", 1, func(int) value.Doc { return padded(i) })
+	}
+	if reply := d.try(watch, `{"resumeAfter": `+extjson.Format(token)+`}`); codeOf(reply) != errcode.ChangeStreamHistoryLost {
+		t.Errorf("got code %d", codeOf(reply))
+	}
+}
+
+func TestTransactionsAreBoundedForEachUser(t *testing.T) {
+	limits := DefaultLimits()
+	limits.Transactions.OpenPerUser = 1
+	d := newDeployment(t, linktest.NewStorage(), limits)
+	start := func(user string, session int) errcode.Code {
+		find := `{"find": "open", "autocommit": false, "startTransaction": true, ` + inSession(session, 1) + `}`
+		return codeOf(d.send(t.Context(), user, extjson.Doc(find)).Reply)
+	}
+	got := []errcode.Code{start("clerk", 1), start("clerk", 2), start("reader", 1)}
+	d.engine.Revoke("clerk")
+	if got = append(got, start("clerk", 2)); !slices.Equal(got, []errcode.Code{0, errcode.TooManyLogicalSessions, 0, 0}) {
+		t.Errorf("got codes %v", got)
+	}
+}
+
 func TestWriteBatchLimit(t *testing.T) {
 	d := deploy(t)
 	insert := func(n int) value.Doc {

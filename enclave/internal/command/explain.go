@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"example.com/qshield/enclave/internal/command/argument"
+	"example.com/qshield/enclave/internal/command/cursor"
 	"example.com/qshield/enclave/internal/command/mingroup"
 	"example.com/qshield/enclave/internal/database"
 	"example.com/qshield/mongoquery"
@@ -68,13 +69,16 @@ func (c *call) explainQuery(query func(*call, *catalog) (*mongoquery.Pipeline, e
 			return err
 		}
 		plan := mongoquery.Compile(c.body)
-		c.reply.Add("explainVersion", value.String("1"))
-		c.reply.Add("queryPlanner", paths.queryPlanner(plan.Nodes[0].Params).Value())
-		c.reply.Add("dag", describePlan(plan))
-		c.reply.Add("operators", operators.Value())
-		c.reply.Add("command", c.body.Value())
-		if !execute || c.name == "aggregate" && plan.Writes() {
-			return nil
+		explanation := value.NewDoc(
+			value.F("explainVersion", value.String("1")),
+			value.F("queryPlanner", paths.queryPlanner(plan.Nodes[0].Params).Value()),
+			value.F("dag", describePlan(plan)),
+			value.F("operators", operators.Value()),
+			value.F("command", c.body.Value()),
+		)
+		c.reply.AddAll(explanation)
+		if err := cursor.CheckResult(explanation); err != nil || !execute || c.name == "aggregate" && plan.Writes() {
+			return err
 		}
 		return c.addExecutionStats(k, pipeline)
 	})

@@ -1,7 +1,10 @@
 package command
 
 import (
+	"cmp"
+
 	"example.com/qshield/enclave/internal/command/argument"
+	"example.com/qshield/enclave/internal/command/cursor"
 	"example.com/qshield/enclave/internal/database"
 	"example.com/qshield/mongoquery"
 	"example.com/qshield/mongoquery/errcode"
@@ -65,7 +68,7 @@ func (c *call) findAndModify() error {
 		}
 		c.reply.Add("lastErrorObject", outcome.Value())
 		c.reply.Add("value", returned)
-		return err
+		return cmp.Or(err, cursor.CheckResult(doc))
 	})
 }
 

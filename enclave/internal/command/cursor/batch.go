@@ -16,7 +16,21 @@ const (
 	MaxBatchBytes = value.MaxDocSize - 64<<10
 	// largestResult lets a result be a little larger than a stored document, as mongod does.
 	largestResult = value.MaxDocSize + 16<<10
+	// deepestResult leaves room for the reply, its cursor and the batch around a result.
+	deepestResult = value.MaxDepth - 3
 )
+
+// CheckResult refuses a computed document that no reply could carry.
+func CheckResult(doc value.Doc) error {
+	const smallestLevel = 7 // type, empty name, length and terminator
+	switch {
+	case len(doc) > largestResult:
+		return errcode.New(errcode.BSONObjectTooLarge, "a result of %d bytes is larger than the limit of %d", len(doc), value.MaxDocSize)
+	case len(doc) > deepestResult*smallestLevel && doc.Depth() > deepestResult:
+		return errcode.New(errcode.Overflow, "a result has more than %d levels of nesting", deepestResult)
+	}
+	return nil
+}
 
 // A Stream yields documents, and then nil.
 type Stream interface{ Next() (value.Doc, error) }
@@ -46,9 +60,8 @@ func (b *Batcher) Next(size int64) (batch value.Array, ended bool, err error) {
 		if doc == nil {
 			return docs.Array(), true, nil
 		}
-		if len(doc) > largestResult {
-			return nil, false, errcode.New(errcode.BSONObjectTooLarge,
-				"a result of %d bytes is larger than the limit of %d", len(doc), value.MaxDocSize)
+		if err := CheckResult(doc); err != nil {
+			return nil, false, err
 		}
 		if docs.Len() > 0 && docs.Size()+len(doc) > MaxBatchBytes {
 			b.held = doc
