@@ -8,6 +8,7 @@ import (
 	"pgregory.net/rapid"
 
 	"example.com/qshield/internal/extjson"
+	"example.com/qshield/internal/property"
 	"example.com/qshield/mongoquery/value"
 )
 
@@ -55,7 +56,7 @@ func TestOrder(t *testing.T) {
 }
 
 func TestKeysOrderAsValues(t *testing.T) {
-	rapid.Check(t, func(t *rapid.T) {
+	property.Check(t, func(t *rapid.T) {
 		collator := rapid.SampledFrom([]value.Collator{nil, caseless{}}).Draw(t, "collator")
 		kind := anyKind(t, 2)
 		values := []value.Value{anyValue(t, 2), value.Missing}

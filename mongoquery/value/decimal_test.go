@@ -8,11 +8,12 @@ import (
 	"pgregory.net/rapid"
 
 	"example.com/qshield/internal/extjson"
+	"example.com/qshield/internal/property"
 	"example.com/qshield/mongoquery/value"
 )
 
 func TestDecimalsAgreeWithTheDriver(t *testing.T) {
-	rapid.Check(t, func(t *rapid.T) {
+	property.Check(t, func(t *rapid.T) {
 		for range 20 {
 			d := value.RoundDecimal(anyDecimal(t).Big())
 			if again := value.RoundDecimal(value.Decimal(d).Decimal().Big()); again != d {

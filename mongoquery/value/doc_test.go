@@ -10,11 +10,12 @@ import (
 	"pgregory.net/rapid"
 
 	"example.com/qshield/internal/extjson"
+	"example.com/qshield/internal/property"
 	"example.com/qshield/mongoquery/value"
 )
 
 func TestBuiltDocumentsReadBack(t *testing.T) {
-	rapid.Check(t, func(t *rapid.T) {
+	property.Check(t, func(t *rapid.T) {
 		first, second := anyValue(t, 2), anyValue(t, 2)
 		doc := value.NewDoc(value.F("a", first), value.F("gone", value.Missing), value.F("b", second))
 		if err := bson.Raw(doc).Validate(); err != nil {

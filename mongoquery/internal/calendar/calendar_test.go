@@ -10,6 +10,7 @@ import (
 
 	"pgregory.net/rapid"
 
+	"example.com/qshield/internal/property"
 	"example.com/qshield/mongoquery/errcode"
 )
 
@@ -28,7 +29,7 @@ func anyDate(t *rapid.T) int64 {
 }
 
 func TestWrittenDatesReadBack(t *testing.T) {
-	rapid.Check(t, func(t *rapid.T) {
+	property.Check(t, func(t *rapid.T) {
 		format := rapid.SampledFrom([]string{"%Y-%m-%dT%H:%M:%S.%L%z", "%d %B %Y %H:%M:%S.%L %z", "%G-W%V-%u %H:%M:%S.%L %z"}).Draw(t, "format")
 		date := anyDate(t)
 		text, err := anyZone(t).Local(date).Text(format)
@@ -45,7 +46,7 @@ func TestWrittenDatesReadBack(t *testing.T) {
 }
 
 func TestDifferenceUndoesAdd(t *testing.T) {
-	rapid.Check(t, func(t *rapid.T) {
+	property.Check(t, func(t *rapid.T) {
 		zone, date := anyZone(t), anyDate(t)
 		unit := rapid.SampledFrom([]Unit{Millisecond, Second, Minute, Day, Week, Month, Quarter, Year}).Draw(t, "unit")
 		amount := rapid.Int64Range(0, 100).Draw(t, "amount")

@@ -11,6 +11,7 @@ import (
 
 	"example.com/qshield/internal/casefile"
 	"example.com/qshield/internal/extjson"
+	"example.com/qshield/internal/property"
 	"example.com/qshield/mongoquery/value"
 )
 
@@ -54,7 +55,7 @@ func TestStrengthRefinesTheOrder(t *testing.T) {
 	locales := append(strings.Fields(latinLocales), slices.Sorted(maps.Keys(firstScripts))...)
 	text := rapid.OneOf(rapid.StringOfN(rapid.RuneFrom([]rune("aAáä -10\u0301й中")), 0, 4, -1), rapid.String(),
 		rapid.Map(rapid.SliceOf(rapid.Byte()), func(b []byte) string { return string(b) }))
-	rapid.Check(t, func(t *rapid.T) {
+	property.Check(t, func(t *rapid.T) {
 		spec := value.NewDoc(
 			value.F("locale", value.String(rapid.SampledFrom(locales).Draw(t, "locale"))),
 			value.F("numericOrdering", value.Bool(rapid.Bool().Draw(t, "numeric"))),

@@ -9,6 +9,7 @@ import (
 	"pgregory.net/rapid"
 
 	"example.com/qshield/internal/extjson"
+	"example.com/qshield/internal/property"
 	"example.com/qshield/mongoquery/errcode"
 	"example.com/qshield/mongoquery/internal/expr"
 	"example.com/qshield/mongoquery/value"
@@ -81,7 +82,7 @@ func TestAnyOperands(t *testing.T) {
 		{"$numberDouble": "NaN"}, {"$numberDecimal": "1E+6000"}, "", "a", "é😀", "\u0000", "$missing",
 		[], [1, "a", null], [["a", 1]], {}, {"k": "a", "v": 1}, {"$date": {"$numberLong": "-1"}}]`).Array().Values()
 	operands = append(operands, value.String("\x80a\xf0"))
-	rapid.Check(t, func(t *rapid.T) {
+	property.Check(t, func(t *rapid.T) {
 		args := value.NewArray(rapid.SliceOfN(rapid.SampledFrom(operands), 0, 4).Draw(t, "args")...)
 		for _, name := range expr.Operators() {
 			c := &expr.Context{}

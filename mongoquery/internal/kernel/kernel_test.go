@@ -7,6 +7,7 @@ import (
 
 	"pgregory.net/rapid"
 
+	"example.com/qshield/internal/property"
 	"example.com/qshield/mongoquery/internal/expr"
 	"example.com/qshield/mongoquery/internal/kernel"
 	"example.com/qshield/mongoquery/internal/series"
@@ -37,7 +38,7 @@ func column(t *rapid.T) *series.Series {
 func TestArithmeticAgreesWithExpressions(t *testing.T) {
 	names := map[kernel.Operation]string{kernel.Add: "$add", kernel.Subtract: "$subtract", kernel.Multiply: "$multiply", kernel.Divide: "$divide"}
 	context := &expr.Context{}
-	rapid.Check(t, func(t *rapid.T) {
+	property.Check(t, func(t *rapid.T) {
 		x, y := column(t), column(t)
 		for op, name := range names {
 			e, err := expr.Parse(value.NewDoc(value.F(name, value.NewArray(value.String("$x"), value.String("$y")).Value())).Value(), expr.NewScope(context))
@@ -56,7 +57,7 @@ func TestArithmeticAgreesWithExpressions(t *testing.T) {
 }
 
 func TestCompareFollowsTheOrderOfValues(t *testing.T) {
-	rapid.Check(t, func(t *rapid.T) {
+	property.Check(t, func(t *rapid.T) {
 		x, y := column(t), column(t)
 		for _, orders := range []kernel.Orders{kernel.Less, kernel.Equal, kernel.Greater} {
 			got, err := kernel.Compare(orders, x, y, nil)
@@ -70,7 +71,7 @@ func TestCompareFollowsTheOrderOfValues(t *testing.T) {
 }
 
 func TestOrderIsAStableSort(t *testing.T) {
-	rapid.Check(t, func(t *rapid.T) {
+	property.Check(t, func(t *rapid.T) {
 		keys := make([]kernel.SortKey, 2)
 		for i := range keys {
 			keys[i] = kernel.SortKey{Values: column(t).Replace(value.TypeMissing, value.Null, nil), Descending: rapid.Bool().Draw(t, "descending")}

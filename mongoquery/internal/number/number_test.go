@@ -9,6 +9,7 @@ import (
 	"pgregory.net/rapid"
 
 	"example.com/qshield/internal/extjson"
+	"example.com/qshield/internal/property"
 	"example.com/qshield/mongoquery/internal/number"
 	"example.com/qshield/mongoquery/value"
 )
@@ -19,7 +20,7 @@ func anyLong(t *rapid.T) int64 {
 }
 
 func TestLongsOverflowExactlyWhenTheyMust(t *testing.T) {
-	rapid.Check(t, func(t *rapid.T) {
+	property.Check(t, func(t *rapid.T) {
 		a, b := anyLong(t), anyLong(t)
 		check := func(op func(a, b int64) (int64, bool), exact func(z, a, b *big.Int) *big.Int) {
 			want := exact(new(big.Int), big.NewInt(a), big.NewInt(b))
@@ -46,7 +47,7 @@ func anyDecimal(t *rapid.T) *apd.Decimal {
 // apd is the reference for values only: its exponents are not those that IEEE 754 prefers.
 func TestDecimalArithmeticRoundsOnce(t *testing.T) {
 	context := apd.BaseContext.WithPrecision(200)
-	rapid.Check(t, func(t *rapid.T) {
+	property.Check(t, func(t *rapid.T) {
 		x, y := anyDecimal(t), anyDecimal(t)
 		check := func(op func(a, b value.Value) value.Value, exact func(z, x, y *apd.Decimal) (apd.Condition, error)) {
 			var want apd.Decimal
@@ -69,7 +70,7 @@ func TestDecimalArithmeticRoundsOnce(t *testing.T) {
 }
 
 func TestDoublesRoundAsTheirDigitsDo(t *testing.T) {
-	rapid.Check(t, func(t *rapid.T) {
+	property.Check(t, func(t *rapid.T) {
 		nearEdge := float64(rapid.Int32().Draw(t, "thousandths")) / 1000
 		x := value.Double(rapid.OneOf(rapid.Just(nearEdge), rapid.Float64Range(-1e18, 1e18)).Draw(t, "x"))
 		for places := range int64(24) {
@@ -134,12 +135,14 @@ func TestDecimalFunctionsAgreeWithDoubles(t *testing.T) {
 		"acosh": {math.Acosh, number.AcoshDecimal, 1, 1e9},
 		"atanh": {math.Atanh, number.AtanhDecimal, -0.999, 0.999},
 	} {
-		t.Run(name, rapid.MakeCheck(func(t *rapid.T) {
-			x := rapid.Float64Range(f.least, f.most).Draw(t, "x")
-			got, want := value.Decimal(f.decimal(number.ToFullDecimal(value.Double(x)))).Float(), f.double(x)
-			if !(math.Abs(got-want) <= 1e-13*math.Abs(want)) {
-				t.Fatalf("at %v the decimal is %v and the double %v", x, got, want)
-			}
-		}))
+		t.Run(name, func(t *testing.T) {
+			property.Check(t, func(t *rapid.T) {
+				x := rapid.Float64Range(f.least, f.most).Draw(t, "x")
+				got, want := value.Decimal(f.decimal(number.ToFullDecimal(value.Double(x)))).Float(), f.double(x)
+				if !(math.Abs(got-want) <= 1e-13*math.Abs(want)) {
+					t.Fatalf("at %v the decimal is %v and the double %v", x, got, want)
+				}
+			})
+		})
 	}
 }

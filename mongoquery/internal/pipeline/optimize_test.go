@@ -8,6 +8,7 @@ import (
 	"pgregory.net/rapid"
 
 	"example.com/qshield/internal/extjson"
+	"example.com/qshield/internal/property"
 	"example.com/qshield/mongoquery/internal/stage"
 	"example.com/qshield/mongoquery/value"
 )
@@ -90,7 +91,7 @@ func literally(m *memory, text string) ([]value.Doc, error) {
 
 func TestOptimisationChangesNoAnswer(t *testing.T) {
 	g := infallible()
-	rapid.Check(t, func(t *rapid.T) {
+	property.Check(t, func(t *rapid.T) {
 		m := newMemory()
 		for i := range 12 {
 			c := m.collection([]string{"c", "f"}[i%2])

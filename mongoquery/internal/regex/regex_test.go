@@ -8,6 +8,7 @@ import (
 	"pgregory.net/rapid"
 
 	"example.com/qshield/internal/casefile"
+	"example.com/qshield/internal/property"
 	"example.com/qshield/mongoquery/errcode"
 	"example.com/qshield/mongoquery/value"
 )
@@ -68,7 +69,7 @@ func TestExponentialPatterns(t *testing.T) {
 func TestOutlineAgreesWithTheEngines(t *testing.T) {
 	pieces := strings.Fields(`a b k S é . .* .* .*? .*+ ? * {0} + ^ $ | (a|b) (?:k.*) (?=a) (?i) (?-i) (?s) [ab] \n \b \Qab\E`)
 	subject := rapid.StringOfN(rapid.RuneFrom([]rune("aabbAksSéÉ\n\u017f\u212a")), 0, 6, -1)
-	rapid.Check(t, func(t *rapid.T) {
+	property.Check(t, func(t *rapid.T) {
 		for _, parts := range rapid.SliceOfN(rapid.SliceOfN(rapid.SampledFrom(pieces), 1, 5), 20, 20).Draw(t, "patterns") {
 			r, err := Compile(strings.Join(parts, ""), rapid.SampledFrom([]string{"", "i"}).Draw(t, "options"))
 			if err != nil {

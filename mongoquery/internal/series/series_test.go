@@ -9,6 +9,7 @@ import (
 	"pgregory.net/rapid"
 
 	"example.com/qshield/internal/extjson"
+	"example.com/qshield/internal/property"
 	"example.com/qshield/mongoquery/internal/sample"
 	"example.com/qshield/mongoquery/internal/series"
 	"example.com/qshield/mongoquery/value"
@@ -56,7 +57,7 @@ func unpacked(t *rapid.T, list []value.Value, rows []int32) *series.Series {
 }
 
 func TestEveryFormKeepsTypesAndBits(t *testing.T) {
-	rapid.Check(t, func(t *rapid.T) {
+	property.Check(t, func(t *rapid.T) {
 		first, second := values().Draw(t, "first"), values().Draw(t, "second")
 		both := slices.Concat(first, second)
 		joined := series.Concat([]*series.Series{unpacked(t, first, nil).Clone(), unpacked(t, second, nil).Narrow(nil)}, nil)
@@ -77,7 +78,7 @@ func TestEveryFormKeepsTypesAndBits(t *testing.T) {
 }
 
 func TestNumberingFollowsEquality(t *testing.T) {
-	rapid.Check(t, func(t *rapid.T) {
+	property.Check(t, func(t *rapid.T) {
 		var numbering series.Numbering
 		var distinct []value.Value
 		place := func(v value.Value) int32 {

@@ -9,6 +9,7 @@ import (
 
 	"pgregory.net/rapid"
 
+	"example.com/qshield/internal/property"
 	"example.com/qshield/mongoquery/errcode"
 )
 
@@ -87,7 +88,7 @@ func checkPayloads(t *rapid.T, got, want []Record, err error) {
 }
 
 func TestSorterIsAStableSort(t *testing.T) {
-	rapid.Check(t, func(t *rapid.T) {
+	property.Check(t, func(t *rapid.T) {
 		budget, records := draw(t)
 		limit := rapid.SampledFrom([]int{0, 0, 1, 7, 100}).Draw(t, "limit")
 		got, err := sortAll(budget, int64(limit), records)
@@ -103,7 +104,7 @@ func TestSorterIsAStableSort(t *testing.T) {
 }
 
 func TestBufferReplays(t *testing.T) {
-	rapid.Check(t, func(t *rapid.T) {
+	property.Check(t, func(t *rapid.T) {
 		budget, records := draw(t)
 		buffer := NewBuffer(budget, "$facet")
 		for _, r := range records {
@@ -119,7 +120,7 @@ func TestBufferReplays(t *testing.T) {
 }
 
 func TestIndexFindsEachKeyInOrder(t *testing.T) {
-	rapid.Check(t, func(t *rapid.T) {
+	property.Check(t, func(t *rapid.T) {
 		budget, records := draw(t)
 		index, want := NewIndex(budget, "$lookup"), map[string][]Record{"absent": nil}
 		for _, r := range records {
@@ -139,7 +140,7 @@ func TestIndexFindsEachKeyInOrder(t *testing.T) {
 }
 
 func TestQueueGivesAnyItemNotDropped(t *testing.T) {
-	rapid.Check(t, func(t *rapid.T) {
+	property.Check(t, func(t *rapid.T) {
 		budget, records := draw(t)
 		queue := NewQueue(budget, "$setWindowFields",
 			func(dst []byte, r *Record) []byte { return append(dst, r.Payload...) },

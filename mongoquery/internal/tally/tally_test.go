@@ -9,6 +9,7 @@ import (
 	"pgregory.net/rapid"
 
 	"example.com/qshield/internal/extjson"
+	"example.com/qshield/internal/property"
 	"example.com/qshield/mongoquery/errcode"
 	"example.com/qshield/mongoquery/value"
 )
@@ -36,7 +37,7 @@ func fill(t rapid.TB, s State, values ...value.Value) State {
 
 func TestMergeIsAddingInOrder(t *testing.T) {
 	pool := append(extjson.Value(`[null, 1, 1.0, {"$numberLong": "1"}, 2, 2.0, -0.5, 7, 7.0]`).Array().Values(), value.Missing)
-	rapid.Check(t, func(t *rapid.T) {
+	property.Check(t, func(t *rapid.T) {
 		values := rapid.SliceOfN(rapid.SampledFrom(pool), 0, 60)
 		earlier, later := values.Draw(t, "earlier"), values.Draw(t, "later")
 		for name, start := range states {

@@ -11,6 +11,7 @@ import (
 	"pgregory.net/rapid"
 
 	"example.com/qshield/internal/extjson"
+	"example.com/qshield/internal/property"
 	"example.com/qshield/mongoquery/errcode"
 	"example.com/qshield/mongoquery/internal/spill"
 	"example.com/qshield/mongoquery/value"
@@ -27,7 +28,7 @@ func TestSlidingFramesAgreeWithWholePartitions(t *testing.T) {
 		`"$maxN":{"input":"$x","n":3}`, `"$lastN":{"input":"$x","n":3}`, `"$bottom":{"output":"$t","sortBy":{"x":1,"t":1}}`,
 		`"$covariancePop":["$t","$x"]`, `"$integral":{"input":"$x"}`,
 	}
-	rapid.Check(t, func(t *rapid.T) {
+	property.Check(t, func(t *rapid.T) {
 		function := rapid.SampledFrom(functions).Draw(t, "function")
 		lower, upper := -rapid.IntRange(0, 50).Draw(t, "before"), rapid.IntRange(0, 50).Draw(t, "after")
 		var input []value.Value
