@@ -50,7 +50,7 @@ Each flag can also come from the environment: --dir from QSHIELD_DIR, and so on.
 		{"Servers:", []*cobra.Command{upCommand(), hostCommand(), proxyCommand()}},
 		{"Data:", []*cobra.Command{importCommand(), checkCommand(), acceptRestoreCommand()}},
 		{"Users and rights:", []*cobra.Command{userCommand(), grantCommand(), ungrantCommand(), policyCommand()}},
-		{"Keys and trust:", []*cobra.Command{initCommand(), provisionCommand(), passphraseCommand(), rotateCommand()}},
+		{"Keys and trust:", []*cobra.Command{initCommand(), provisionCommand(), passphraseCommand(), rotateCommand(), verifyCommand()}},
 	} {
 		root.AddGroup(&cobra.Group{ID: group.title, Title: group.title})
 		for _, cmd := range group.commands {

@@ -16,6 +16,7 @@ import (
 	"example.com/qshield/internal/protocol/credential"
 	"example.com/qshield/internal/protocol/link"
 	"example.com/qshield/internal/protocol/secret"
+	"example.com/qshield/internal/receipts"
 	"example.com/qshield/internal/safefile"
 	"example.com/qshield/proxy"
 )
@@ -26,6 +27,9 @@ type proxyOptions struct {
 	security       listenerTLS
 	allowPlaintext bool
 	maxConnections int
+	receiptsPath   string
+	// receipts is set by openReceipts, if there is a path.
+	receipts *receipts.Log
 }
 
 func (p *proxyOptions) flags(flags *pflag.FlagSet) {
@@ -33,6 +37,7 @@ func (p *proxyOptions) flags(flags *pflag.FlagSet) {
 	p.security.flags(flags)
 	flags.BoolVar(&p.allowPlaintext, "allow-plaintext", false, "listen beyond loopback without TLS, exposing queries and results to the network")
 	flags.IntVar(&p.maxConnections, "max-connections", proxy.DefaultMaxConnections, "connections to admit at once")
+	flags.StringVar(&p.receiptsPath, "receipts", "", "append each reply's proof to this `file`, for \"qshield verify\"")
 }
 
 func (p *proxyOptions) listen() (net.Listener, error) {
@@ -54,7 +59,7 @@ func (p *proxyOptions) serve(ctx context.Context, listener net.Listener, dir fol
 		return err
 	}
 	proxy.Serve(ctx, listener, proxy.Config{
-		Accounts: accounts(dir.credentials(), host, memory), DecoyKey: decoy,
+		Accounts: accounts(dir.credentials(), host, memory, p.receipts), DecoyKey: decoy,
 		Version: version(), Warnings: warnings, MaxConnections: p.maxConnections,
 	})
 	return memory.Save()
@@ -70,7 +75,7 @@ func (f folder) decoyKey() ([]byte, error) {
 }
 
 // accounts reads a user's file at each login, so new users and passwords need no restart.
-func accounts(credentials credential.Folder, host link.Host, memory *client.Memory) proxy.Accounts {
+func accounts(credentials credential.Folder, host link.Host, memory *client.Memory, log *receipts.Log) proxy.Accounts {
 	return func(name string) (proxy.Account, error) {
 		c, err := credentials.Load(name)
 		if err != nil {
@@ -81,7 +86,11 @@ func accounts(credentials credential.Folder, host link.Host, memory *client.Memo
 			if err != nil {
 				return nil, err
 			}
-			return client.Open(host, memory, client.Identity{User: c.Name, Share: share, Owner: c.Owner, Deployment: c.Deployment}), nil
+			session := client.Open(host, memory, client.Identity{User: c.Name, Share: share, Owner: c.Owner, Deployment: c.Deployment})
+			if log != nil {
+				return recordedSession{session, log}, nil
+			}
+			return session, nil
 		}
 		return proxy.Account{Salt: c.Salt, Iterations: c.Iterations, StoredKey: c.StoredKey, ServerKey: c.ServerKey, Open: open}, nil
 	}
@@ -99,7 +108,7 @@ func proxyCommand() *cobra.Command {
 		Long: `Run the proxy, on a machine that its users trust. It logs in those whose credential files are
 in DIR/users, and verifies each reply before passing it on.`,
 		Args: arguments(),
-		RunE: func(cmd *cobra.Command, _ []string) error {
+		RunE: func(cmd *cobra.Command, _ []string) (err error) {
 			if !dir.has(usersFolder) {
 				return fmt.Errorf("%s does not exist; put the credential files that the owner gave you there", dir.path(usersFolder))
 			}
@@ -112,6 +121,11 @@ in DIR/users, and verifies each reply before passing it on.`,
 				return err
 			}
 			defer host.Close()
+			closeReceipts, err := options.openReceipts()
+			if err != nil {
+				return err
+			}
+			defer func() { err = errors.Join(err, closeReceipts()) }()
 			listener, err := options.listen()
 			if err != nil {
 				return err

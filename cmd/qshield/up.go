@@ -54,6 +54,11 @@ func (o *upOptions) run(cmd *cobra.Command) (err error) {
 		return err
 	}
 	defer listener.Close() //nolint:errcheck // the proxy has closed it, unless starting failed
+	closeReceipts, err := o.proxy.openReceipts()
+	if err != nil {
+		return err
+	}
+	defer func() { err = errors.Join(err, closeReceipts()) }()
 	saved, err := o.dir.settings()
 	if err != nil {
 		return err
