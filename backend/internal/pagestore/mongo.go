@@ -20,7 +20,7 @@ import (
 //
 //	pages   {_id: address, boot, commit, data}
 //	head    {_id: "head", format, epoch, hash, data, swapped: [hash of a head that has a dead list]}
-//	dead    {_id: hash of the head | part, head: that hash, commit, pages: addresses, confirmed}
+//	dead    {_id: hash of the head | part, head: that hash, boot, commit, pages: addresses, confirmed}
 //	leases  {_id, until}
 type mongoStore struct {
 	db                        *mongo.Database
@@ -180,6 +180,11 @@ func (s *mongoStore) Discard(ctx context.Context, addresses []link.Address) erro
 }
 
 func (s *mongoStore) Sweep(ctx context.Context, from link.Attempt) error {
-	_, err := s.pages.DeleteMany(ctx, bson.M{"boot": from.Boot[:], "commit": bson.M{"$gte": int64(from.Commit)}})
+	orphaned := bson.M{"boot": from.Boot[:], "commit": bson.M{"$gte": int64(from.Commit)}}
+	// A restored copy may hold dead lists from later than its head. They name pages that are live again.
+	if _, err := s.dead.DeleteMany(ctx, orphaned); err != nil {
+		return classify(err)
+	}
+	_, err := s.pages.DeleteMany(ctx, orphaned)
 	return classify(err)
 }

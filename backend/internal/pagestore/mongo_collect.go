@@ -20,6 +20,7 @@ const listsPerRound = 256
 type deadRecord struct {
 	ID        []byte `bson:"_id"`
 	Head      []byte `bson:"head"`
+	Boot      []byte `bson:"boot"`
 	Commit    int64  `bson:"commit"`
 	Pages     []byte `bson:"pages"`
 	Confirmed bool   `bson:"confirmed"`
@@ -29,7 +30,7 @@ func deadRecords(c link.Commit, head [32]byte) []any {
 	var records []any
 	for part := range slices.Chunk(c.Dead, deleteBatch) {
 		id := binary.BigEndian.AppendUint32(head[:], uint32(len(records)))
-		records = append(records, deadRecord{ID: id, Head: head[:], Commit: int64(c.Attempt.Commit), Pages: packAddresses(part)})
+		records = append(records, deadRecord{ID: id, Head: head[:], Boot: c.Attempt.Boot[:], Commit: int64(c.Attempt.Commit), Pages: packAddresses(part)})
 	}
 	return records
 }

@@ -79,6 +79,23 @@ func TestMongo(t *testing.T) {
 		f.expectPages(abc, "b", "c")
 	})
 
+	t.Run("dead lists from later than a restored head are swept", func(t *testing.T) {
+		f, heads := mongoFixture(t, server.URI("restored")), client.Database("restored").Collection("head")
+		f.commit(commit(1, "", "one", abc))
+		copied, err := heads.FindOne(t.Context(), bson.M{}).Raw()
+		testenv.Must(t, err)
+		f.commit(commit(2, "one", "two", nil, "a"))
+		f.collect(1)
+		_, err = heads.ReplaceOne(t.Context(), bson.M{}, copied)
+		testenv.Must(t, err)
+		boot := commit(2, "one", "another two", nil)
+		boot.Attempt = attempt(2, 2)
+		f.commit(boot)
+		testenv.Must(t, f.Sweep(t.Context(), attempt(1, 2)))
+		f.collect(2)
+		f.expectPages(abc, abc...)
+	})
+
 	t.Run("service resumes after a crash", func(t *testing.T) {
 		f := mongoFixture(t, server.URI("crash")+"&serverSelectionTimeoutMS=300")
 		f.commit(commit(1, "", "one", abc))
