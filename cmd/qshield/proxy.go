@@ -92,7 +92,9 @@ func accounts(credentials credential.Folder, host link.Host, memory *client.Memo
 			}
 			return session, nil
 		}
-		return proxy.Account{Salt: c.Salt, Iterations: c.Iterations, StoredKey: c.StoredKey, ServerKey: c.ServerKey, Open: open}, nil
+		return proxy.Account{
+			Salt: c.Salt, Iterations: c.Iterations, StoredKey: c.StoredKey, ServerKey: c.ServerKey, Edition: string(c.SealedShare), Open: open,
+		}, nil
 	}
 }
 

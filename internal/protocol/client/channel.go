@@ -87,7 +87,8 @@ func (s *Session) handshake(ctx context.Context) (*channel, error) {
 		return nil, err
 	}
 	if certificate.Deployment != s.identity.Deployment {
-		return nil, errcode.New(errcode.Unauthorized,
+		// This code makes a driver drop its connections, so that it logs in with the file as it is now.
+		return nil, errcode.New(errcode.ShutdownInProgress,
 			"the credential and the enclave are of different generations; after a full rotation, log in again with the new credential")
 	}
 	c := &channel{certificate: certificate, key: secret.NewKey(), opened: time.Now()}

@@ -158,7 +158,7 @@ func (r *request) label(err error) error {
 	labelled := *e
 	name, _ := r.command.First()
 	switch {
-	case e.Code != errcode.HostUnreachable:
+	case e.Code != errcode.HostUnreachable && e.Code != errcode.ShutdownInProgress:
 	case r.retryableWrite:
 		labelled.Labels = []string{"RetryableWriteError"}
 	case r.inTransaction:

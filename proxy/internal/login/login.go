@@ -26,6 +26,8 @@ type Account struct {
 	Salt                 []byte
 	Iterations           int
 	StoredKey, ServerKey []byte
+	// Edition changes when the credential gets another share under the same password.
+	Edition string
 	// Open unwraps the user's share. It must not keep clientKey.
 	Open func(clientKey []byte) (Session, error)
 }
@@ -53,8 +55,8 @@ type Gate struct {
 }
 
 // An identity tells apart two users who had the same name, and a user before and after a change
-// of password.
-type identity struct{ name, storedKey string }
+// of password or share.
+type identity struct{ name, storedKey, edition string }
 
 // NewGate returns a Gate. The salts that it invents for unknown users derive from decoyKey, or from
 // a random key if that is empty.
@@ -81,7 +83,7 @@ func (g *Gate) account(name string) Account {
 func (g *Gate) enter(name string, account Account, clientKey []byte) (*User, error) {
 	g.mu.Lock()
 	defer g.mu.Unlock()
-	id := identity{name, string(account.StoredKey)}
+	id := identity{name, string(account.StoredKey), account.Edition}
 	user := g.users[id]
 	if user == nil {
 		session, err := account.Open(clientKey)
