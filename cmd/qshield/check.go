@@ -19,7 +19,8 @@ func checkCommand() *cobra.Command {
 		if err == nil && len(found.Damage) > 0 {
 			err = fmt.Errorf("the data is damaged in %d places; restore the backend from a backup", len(found.Damage))
 		}
-		return done(cmd, err, "ok: %d collections, %d documents", found.Collections, found.Documents)
+		return done(cmd, err, "ok: %d collections, %d documents\npages: %d bytes in use, of which %d are change history",
+			found.Collections, found.Documents, found.Bytes, found.HistoryBytes)
 	})
 }
 
@@ -35,6 +36,12 @@ revoked since the backup are back: the command lists who has access now.`,
 		if err := self.AcceptRestore(cmd.Context()); err != nil {
 			return err
 		}
+		without, err := self.Reissue(cmd.Context()) // shares are restored with the policy
+		if err != nil {
+			return err
+		}
+		say(cmd, "Rewrote the credentials in %s. Users whose share has changed since the backup need theirs.", self.dir.path(usersFolder))
+		sayWithoutCredential(cmd, without)
 		say(cmd, "Accepted the restored data. Its policy is in force again; revoke anyone who should not be here:")
 		return listUsers(cmd, self)
 	})

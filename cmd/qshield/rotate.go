@@ -48,8 +48,12 @@ func rotateAll(cmd *cobra.Command, self *session) error {
 		return err
 	}
 	say(cmd, "Replaced every key and share. Give each user their new credential from %s, and provision each standby again.", self.dir.path(usersFolder))
-	if len(without) > 0 {
-		say(cmd, `These users have no credential here, and need "qshield user passwd": %s`, strings.Join(without, ", "))
-	}
+	sayWithoutCredential(cmd, without)
 	return nil
+}
+
+func sayWithoutCredential(cmd *cobra.Command, users []string) {
+	if len(users) > 0 {
+		say(cmd, `These users have no credential here, and need "qshield user passwd": %s`, strings.Join(users, ", "))
+	}
 }

@@ -39,7 +39,9 @@ func Each(ctx context.Context, r Runner, cmd value.Doc, visit func(value.Doc) er
 // A Checkup is what a check of everything found.
 type Checkup struct {
 	Collections, Documents int64
-	Damage                 []string
+	// Bytes is the size of all pages in use, and HistoryBytes that of the change history's among them.
+	Bytes, HistoryBytes int64
+	Damage              []string
 }
 
 // Check reads every page from the backend, and compares each index with its documents. Its error is
@@ -50,6 +52,7 @@ func (o *Owner) Check(ctx context.Context) (Checkup, error) {
 	if err != nil {
 		return found, err
 	}
+	found.Bytes, found.HistoryBytes = reply.Get("bytes").Int64(), reply.Get("historyBytes").Int64()
 	for _, message := range reply.Get("damaged").Array().All() {
 		found.Damage = append(found.Damage, message.Str())
 	}

@@ -17,15 +17,20 @@ func (o *Owner) RotateRoot(ctx context.Context) error {
 	return err
 }
 
-// Rekey re-encrypts a collection, or everything if it has no name, under new data keys. It works in
-// short commits beside other requests, and a table that was interrupted goes on where it stopped.
+// Rekey re-encrypts a collection under new data keys. It works in short commits beside other
+// requests, and a table that was interrupted goes on where it stopped.
 func (o *Owner) Rekey(ctx context.Context, db, collection string) error {
-	target := value.String(collection)
-	if collection == "" {
-		db, target = "admin", value.Int32(1)
-	}
+	return o.rekey(ctx, db, value.String(collection), false)
+}
+
+// rekeyAll re-encrypts every table, or only finishes those that an interrupted run began.
+func (o *Owner) rekeyAll(ctx context.Context, begunOnly bool) error {
+	return o.rekey(ctx, "admin", value.Int32(1), begunOnly)
+}
+
+func (o *Owner) rekey(ctx context.Context, db string, target value.Value, begunOnly bool) error {
 	for after := value.Int64(0); ; {
-		reply, err := o.Run(ctx, command(db, charter.Rekey, target, value.F("after", after)))
+		reply, err := o.Run(ctx, command(db, charter.Rekey, target, value.F("after", after), value.F("begunOnly", value.Bool(begunOnly))))
 		if err != nil || reply.Get("done").Truthy() {
 			return err
 		}
@@ -41,7 +46,11 @@ func (o *Owner) RotateAll(ctx context.Context, approval Approval) (without []str
 	if err := o.Provision(ctx, approval); err != nil {
 		return nil, err
 	}
-	c, err := o.amend(ctx, func(c *charter.Charter) error {
+	// A table that is half re-encrypted would go on under a key from before the compromise.
+	if err := o.rekeyAll(ctx, true); err != nil {
+		return nil, err
+	}
+	_, err = o.amend(ctx, func(c *charter.Charter) error {
 		o.keys.newGeneration(c)
 		return nil
 	})
@@ -49,10 +58,10 @@ func (o *Owner) RotateAll(ctx context.Context, approval Approval) (without []str
 		return nil, err
 	}
 	if err = o.Provision(ctx, approval); err == nil {
-		without, err = o.reissue(c)
+		without, err = o.Reissue(ctx)
 	}
 	if err == nil {
-		err = o.Rekey(ctx, "", "")
+		err = o.rekeyAll(ctx, false)
 	}
 	if err != nil {
 		return nil, fmt.Errorf("the rotation is not complete; run it again: %w", err)

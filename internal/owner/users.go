@@ -70,9 +70,13 @@ func (o *Owner) saveCredential(c *charter.Charter, file *credential.Credential) 
 	return o.credentials.Save(file)
 }
 
-// reissue puts each user's present share into their credential, under the password that it has. It
+// Reissue puts each user's present share into their credential, under the password that it has. It
 // returns the users whose file the owner does not have.
-func (o *Owner) reissue(c *charter.Charter) (without []string, err error) {
+func (o *Owner) Reissue(ctx context.Context) (without []string, err error) {
+	c, err := o.Charter(ctx)
+	if err != nil {
+		return nil, err
+	}
 	for _, user := range c.Policy.Users {
 		file, err := o.credentials.Load(user.Name)
 		if errors.Is(err, fs.ErrNotExist) {

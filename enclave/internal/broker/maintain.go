@@ -28,13 +28,20 @@ func (q *query) rekey(ctx context.Context, r *command.Request) (value.Doc, error
 		if finished = next == len(tables); finished {
 			return nil
 		}
-		done, err := tx.Rekey(tables[next], rekeyBytes)
+		done, err := rekeyStep(tx, tables[next], r.Command.Get("begunOnly").Truthy())
 		if done {
 			after = int64(tables[next])
 		}
 		return err
 	})
 	return value.NewDoc(value.F("done", value.Bool(finished)), value.F("after", value.Int64(after))), err
+}
+
+func rekeyStep(tx *store.Tx, id store.TableID, begunOnly bool) (done bool, err error) {
+	if begun, err := tx.Rekeying(id); err != nil || begunOnly && !begun {
+		return err == nil, err
+	}
+	return tx.Rekey(id, rekeyBytes)
 }
 
 // tablesNamed returns, in order, the tables of the collection that a rekey command names, or all.
@@ -65,11 +72,19 @@ func (q *query) check(ctx context.Context, r *command.Request) (value.Doc, error
 	defer snapshot.Close()
 	q.answer.Head = snapshot.Stamp()
 	var damaged value.ArrayBuilder
+	var inUse, history int64
+	measure := func() (err error) {
+		if inUse, err = snapshot.Footprint(); err == nil {
+			history, err = snapshot.Size(store.Changes)
+		}
+		return err
+	}
 	for _, part := range []struct {
 		name  string
 		check func() error
 	}{
 		{"the policy", snapshot.CheckNotes},
+		{"the list of tables", measure},
 		{"the catalog", func() error { return snapshot.Check(store.Catalog) }},
 		{"the record of retryable writes", func() error { return snapshot.Check(store.Sessions) }},
 		{"the change history", func() error { return snapshot.Check(store.Changes) }},
@@ -81,5 +96,5 @@ func (q *query) check(ctx context.Context, r *command.Request) (value.Doc, error
 			return nil, err
 		}
 	}
-	return value.NewDoc(value.F("damaged", damaged.Array().Value())), nil
+	return value.NewDoc(value.F("damaged", damaged.Array().Value()), value.F("bytes", value.Int64(inUse)), value.F("historyBytes", value.Int64(history))), nil
 }

@@ -109,6 +109,12 @@ func (tx *Tx) Rekey(id TableID, budget uint64) (done bool, err error) {
 	return done, tx.describe(id, d)
 }
 
+// Rekeying reports whether a table's re-encryption has begun and not ended.
+func (v *View) Rekeying(id TableID) (bool, error) {
+	t, err := v.findTable(id)
+	return t != nil && len(t.oldKey) > 0, err
+}
+
 // rewrite writes leaves again under a key, with the paths to them, by setting an entry of each to
 // the value that it has. It returns where to go on, or nil at the end.
 func (tx *Tx) rewrite(t *tree.Tree, wrappedKey, from []byte, budget uint64) (tree.Root, []byte, error) {

@@ -110,6 +110,30 @@ func (v *View) Size(id TableID) (int64, error) {
 	return int64(t.base.Bytes + t.delta.Bytes), nil
 }
 
+// Footprint returns the bytes of every page that the view reaches. Whatever else the backend holds
+// is waiting to be collected.
+func (v *View) Footprint() (total int64, err error) {
+	tables, err := v.Tables()
+	if err != nil {
+		return 0, err
+	}
+	for _, id := range append(tables, directory) {
+		size, err := v.Size(id)
+		if err != nil {
+			return 0, err
+		}
+		total += size
+	}
+	for _, ref := range []page.Ref{v.config.ref, v.lineage} {
+		note, err := v.store.cache.Read(v.ctx, ref)
+		if err != nil {
+			return 0, err
+		}
+		total += int64(len(note))
+	}
+	return total, nil
+}
+
 // Check reads every page that leads to or belongs to a table from the backend, past the cache, and
 // reports the first that is damaged.
 func (v *View) Check(id TableID) error {

@@ -48,8 +48,10 @@ const (
 	// AcceptRestore takes the number of the era to start.
 	AcceptRestore = "qshieldAcceptRestore"
 	// Rekey takes a collection of $db, or 1 for everything, and {after: the last reply's "after"}. It
-	// re-encrypts some of it, and returns {done, after}.
+	// re-encrypts some of it, and returns {done, after}. With {begunOnly: true} it only finishes what
+	// an interrupted run began.
 	Rekey = "qshieldRekey"
-	// Check reads the pages that belong to no collection, and returns {damaged: [message]}.
+	// Check reads the pages that belong to no collection, and returns {damaged: [message]} with
+	// {bytes, historyBytes}: the size of all pages in use, and of the change history's among them.
 	Check = "qshieldCheck"
 )
