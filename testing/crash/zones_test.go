@@ -39,6 +39,7 @@ func wantError(t *testing.T, err error, text string) {
 }
 
 func TestProvisionSaysWhyItRefuses(t *testing.T) {
+	t.Parallel()
 	owner := harness.NewOwner(t)
 	host := owner.StartHost()
 	provision := func(o *harness.Owner, args ...string) *exec.Cmd {
@@ -59,6 +60,7 @@ func TestProvisionSaysWhyItRefuses(t *testing.T) {
 }
 
 func TestNewEnclaveBuildNeedsApproval(t *testing.T) {
+	t.Parallel()
 	z := harness.StartZones(t)
 	c := notes(z.Proxy)
 	addNote(t, c, 1)
@@ -79,6 +81,7 @@ func TestNewEnclaveBuildNeedsApproval(t *testing.T) {
 }
 
 func TestRecoveryFromOwnersKeyAndBackendAlone(t *testing.T) {
+	t.Parallel()
 	z := harness.StartZones(t, "--backend", testenv.StartMongod(t).URI("qshield"))
 	c := notes(z.Proxy)
 	addNote(t, c, 1)
@@ -97,6 +100,7 @@ func TestRecoveryFromOwnersKeyAndBackendAlone(t *testing.T) {
 }
 
 func TestLostEmbeddedStoreIsNotReplacedByAnEmptyOne(t *testing.T) {
+	t.Parallel()
 	z := harness.StartZones(t)
 	z.Host.Kill()
 	testenv.Must(t, os.RemoveAll(z.Host.Dir))
@@ -105,6 +109,7 @@ func TestLostEmbeddedStoreIsNotReplacedByAnEmptyOne(t *testing.T) {
 }
 
 func TestEachZoneKeepsItsFilesPrivate(t *testing.T) {
+	t.Parallel()
 	z := harness.StartZones(t)
 	addNote(t, notes(z.Proxy), 1)
 	z.Proxy.Stop()
