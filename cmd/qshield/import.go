@@ -1,65 +1,117 @@
 package main
 
 import (
-	"bufio"
+	"errors"
 	"fmt"
 	"os"
 
 	"github.com/spf13/cobra"
 
-	"example.com/qshield/internal/extjson"
-	"example.com/qshield/mongoquery/value"
+	"example.com/qshield/internal/owner/importer"
+	"example.com/qshield/internal/owner/source"
 )
 
+// importsFolder holds the checkpoints of imports that have not finished.
+const importsFolder = "imports"
+
 func importCommand() *cobra.Command {
-	var db, collection string
-	cmd := ownerCommand(&cobra.Command{
-		Use:   "import FILE",
-		Short: "Import a file of Extended JSON lines",
-		Args:  arguments("FILE"),
-	}, func(cmd *cobra.Command, args []string, self *session) error {
-		f, err := os.Open(args[0])
+	var o importOptions
+	cmd := &cobra.Command{
+		Use:   "import [FILE]",
+		Short: "Import a file, a mongodump folder or a live MongoDB",
+		Long: `Import Extended JSON, CSV, TSV, BSON or .xlsx, gzipped or not, from a file or standard input;
+or a mongodump folder or a live MongoDB, with indexes, validators and views. The format, encoding,
+delimiter and header are detected. mongoimport's flags keep their meaning.
+
+The input is checked before anything is written. If an import is interrupted, run the same command
+again: it goes on from where it stopped. The exit status is 1 if any record was rejected.`,
+		Example: `  qshield import --db shop --collection orders orders.csv
+  qshield import --dry-run orders.xlsx
+  qshield import --drop dump/
+  qshield import --from mongodb://localhost:27018/shop`,
+		Args: func(cmd *cobra.Command, args []string) error {
+			if len(args) == 0 {
+				return nil
+			}
+			return arguments("FILE")(cmd, args)
+		},
+		RunE: o.run,
+	}
+	o.flags(cmd)
+	return cmd
+}
+
+func (o *importOptions) run(cmd *cobra.Command, args []string) (err error) {
+	if err := o.settle(cmd, args); err != nil {
+		return err
+	}
+	from, err := o.open(cmd)
+	if err != nil {
+		return err
+	}
+	defer func() { err = errors.Join(err, from.Close()) }()
+	report := newImportReport(cmd, o.write)
+	for _, note := range from.Notes {
+		report.line("%s", note)
+	}
+	if err := o.checkRejectsPath(from); err != nil {
+		return err
+	}
+	if err := importer.Check(cmd.Context(), from, report); err != nil {
+		return fmt.Errorf("%w\nNothing was written", err)
+	}
+	if o.dryRun {
+		return preview(cmd, from, report)
+	}
+	self, err := o.owner.connect(cmd.Context())
+	if err != nil {
+		return err
+	}
+	err = importer.Run(cmd.Context(), self, from, o.write, report)
+	report.clearBar()
+	if err != nil && cmd.Context().Err() != nil {
+		err = errors.New("interrupted; run the same command again to go on")
+	}
+	return errors.Join(err, self.close())
+}
+
+func (o *importOptions) open(cmd *cobra.Command) (*source.Source, error) {
+	switch {
+	case o.from != "":
+		return source.Live(cmd.Context(), o.from, o.read)
+	case o.file == "" && onTerminal():
+		return nil, fmt.Errorf("name a file, pipe one in, or pass --from; see %q", cmd.CommandPath()+" --help")
+	case o.file == "" || o.file == "-":
+		return source.Stream(cmd.InOrStdin(), "standard input", o.read)
+	default:
+		return source.Path(o.file, o.read)
+	}
+}
+
+func (o *importOptions) checkRejectsPath(from *source.Source) error {
+	rejects, errRejects := os.Stat(o.write.Rejects)
+	for _, c := range from.Collections {
+		if input, err := os.Stat(c.Label); err == nil && errRejects == nil && os.SameFile(input, rejects) {
+			return errors.New("--rejects names the input, which it would overwrite")
+		}
+	}
+	return nil
+}
+
+func preview(cmd *cobra.Command, from *source.Source, report *importReport) (verdict error) {
+	for _, c := range from.Collections {
+		if c.Open == nil {
+			say(cmd, "%s: a view.", c.Namespace())
+			continue
+		}
+		found, err := importer.Inspect(cmd.Context(), c, report)
 		if err != nil {
 			return err
 		}
-		defer f.Close() //nolint:errcheck // only read
-		var batch value.ArrayBuilder
-		written := 0
-		send := func() error {
-			if batch.Len() == 0 {
-				return nil
-			}
-			reply, err := self.Run(cmd.Context(), value.NewDoc(
-				value.F("insert", value.String(collection)), value.F("documents", batch.Array().Value()), value.F("$db", value.String(db))))
-			if err != nil {
-				return err
-			}
-			written += int(reply.Get("n").Int32())
-			if refusal := reply.At("writeErrors.0.errmsg"); !refusal.IsMissing() {
-				return fmt.Errorf("after %d documents: %s", written, refusal.Str())
-			}
-			return nil
+		if report.preview(c, found); found.Rejected > 0 {
+			verdict = errors.New("some records would be rejected")
 		}
-		lines := bufio.NewScanner(f)
-		lines.Buffer(nil, 4*value.MaxDocSize)
-		for line := 1; lines.Scan(); line++ {
-			doc, err := extjson.Parse(lines.Text())
-			if err != nil {
-				return fmt.Errorf("%s:%d: %w", args[0], line, err)
-			}
-			if batch.Add(doc.Value()); batch.Size() > 8<<20 || batch.Len() == 50_000 {
-				if err := send(); err != nil {
-					return err
-				}
-			}
-		}
-		if err := lines.Err(); err != nil {
-			return err
-		}
-		err = send()
-		return done(cmd, err, "Imported %d documents.", written)
-	})
-	cmd.Flags().StringVar(&db, "db", "test", "database")
-	cmd.Flags().StringVar(&collection, "collection", "", "collection")
-	return cmd
+	}
+	say(cmd, "This was a dry run: nothing was written.")
+	return verdict
 }

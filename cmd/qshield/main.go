@@ -48,7 +48,7 @@ Each flag can also come from the environment: --dir from QSHIELD_DIR, and so on.
 		commands []*cobra.Command
 	}{
 		{"Servers:", []*cobra.Command{upCommand(), hostCommand(), proxyCommand()}},
-		{"Data:", []*cobra.Command{importCommand(), checkCommand(), acceptRestoreCommand()}},
+		{"Data:", []*cobra.Command{importCommand(), exportCommand(), checkCommand(), acceptRestoreCommand()}},
 		{"Users and rights:", []*cobra.Command{userCommand(), grantCommand(), ungrantCommand(), policyCommand()}},
 		{"Keys and trust:", []*cobra.Command{initCommand(), provisionCommand(), passphraseCommand(), rotateCommand(), verifyCommand()}},
 	} {

@@ -32,7 +32,7 @@ func Each(ctx context.Context, r Runner, cmd value.Doc, visit func(value.Doc) er
 			return nil
 		}
 		collection := cursor.Get("ns").Str()[len(db)+1:]
-		cmd = command(db, "getMore", cursor.Get("id"), value.F("collection", value.String(collection)))
+		cmd = Command(db, "getMore", cursor.Get("id"), value.F("collection", value.String(collection)))
 	}
 }
 
@@ -48,7 +48,7 @@ type Checkup struct {
 // for a check that could not run.
 func (o *Owner) Check(ctx context.Context) (Checkup, error) {
 	var found Checkup
-	reply, err := o.Run(ctx, command("admin", charter.Check, value.Int32(1)))
+	reply, err := o.Run(ctx, Command("admin", charter.Check, value.Int32(1)))
 	if err != nil {
 		return found, err
 	}
@@ -56,13 +56,13 @@ func (o *Owner) Check(ctx context.Context) (Checkup, error) {
 	for _, message := range reply.Get("damaged").Array().All() {
 		found.Damage = append(found.Damage, message.Str())
 	}
-	databases, err := o.Run(ctx, command("admin", "listDatabases", value.Int32(1), value.F("nameOnly", value.Bool(true))))
+	databases, err := o.Run(ctx, Command("admin", "listDatabases", value.Int32(1), value.F("nameOnly", value.Bool(true))))
 	if err != nil {
 		return found, found.note("the list of databases", err)
 	}
 	for _, entry := range databases.Get("databases").Array().All() {
 		db := entry.Doc().Get("name").Str()
-		err := Each(ctx, o, command(db, "listCollections", value.Int32(1), value.F("nameOnly", value.Bool(true))), func(info value.Doc) error {
+		err := Each(ctx, o, Command(db, "listCollections", value.Int32(1), value.F("nameOnly", value.Bool(true))), func(info value.Doc) error {
 			if info.Get("type").Str() != "collection" {
 				return nil
 			}
@@ -76,7 +76,7 @@ func (o *Owner) Check(ctx context.Context) (Checkup, error) {
 }
 
 func (o *Owner) checkCollection(ctx context.Context, db, name string, found *Checkup) error {
-	reply, err := o.Run(ctx, command(db, "validate", value.String(name), value.F("full", value.Bool(true))))
+	reply, err := o.Run(ctx, Command(db, "validate", value.String(name), value.F("full", value.Bool(true))))
 	if errcode.Of(err) == errcode.NamespaceNotFound { // dropped meanwhile
 		return nil
 	}

@@ -98,13 +98,14 @@ func run(ctx context.Context, session *client.Session, command value.Doc) (value
 	return reply, fault.OfReply(reply)
 }
 
-func command(db, name string, argument value.Value, fields ...value.Field) value.Doc {
+// Command returns a command for a [Runner].
+func Command(db, name string, argument value.Value, fields ...value.Field) value.Doc {
 	return value.NewDoc(append(append([]value.Field{value.F(name, argument)}, fields...), value.F("$db", value.String(db)))...)
 }
 
 // Charter returns the policy in force, with its shares.
 func (o *Owner) Charter(ctx context.Context) (*charter.Charter, error) {
-	reply, err := o.Run(ctx, command("admin", charter.Read, value.Int32(1)))
+	reply, err := o.Run(ctx, Command("admin", charter.Read, value.Int32(1)))
 	if err != nil {
 		return nil, err
 	}
@@ -149,7 +150,7 @@ func (o *Owner) propose(ctx context.Context, c *charter.Charter, previous [16]by
 	if c.Generation != previous {
 		fields = append(fields, value.F("deploymentKey", value.Binary(0, o.keys.DeploymentKey(c.Generation)[:])))
 	}
-	_, err = o.Run(ctx, command("admin", charter.Amend, value.Binary(0, signedCharter), fields...))
+	_, err = o.Run(ctx, Command("admin", charter.Amend, value.Binary(0, signedCharter), fields...))
 	return err
 }
 
@@ -164,7 +165,7 @@ func (o *Owner) AcceptRestore(ctx context.Context) error {
 	defer session.Close()
 	// The restored head does not know the eras that followed it. The clock is past them all.
 	era := max(uint64(time.Now().Unix()), o.memory.Newest().Era+1)
-	if _, err := run(ctx, session, command("admin", charter.AcceptRestore, value.Int64(int64(era)))); err != nil {
+	if _, err := run(ctx, session, Command("admin", charter.AcceptRestore, value.Int64(int64(era)))); err != nil {
 		return err
 	}
 	o.memory.See(forgetful.Newest())

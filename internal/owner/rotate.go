@@ -30,7 +30,7 @@ func (o *Owner) rekeyAll(ctx context.Context, begunOnly bool) error {
 
 func (o *Owner) rekey(ctx context.Context, db string, target value.Value, begunOnly bool) error {
 	for after := value.Int64(0); ; {
-		reply, err := o.Run(ctx, command(db, charter.Rekey, target, value.F("after", after), value.F("begunOnly", value.Bool(begunOnly))))
+		reply, err := o.Run(ctx, Command(db, charter.Rekey, target, value.F("after", after), value.F("begunOnly", value.Bool(begunOnly))))
 		if err != nil || reply.Get("done").Truthy() {
 			return err
 		}

@@ -1,0 +1,117 @@
+// Package importer writes a source's records through the owner's session, exactly once and in order.
+//
+// Batches depend only on the input, and each is a retryable write whose txnNumber is its position.
+// Before one is sent, a checkpoint records that position, a hash of every batch so far, and the seed of
+// the ids that records without one get. A run that finds a checkpoint builds the same batches again,
+// compares the hash, and sends the batch that was in doubt: the enclave either applies it or repeats
+// the reply that it stored with the commit.
+package importer
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"os"
+
+	"example.com/qshield/internal/owner"
+	"example.com/qshield/internal/owner/source"
+)
+
+// The modes are mongoimport's.
+const (
+	Insert = "insert"
+	Upsert = "upsert"
+	Merge  = "merge"
+	Delete = "delete"
+)
+
+// Options are the owner's flags.
+type Options struct {
+	Mode string
+	// Keys are the fields by which every mode but Insert finds a record's document.
+	Keys        []string
+	Drop        bool
+	StopOnError bool
+	// Restart ignores what an interrupted run has done.
+	Restart bool
+	// Checkpoints is a folder. Rejects is a file for bad records, or empty for none.
+	Checkpoints, Rejects string
+}
+
+// Counts are of records, over every run of one import. In Delete mode, those written are the ones
+// that deleted a document.
+type Counts struct{ Read, Written, Rejected int64 }
+
+// An Observer shows an import to the owner. Its methods are called one at a time.
+type Observer interface {
+	// Note tells what was detected or decided. A note may come more than once.
+	Note(label, text string)
+	// Problem reports a record that was rejected, or something else that could not be imported.
+	Problem(place string, cause error)
+	Progress(c *source.Collection, counts Counts, part float64)
+	Finished(c *source.Collection, counts Counts)
+}
+
+// ErrIncomplete ends an import that ran to its end, but left out what it has reported.
+var ErrIncomplete = errors.New("not everything was imported")
+
+// Check reads every collection through, so that input that must be refused is refused before
+// anything is written.
+func Check(ctx context.Context, from *source.Source, observer Observer) error {
+	for _, c := range from.Collections {
+		if c.Open == nil {
+			continue
+		}
+		in, err := c.Open(ctx)
+		if err != nil {
+			return err
+		}
+		if err := errors.Join(in.Locate(in.Check()), in.Close()); err != nil {
+			return err
+		}
+		tellNotes(observer, c, in)
+	}
+	return nil
+}
+
+func tellNotes(observer Observer, c *source.Collection, in *source.Input) {
+	for _, note := range in.Notes() {
+		observer.Note(c.Label, note)
+	}
+}
+
+// Run imports a source that has passed [Check]. After an interruption, the same call goes on from
+// where it stopped.
+func Run(ctx context.Context, runner owner.Runner, from *source.Source, options Options, observer Observer) (err error) {
+	rejects, err := openRejects(options.Rejects)
+	if err != nil {
+		return err
+	}
+	defer func() { err = errors.Join(err, rejects.close()) }()
+	var checkpoints []string
+	var verdict error
+	for _, c := range from.Collections {
+		j := &job{runner: runner, from: c, options: options, observer: observer, rejects: rejects}
+		err := j.run(ctx)
+		if _, isFinal := errors.AsType[finalError](err); err != nil && !isFinal {
+			return err
+		}
+		if checkpoints = append(checkpoints, j.checkpointPath()); err != nil {
+			verdict = err
+			break
+		}
+		if j.saved.Rejected+j.saved.Omissions > 0 {
+			verdict = ErrIncomplete
+		}
+	}
+	// Only now, since an interruption must not bring a finished collection in again.
+	for _, path := range checkpoints {
+		verdict = errors.Join(verdict, os.Remove(path))
+	}
+	return errors.Join(verdict, rejects.trim())
+}
+
+// A finalError ends an import that there is no point in resuming.
+type finalError struct{ error }
+
+func final(format string, args ...any) error { return finalError{fmt.Errorf(format, args...)} }

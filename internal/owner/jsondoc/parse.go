@@ -1,0 +1,171 @@
+// Package jsondoc converts between Extended JSON and encoded documents in one pass, for bulk data.
+//
+// It reads the canonical and relaxed forms, the older forms of $binary, $regex and $date, and the bare
+// NaN and Infinity that scripts write. A whole number is an int if it fits, then a long. A larger one
+// is a double if that keeps its digits, and otherwise stays text.
+package jsondoc
+
+import (
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"strconv"
+	"unicode/utf8"
+
+	"example.com/qshield/internal/owner/record"
+	"example.com/qshield/internal/owner/text"
+	"example.com/qshield/mongoquery/value"
+)
+
+// ErrShort means that the text ends before the value does.
+var ErrShort = errors.New("the JSON ends in the middle of a record")
+
+// A SyntaxError is a text that is not JSON, so that the value's end is unknown.
+type SyntaxError struct {
+	Offset int
+	Cause  string
+}
+
+func (e *SyntaxError) Error() string { return "invalid JSON: " + e.Cause }
+
+// A Parser reuses its memory from one document to the next. The zero Parser is ready.
+type Parser struct {
+	// LongNumbers counts the whole numbers that have stayed text.
+	LongNumbers int
+
+	in    []byte
+	at    int
+	out   []byte
+	spare []byte
+	fault error
+}
+
+// Parse reads the JSON value at the start of in, and returns its length. The document is valid until
+// the next call. If the value is JSON but no valid document, there is both a length and an error.
+func (p *Parser) Parse(in []byte) (doc value.Doc, length int, err error) {
+	p.in, p.at, p.out, p.fault = in, 0, p.out[:0], nil
+	t, err := p.value(0)
+	switch {
+	case err != nil:
+		return nil, 0, err
+	case len(p.out) > value.MaxDocSize:
+		return nil, 0, record.ErrTooLarge
+	case t != value.TypeDoc:
+		return nil, p.at, fmt.Errorf("a record must be a JSON object, and this is of type %v", t)
+	case p.fault != nil:
+		return nil, p.at, p.fault
+	case !utf8.Valid(in[:p.at]):
+		return nil, p.at, text.ErrNotUTF8
+	}
+	return p.out, p.at, nil
+}
+
+// refuse notes the first reason why the JSON is no document. Parsing goes on, to find its end.
+func (p *Parser) refuse(format string, args ...any) {
+	if p.fault == nil {
+		p.fault = fmt.Errorf(format, args...)
+	}
+}
+
+func (p *Parser) unexpected(wanted string) error {
+	if p.at >= len(p.in) {
+		return ErrShort
+	}
+	found := record.Excerpt(string(p.in[p.at:min(p.at+16, len(p.in))]))
+	return &SyntaxError{p.at, "expected " + wanted + " at " + found}
+}
+
+// peek skips white space and returns the next byte, or zero at the end.
+func (p *Parser) peek() byte {
+	for ; p.at < len(p.in); p.at++ {
+		if c := p.in[p.at]; c > ' ' || c != ' ' && c != '\n' && c != '\t' && c != '\r' {
+			return c
+		}
+	}
+	return 0
+}
+
+// value appends a value's encoding and returns its type.
+func (p *Parser) value(depth int) (value.Type, error) {
+	switch c := p.peek(); c {
+	case '"':
+		start := len(p.out)
+		p.out = append(p.out, 0, 0, 0, 0)
+		err := p.quoted()
+		p.out = append(p.out, 0)
+		binary.LittleEndian.PutUint32(p.out[start:], uint32(len(p.out)-start-4))
+		return value.TypeString, err
+	case '{':
+		start := len(p.out)
+		if err := p.container(depth, '}'); err != nil {
+			return 0, err
+		}
+		if doc := value.Doc(p.out[start:]); depth > 0 && p.fault == nil && !doc.IsEmpty() && doc[5] == '$' {
+			return p.unwrap(start), nil
+		}
+		return value.TypeDoc, nil
+	case '[':
+		return value.TypeArray, p.container(depth, ']')
+	default:
+		return p.scalar(c)
+	}
+}
+
+func (p *Parser) container(depth int, closing byte) error {
+	if depth > value.MaxDepth {
+		return &SyntaxError{p.at, fmt.Sprintf("nested more than %d levels deep", value.MaxDepth)}
+	}
+	start := len(p.out)
+	p.out = append(p.out, 0, 0, 0, 0)
+	p.at++
+	for n, more := 0, p.peek() != closing; more; n++ {
+		element := len(p.out)
+		if element > value.MaxDocSize {
+			return record.ErrTooLarge
+		}
+		p.out = append(p.out, 0)
+		if closing == ']' {
+			p.out = append(strconv.AppendInt(p.out, int64(n), 10), 0)
+		} else if err := p.name(); err != nil {
+			return err
+		}
+		t, err := p.value(depth + 1)
+		if err != nil {
+			return err
+		}
+		p.out[element] = byte(t)
+		switch p.peek() {
+		case closing:
+			more = false
+		case ',':
+			if p.at++; p.peek() == closing {
+				return &SyntaxError{p.at, "a trailing comma before " + string(closing)}
+			}
+		default:
+			return p.unexpected("a comma or " + string(closing))
+		}
+	}
+	p.at++
+	p.out = append(p.out, 0)
+	binary.LittleEndian.PutUint32(p.out[start:], uint32(len(p.out)-start))
+	return nil
+}
+
+func (p *Parser) name() error {
+	if p.peek() != '"' {
+		return p.unexpected("a field name in double quotes")
+	}
+	from, start := p.at, len(p.out)
+	if err := p.quoted(); err != nil {
+		return err
+	}
+	if escaped := p.at-from-2 != len(p.out)-start; escaped && hasNUL(string(p.out[start:])) {
+		p.refuse("a field name cannot hold a NUL character")
+	}
+	p.out = append(p.out, 0)
+	if p.peek() != ':' {
+		return p.unexpected("a colon")
+	}
+	p.at++
+	return nil
+}

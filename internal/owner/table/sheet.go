@@ -1,0 +1,154 @@
+package table
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"io"
+	"math"
+	"regexp"
+	"strconv"
+	"strings"
+	"time"
+
+	"example.com/qshield/internal/owner/record"
+	"example.com/qshield/mongoquery/value"
+)
+
+const (
+	dayMillis = 24 * 60 * 60 * 1000
+	// lastSerial is past the number of 31 December 9999, a sheet's last day.
+	lastSerial = 2_958_466
+)
+
+type richText struct {
+	Plain string   `xml:"t"`
+	Runs  []string `xml:"r>t"`
+}
+
+// escapedCharacter is how a workbook writes a character that XML cannot hold.
+var escapedCharacter = regexp.MustCompile(`_x00[0-9A-Fa-f]{2}_`)
+
+func (t richText) String() string {
+	return escapedCharacter.ReplaceAllStringFunc(t.Plain+strings.Join(t.Runs, ""), func(escape string) string {
+		code, _ := strconv.ParseUint(escape[2:6], 16, 8) // the pattern admits only such numbers
+		return string(rune(code))
+	})
+}
+
+type storedCell struct {
+	Reference string   `xml:"r,attr"`
+	Type      string   `xml:"t,attr"`
+	Style     uint     `xml:"s,attr"`
+	Value     string   `xml:"v"`
+	Formula   string   `xml:"f"`
+	Inline    richText `xml:"is"`
+}
+
+// column returns the position that the letters of a reference such as AB12 name, or -1 for none.
+func (c storedCell) column() int {
+	n := 0
+	for _, letter := range c.Reference {
+		if letter < 'A' || letter > 'Z' || n > maxColumns {
+			break
+		}
+		n = n*26 + int(letter-'A') + 1
+	}
+	return n - 1
+}
+
+// A sheet streams its rows.
+type sheet struct {
+	book     *workbook
+	elements *elements
+	line     int64
+}
+
+func (s *sheet) read() (row, error) {
+	var stored struct {
+		Number int64        `xml:"r,attr"`
+		Cells  []storedCell `xml:"c"`
+	}
+	if err := s.elements.next("row", &stored); errors.Is(err, io.EOF) {
+		return row{}, err
+	} else if err != nil {
+		return row{}, &record.Error{Line: s.line + 1, Cause: damaged(err)}
+	}
+	s.line = max(s.line+1, stored.Number)
+	next, size := row{line: s.line}, 0
+	var texts []string
+	for _, c := range stored.Cells {
+		at := max(c.column(), len(next.cells))
+		if at >= maxColumns {
+			return next, &record.Error{Line: s.line, Cause: errTooWide}
+		}
+		converted, err := s.book.cell(c)
+		if err != nil {
+			next.fault = fmt.Errorf("cell %s %w", c.Reference, err)
+		}
+		if size += len(converted.text); size > value.MaxDocSize {
+			return next, &record.Error{Line: s.line, Cause: record.ErrTooLarge}
+		}
+		next.cells = append(append(next.cells, make([]cell, at-len(next.cells))...), converted)
+		texts = append(texts, converted.text)
+	}
+	next.cells, next.text = next.cells[:extent(next.cells)], strings.Join(texts, "\t")
+	return next, nil
+}
+
+func textCell(s string) cell { return cell{text: s, value: value.String(s)} }
+
+func (b *workbook) cell(c storedCell) (cell, error) {
+	switch {
+	case c.Type == "inlineStr":
+		return textCell(c.Inline.String()), nil
+	case c.Type == "str" || c.Type == "e":
+		return textCell(richText{Plain: c.Value}.String()), nil
+	case c.Value == "" && c.Formula != "":
+		return cell{}, errors.New("has a formula that was never calculated; open the workbook in a spreadsheet and save it")
+	case c.Value == "":
+		return cell{}, nil
+	case c.Type == "s":
+		i, err := strconv.Atoi(c.Value)
+		if err != nil || i < 0 || i >= len(b.texts) {
+			return cell{}, errors.New("refers to a text that the workbook does not have")
+		}
+		return textCell(b.texts[i]), nil
+	case c.Type == "b":
+		truth := parseBool(c.Value).Bool()
+		return cell{text: strconv.FormatBool(truth), value: value.Bool(truth)}, nil
+	case c.Type == "d":
+		return cell{text: c.Value, value: cmp.Or(parseDate(c.Value, "ymd"), value.String(c.Value))}, nil
+	}
+	n, err := strconv.ParseFloat(c.Value, 64)
+	if err != nil {
+		return cell{}, fmt.Errorf("should hold a number, not %s", record.Excerpt(c.Value))
+	}
+	var format numberFormat
+	if c.Style < uint(len(b.formats)) {
+		format = b.formats[c.Style]
+	}
+	return b.numberCell(c.Value, n, format), nil
+}
+
+func (b *workbook) numberCell(spelling string, n float64, format numberFormat) cell {
+	isWhole := n == math.Trunc(n) && math.Abs(n) < 1<<53
+	switch {
+	case format.hasDay && math.Abs(n) < lastSerial:
+		// The first epoch counts a 29 February 1900, which never was.
+		if b.epoch.Year() < 1900 && n > 0 && n < 60 {
+			n++
+		}
+		t := time.UnixMilli(b.epoch.UnixMilli() + int64(math.Round(n*dayMillis))).UTC()
+		return cell{text: strings.TrimSuffix(t.Format(time.DateTime), " 00:00:00"), value: value.Date(t.UnixMilli())}
+	case format.hasClock && n >= 0 && n < lastSerial:
+		seconds := int64(math.Round(n * dayMillis / 1000))
+		return textCell(fmt.Sprintf("%02d:%02d:%02d", seconds/3600, seconds/60%60, seconds%60))
+	case isWhole && n >= 0 && len(spelling) < format.zeros:
+		return textCell(fmt.Sprintf("%0*d", format.zeros, int64(n)))
+	case isWhole:
+		return cell{text: strconv.FormatInt(int64(n), 10), value: value.Int(int64(n))}
+	default:
+		return cell{text: spelling, value: cmp.Or(parseNumber(spelling), value.Double(n))}
+	}
+}
