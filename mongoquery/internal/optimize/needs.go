@@ -64,7 +64,10 @@ func reads(s stage.Stage) (needs expr.Needs) {
 	case *stage.Window:
 		needs.Merge(s.Needs)
 		needs.Add(s.Partition)
-		needs.Whole = true
+		for _, key := range s.Order.Keys {
+			addTop(&needs, key.Fields)
+		}
+		needs.Whole = needs.Whole || !s.SetsFields()
 	case *stage.Sample:
 		needs.Random = true
 	case *stage.Sort:

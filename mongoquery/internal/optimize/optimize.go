@@ -44,6 +44,9 @@ func push(stages []stage.Stage, s stage.Stage) []stage.Stage {
 	if m, ok := s.(*stage.Match); ok && m.Filter.IsTrue() {
 		return stages
 	}
+	if w, ok := s.(*stage.Window); ok {
+		stages = presort(stages, w)
+	}
 	if len(stages) == 0 {
 		return append(stages, s)
 	}

@@ -74,14 +74,16 @@ func bigPipelines(n int) map[string]string {
 			right(`{"$eq": ["$_id", {"$mod": [{"$toInt": "$text"}, 1000]}]}`),
 		"join": `[{"$lookup": {"from": "c", "localField": "_id", "foreignField": "k", "as": "j"}}, {"$unwind": "$j"}, ` +
 			right(`{"$eq": ["$_id", {"$toInt": "$j.text"}]}`),
-		"window": `[{"$setWindowFields": {"output": {"all": {"$count": {}}}}}, ` + right(fmt.Sprintf(`{"$eq": ["$all", %d]}`, n)),
+		"window": `[{"$setWindowFields": {"output": {"all": {"$count": {}}}}}, ` +
+			right(fmt.Sprintf(`{"$and": [{"$eq": ["$all", %d]}, {"$eq": ["$k", {"$toInt": "$text"}]}]}`, n)),
 		"facet": `[{"$facet": {"a": [{"$limit": 1}], "b": [{"$match": {"text": {"$type": "string"}}}, {"$count": "n"}]}},
 			{"$replaceWith": {"$first": "$b"}}]`,
 	}
 }
 
 func TestTenTimesTheBudget(t *testing.T) {
-	const budget, n = 1 << 20, 21000
+	// A spilled queue lists its pages in about 0.6 MiB, whatever the budget, so a smaller one would not do.
+	const budget, n = 3 << 19, 31500
 	m := shuffled(n)
 	for name, stages := range bigPipelines(n) {
 		t.Run(name, func(t *testing.T) {

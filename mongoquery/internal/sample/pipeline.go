@@ -57,6 +57,7 @@ var grammar = map[string][]string{
 	"whole": {
 		`{"$group":{"_id":<key>,"a":<accumulator>,"b":<accumulator>}}`, `{"$group":{"_id":<key>,"c":<accumulator>}}`,
 		`{"$sort":{"<path>":<sign>}}`, `{"$sort":{"a":<sign>,"b.a":<sign>,"c":1}},{"$limit":3}`, `{"$sort":{"<path>":<sign>}},{"$limit":9}`,
+		`{"$setWindowFields":{"partitionBy":"$<path>","sortBy":{"_id":<sign>},"output":{"c":{"$sum":"$<path>"},"d":{"$rank":{}}}}}`,
 		`{"$limit":50}`, `{"$skip":2}`, `{"$count":"a"}`, `{"$sortByCount":"$<path>"}`,
 	},
 	"inner": {`<step>`, `<step>,{"$limit":2}`, `<whole>`, `<step>,<whole>`, `{"$match":{"$expr":{"<order>":["$<path>","$$w"]}}}`},

@@ -12,12 +12,17 @@ type Window struct {
 	*window.Stage
 	// Order is the order that the stage needs within each partition. It may have no key.
 	Order *order.Order
+	// Presorted says that the input comes by partition and in that order already.
+	Presorted bool
 
 	name string
 }
 
 // Name implements Stage.
 func (s *Window) Name() string { return s.name }
+
+// SetsFields reports whether the stage is $setWindowFields, which reads nothing that it does not list.
+func (s *Window) SetsFields() bool { return s.name == "$setWindowFields" }
 
 func parseSetWindowFields(p parser, spec value.Value) ([]Stage, error) {
 	return p.window(window.ParseSetWindowFields(spec, p.scope))

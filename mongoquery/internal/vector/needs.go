@@ -10,13 +10,11 @@ import (
 	"example.com/qshield/mongoquery/value"
 )
 
-// needExpr adds what e reads of the document to needs, and returns needs. A nil e reads nothing.
-func needExpr(needs *frame.Needs, e expr.Expr) *frame.Needs {
-	return needPart(needs, e, frame.Everything())
-}
+// needExpr adds what e reads of the document to needs. A nil e reads nothing.
+func needExpr(needs *frame.Needs, e expr.Expr) { needPart(needs, e, frame.Everything()) }
 
-// needPart is needExpr where only a part of the result is read. Following that part back through
-// the operators on arrays spares a join from copying foreign fields that nothing reads.
+// needPart is needExpr where only a part of the result is read, and returns needs. Following that
+// part back through the operators on arrays spares a join from copying fields that nothing reads.
 func needPart(needs *frame.Needs, e expr.Expr, part *frame.Needs) *frame.Needs {
 	readings{expr.Root: needs}.add(e, part)
 	return needs

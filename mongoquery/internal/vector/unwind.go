@@ -25,6 +25,7 @@ func (u *Unwind) needs(after *frame.Needs) *frame.Needs {
 	return needs
 }
 
+//nolint:unparam // it implements Stage
 func (u *Unwind) open(_ *run, in flow, _ *frame.Needs) (flow, error) { return in.then(u.step), nil }
 
 // elements collects the rows of an unwound frame.
