@@ -40,12 +40,12 @@ func (c *call) collStats() error {
 	}
 	return c.read(func(k *catalog) error {
 		collection, err := k.inspect(ns)
-		stats := database.Stats{Physical: true}
+		var stats database.Stats
 		if collection != nil {
 			stats, err = collection.Stats()
 		}
 		c.reply.Add("ns", value.String(ns.String()))
-		c.reply.AddAll(storageStats(stats, scaleOf(c.body)))
+		c.reply.AddAll(k.storageStats(stats, scaleOf(c.body)))
 		return err
 	})
 }
@@ -65,7 +65,7 @@ func (k *catalog) collStatsStage(ns database.Namespace, spec value.Doc) (mongoqu
 	}
 	stats, err := collection.Stats()
 	if !storage.IsNullish() {
-		doc = doc.With("storageStats", storageStats(stats, scaleOf(storage.Doc())).Value())
+		doc = doc.With("storageStats", k.storageStats(stats, scaleOf(storage.Doc())).Value())
 	}
 	if !count.IsNullish() {
 		doc = doc.With("count", value.Int(stats.Count))
@@ -73,7 +73,7 @@ func (k *catalog) collStatsStage(ns database.Namespace, spec value.Doc) (mongoqu
 	return &list{doc}, err
 }
 
-func storageStats(stats database.Stats, scale int64) value.Doc {
+func (k *catalog) storageStats(stats database.Stats, scale int64) value.Doc {
 	var b, indexSizes value.Builder
 	b.Add("size", value.Int(stats.Size/scale))
 	b.Add("count", value.Int(stats.Count))
@@ -84,7 +84,7 @@ func storageStats(stats database.Stats, scale int64) value.Doc {
 	b.Add("indexBuilds", value.NewArray().Value())
 	b.Add("capped", value.Bool(false))
 	b.Add("nindexes", value.Int(int64(len(stats.IndexSizes))))
-	if stats.Physical {
+	if k.seesPages() {
 		var t totals
 		t.add(stats)
 		for _, index := range stats.IndexSizes {

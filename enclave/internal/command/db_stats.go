@@ -22,7 +22,11 @@ func scaleOf(options value.Doc) int64 {
 	return min(cmp.Or(argument.Int(options.Get("scale")), 1), math.MaxInt32)
 }
 
-// totals sum up collections. The sizes of pages leave out those that hold anything hidden.
+// seesPages reports whether the user gets the sizes of pages. When a collection's edits reach its
+// pages depends on the writes to all others, so only a user who may see those does.
+func (k *catalog) seesPages() bool { return k.user.Admin }
+
+// totals sum up collections.
 type totals struct {
 	collections, views, indexes int64
 	documents, bytes            int64
@@ -36,9 +40,8 @@ func (t *totals) add(stats database.Stats) {
 	}
 }
 
-// databaseTotals passes over the documents of a collection that the user may only aggregate. It reads
-// those of one with hidden parts only if their count is wanted.
-func (k *catalog) databaseTotals(name string, counting bool) (t totals, err error) {
+// databaseTotals passes over the documents of a collection that the user may only aggregate.
+func (k *catalog) databaseTotals(name string) (t totals, err error) {
 	infos, err := k.List(name)
 	for _, info := range infos {
 		if info.ViewOn != "" {
@@ -46,7 +49,7 @@ func (k *catalog) databaseTotals(name string, counting bool) (t totals, err erro
 			continue
 		}
 		t.collections++
-		if access := k.user.Access(name, info.Namespace.Collection); access.MinGroup > 0 || access.Restricted() && !counting {
+		if k.user.Access(name, info.Namespace.Collection).MinGroup > 0 {
 			continue
 		}
 		collection, err := k.Collection(info.Namespace)
@@ -64,7 +67,7 @@ func (k *catalog) databaseTotals(name string, counting bool) (t totals, err erro
 
 func (c *call) dbStats() error {
 	return c.read(func(k *catalog) error {
-		t, err := k.databaseTotals(c.DB, true)
+		t, err := k.databaseTotals(c.DB)
 		scale := scaleOf(c.body)
 		scaled := func(bytes int64) value.Value { return value.Double(float64(bytes) / float64(scale)) }
 		c.reply.AddAll(value.NewDoc(
@@ -74,12 +77,14 @@ func (c *call) dbStats() error {
 			value.F("objects", value.Int64(t.documents)),
 			value.F("avgObjSize", value.Double(float64(t.bytes)/float64(max(t.documents, 1)))),
 			value.F("dataSize", scaled(t.bytes)),
-			value.F("storageSize", scaled(t.storage)),
 			value.F("indexes", value.Int64(t.indexes)),
-			value.F("indexSize", scaled(t.indexStorage)),
-			value.F("totalSize", scaled(t.storage+t.indexStorage)),
 			value.F("scaleFactor", value.Int64(scale)),
 		))
+		if k.seesPages() {
+			c.reply.Add("storageSize", scaled(t.storage))
+			c.reply.Add("indexSize", scaled(t.indexStorage))
+			c.reply.Add("totalSize", scaled(t.storage+t.indexStorage))
+		}
 		return err
 	})
 }

@@ -17,8 +17,8 @@ var listDatabasesCommand = command{
 }
 
 func (c *call) listDatabases() error {
-	nameOnly := c.arg("nameOnly").Truthy()
 	return c.read(func(k *catalog) error {
+		nameOnly := c.arg("nameOnly").Truthy() || !k.seesPages()
 		names, err := k.Databases()
 		if err != nil {
 			return err
@@ -28,7 +28,7 @@ func (c *call) listDatabases() error {
 			if docs[i] = value.NewDoc(value.F("name", value.String(name))); nameOnly {
 				continue
 			}
-			totals, err := k.databaseTotals(name, false)
+			totals, err := k.databaseTotals(name)
 			if err != nil {
 				return err
 			}
