@@ -17,6 +17,7 @@ import (
 	"example.com/qshield/enclave/internal/broker"
 	"example.com/qshield/enclave/internal/command"
 	"example.com/qshield/enclave/internal/store"
+	"example.com/qshield/internal/heapfloor"
 	"example.com/qshield/internal/protocol/attest"
 	"example.com/qshield/internal/protocol/link"
 )
@@ -42,6 +43,7 @@ func Main(platform Platform, args []string) int {
 	if flags.Parse(args[1:]) != nil {
 		return 2
 	}
+	defer heapfloor.Hold(min(options.Limits.QueryMemory/16, 32<<20))()
 	// A crash must not print goroutines' arguments to the host.
 	debug.SetTraceback("none")
 	if platform.Name() == attest.Simulated {

@@ -12,11 +12,14 @@ import (
 
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
+
+	"example.com/qshield/internal/heapfloor"
 )
 
 func main() { os.Exit(run()) }
 
 func run() int {
+	defer heapfloor.Hold(32 << 20)()
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	defer stop()
 	context.AfterFunc(ctx, stop) // a second signal ends the process at once
