@@ -9,6 +9,8 @@ import (
 const (
 	// A base this small takes its edits directly.
 	smallBase = 96 << 10
+	// The inbox is emptied at this size, or at a share of a large delta's.
+	inboxBytes, deltasPerInbox = 96 << 10, 16
 	// The delta is drained once it has one edit for so many entries of the base, or takes a quarter
 	// of the base's bytes. Then rewriting a leaf is shared among enough edits.
 	entriesPerEdit = 24
@@ -18,7 +20,7 @@ const (
 	appendRun = 8
 )
 
-// In a delta tree, a value's first byte tells a new value from a deletion.
+// In an inbox or a delta, a value's first byte tells a new value from a deletion.
 const (
 	deltaDeleted = 0
 	deltaSet     = 1
@@ -45,7 +47,21 @@ func (c deltaCursor) Next() (tree.Entry, bool, error) {
 	return fromDelta(e), ok, err
 }
 
-// A routing splits a table's edits between its two trees.
+// holds reports whether the edits should wait in the inbox: it has room, and writing them where they
+// belong would cost more than a few small pages.
+func (t *table) holds(edits []tree.Entry) (bool, error) {
+	if t.base.Bytes <= smallBase || t.inbox.Bytes+size(edits) > max(inboxBytes, t.delta.Bytes/deltasPerInbox) {
+		return false, nil
+	}
+	if t.layout == Columns || !t.inbox.Empty() {
+		return true, nil
+	}
+	lastLeaf, err := t.baseTree.LastLeafKey()
+	scattered, _ := tree.Cut(edits, lastLeaf)
+	return len(scattered) > 0, err
+}
+
+// A routing splits a table's edits between its delta and its base.
 type routing struct {
 	base, delta []tree.Entry
 	drainFrom   []byte

@@ -69,7 +69,20 @@ func (tx *Tx) foldTable(t *table, edits []tree.Entry) (descriptor, error) {
 	if len(d.key) == 0 {
 		d.key = tx.keys.newDataKey()
 	}
-	plan, err := t.route(edits)
+	held, err := t.holds(edits)
+	if err != nil {
+		return descriptor{}, err
+	}
+	if held {
+		d.inbox, err = tx.apply(t.inboxTree, d.key, deltaEdits(edits))
+		return d, err
+	}
+	waiting, err := tx.emptyInbox(t)
+	if err != nil {
+		return descriptor{}, err
+	}
+	d.inbox = tree.Root{}
+	plan, err := t.route(tree.Merge(waiting, edits))
 	if err != nil {
 		return descriptor{}, err
 	}
@@ -79,6 +92,22 @@ func (tx *Tx) foldTable(t *table, edits []tree.Entry) (descriptor, error) {
 	}
 	d.delta, err = tx.apply(t.deltaTree, d.key, plan.delta)
 	return d, err
+}
+
+// emptyInbox returns the edits of a table's inbox, whose pages are dead from then on.
+func (tx *Tx) emptyInbox(t *table) (edits []tree.Entry, err error) {
+	for c := (deltaCursor{t.inboxTree.Range(nil, nil, false)}); ; {
+		e, ok, err := c.Next()
+		if err != nil {
+			return nil, err
+		}
+		if !ok {
+			break
+		}
+		edits = append(edits, e)
+	}
+	tx.dead, err = t.inboxTree.Addresses(tx.dead)
+	return edits, err
 }
 
 func (tx *Tx) apply(t *tree.Tree, wrappedKey []byte, edits []tree.Entry) (tree.Root, error) {

@@ -47,8 +47,10 @@ func (v *View) edits(id TableID, t *table, lo, hi []byte, reverse bool) *Iterato
 	if end, _ := v.log.Search(to); first < end {
 		it.add(&logCursor{log: v.log, first: first, end: end, reverse: reverse})
 	}
-	if !t.delta.Empty() {
-		it.add(deltaCursor{t.deltaTree.Range(lo, hi, reverse)})
+	for _, edits := range t.editTrees() {
+		if !edits.Empty() {
+			it.add(deltaCursor{edits.Range(lo, hi, reverse)})
+		}
 	}
 	return it
 }

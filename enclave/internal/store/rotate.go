@@ -92,7 +92,10 @@ func (tx *Tx) Rekey(id TableID, budget uint64) (done bool, err error) {
 	d := t.descriptor
 	if len(d.oldKey) == 0 {
 		d.key, d.oldKey, d.rekeyFrom = tx.keys.newDataKey(), d.key, nil
-		// The delta is small, so the first step takes all of it.
+		// The edits are few, so the first step takes them all.
+		if d.inbox, _, err = tx.rewrite(t.inboxTree, d.key, nil, d.inbox.Bytes+1); err != nil {
+			return false, err
+		}
 		if d.delta, _, err = tx.rewrite(t.deltaTree, d.key, nil, d.delta.Bytes+1); err != nil {
 			return false, err
 		}

@@ -1,13 +1,14 @@
 // Package store keeps ordered tables in an untrusted backend: encrypted, authenticated from one
 // head, read through snapshots and written by group commit.
 //
-// A write reaches its table in three steps, each of which batches the last:
+// A write reaches its table in up to four steps, each of which batches the last:
 //
 //	log    the newest edits of all tables, sealed inside the head: a small commit is one backend write
+//	inbox  per table, a few pages of edits, so that emptying the log rewrites only those
 //	delta  per table, a tree of scattered edits, so that one edit does not rewrite a large leaf
 //	base   per table, a tree of everything else
 //
-// Readers see the three merged. Table 0, the directory, describes the others and holds their data
+// Readers see them merged. Table 0, the directory, describes the others and holds their data
 // keys, each wrapped by the root key. The store keeps no key that opens data: each call borrows
 // [Keys] from its request.
 //

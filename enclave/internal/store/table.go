@@ -42,7 +42,7 @@ type descriptor struct {
 	// key is the wrapped data key. While a table is being re-encrypted, oldKey opens the pages from
 	// rekeyFrom on.
 	key, oldKey, rekeyFrom []byte
-	base, delta            tree.Root
+	base, delta, inbox     tree.Root
 	// drainFrom is where the delta is next moved into the base.
 	drainFrom []byte
 }
@@ -50,14 +50,14 @@ type descriptor struct {
 func (d descriptor) encode() []byte {
 	b := pack.Number(make([]byte, 0, 256), uint64(d.layout))
 	b = pack.Bytes(pack.Bytes(pack.Bytes(b, d.key), d.oldKey), d.rekeyFrom)
-	return pack.Bytes(d.delta.Append(d.base.Append(b)), d.drainFrom)
+	return pack.Bytes(d.inbox.Append(d.delta.Append(d.base.Append(b))), d.drainFrom)
 }
 
 func decodeDescriptor(b []byte) (descriptor, error) {
 	r := pack.NewReader(b)
 	d := descriptor{
 		layout: Layout(r.Number()), key: r.Bytes(), oldKey: r.Bytes(), rekeyFrom: r.Bytes(),
-		base: tree.ReadRoot(&r), delta: tree.ReadRoot(&r), drainFrom: r.Bytes(),
+		base: tree.ReadRoot(&r), delta: tree.ReadRoot(&r), inbox: tree.ReadRoot(&r), drainFrom: r.Bytes(),
 	}
 	if r.End() != nil {
 		return descriptor{}, fault.Integrity("a table's descriptor is malformed")
@@ -68,18 +68,23 @@ func decodeDescriptor(b []byte) (descriptor, error) {
 // A table reads the pages of one version of a table.
 type table struct {
 	descriptor
-	view                *View
-	cache               *page.Cache
-	baseTree, deltaTree *tree.Tree
+	view                           *View
+	cache                          *page.Cache
+	baseTree, deltaTree, inboxTree *tree.Tree
 
 	fetching sync.Mutex // so that parallel readers do not fetch the same pages ahead
 }
 
 func (v *View) newTable(d descriptor, cache *page.Cache) *table {
 	t := &table{descriptor: d, view: v, cache: cache}
-	t.baseTree, t.deltaTree = tree.New(t, d.layout, d.base), tree.New(t, Rows, d.delta)
+	t.baseTree, t.deltaTree, t.inboxTree = tree.New(t, d.layout, d.base), tree.New(t, Rows, d.delta), tree.New(t, Rows, d.inbox)
 	return t
 }
+
+// editTrees returns the trees that hold edits, newest first.
+func (t *table) editTrees() [2]*tree.Tree { return [...]*tree.Tree{t.inboxTree, t.deltaTree} }
+
+func (t *table) trees() [3]*tree.Tree { return [...]*tree.Tree{t.inboxTree, t.deltaTree, t.baseTree} }
 
 // Open implements tree.Pages.
 func (t *table) Open(ref page.Ref, ahead func() []page.Ref) (*page.Page, error) {
@@ -112,16 +117,17 @@ func (t *table) read(ref page.Ref, ahead func() []page.Ref) ([]byte, error) {
 
 // get looks a key up in the table's pages.
 func (t *table) get(key []byte) ([]byte, bool, error) {
-	e, found, err := t.deltaTree.Get(key)
-	if err != nil {
-		return nil, false, err
+	for _, edits := range t.editTrees() {
+		e, found, err := edits.Get(key)
+		if err != nil {
+			return nil, false, err
+		}
+		if found {
+			return valueOf(fromDelta(e))
+		}
 	}
-	if found {
-		e = fromDelta(e)
-	} else if e, found, err = t.baseTree.Get(key); err != nil {
-		return nil, false, err
-	}
-	return e.Value, found && !e.Deleted, nil
+	e, found, err := t.baseTree.Get(key)
+	return e.Value, found, err
 }
 
 // dataKey unwraps a data key for the rest of the request. The directory, whose descriptor has no

@@ -36,12 +36,11 @@ func (tx *Tx) DropTable(id TableID) error {
 	if err != nil {
 		return err
 	}
-	dead, err := t.baseTree.Addresses(tx.dead)
-	if err != nil {
-		return err
-	}
-	if dead, err = t.deltaTree.Addresses(dead); err != nil {
-		return err
+	dead := tx.dead
+	for _, pages := range t.trees() {
+		if dead, err = pages.Addresses(dead); err != nil {
+			return err
+		}
 	}
 	tx.dead = dead
 	delete(tx.tables, id)

@@ -34,8 +34,9 @@ func (v *View) lock() {
 		key.Wipe()
 	}
 	for _, t := range v.tables {
-		t.baseTree.Forget()
-		t.deltaTree.Forget()
+		for _, pages := range t.trees() {
+			pages.Forget()
+		}
 	}
 	v.keys, v.dataKeys, v.tables = nil, nil, nil
 }
@@ -107,7 +108,7 @@ func (v *View) Size(id TableID) (int64, error) {
 	if err != nil {
 		return 0, err
 	}
-	return int64(t.base.Bytes + t.delta.Bytes), nil
+	return int64(t.base.Bytes + t.delta.Bytes + t.inbox.Bytes), nil
 }
 
 // Footprint returns the bytes of every page that the view reaches. Whatever else the backend holds
@@ -144,7 +145,7 @@ func (v *View) Check(id TableID) error {
 			return err
 		}
 		t = v.newTable(t.descriptor, uncached)
-		for _, pages := range []*tree.Tree{t.baseTree, t.deltaTree} {
+		for _, pages := range t.trees() {
 			if err := pages.Check(); err != nil {
 				return err
 			}
