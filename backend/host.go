@@ -40,6 +40,8 @@ type Config struct {
 	// Enclave is the enclave binary's path and arguments. The process shares the host's standard
 	// error, and must exit when its standard input ends.
 	Enclave []string
+	// NATS, if set, is the URLs of the cluster on which the enclave's workers are found.
+	NATS string
 	// Logger defaults to slog.Default.
 	Logger *slog.Logger
 }
@@ -72,7 +74,11 @@ func Start(ctx context.Context, config Config) (*Host, error) {
 	}
 	ctx, h.stop = context.WithCancel(context.WithoutCancel(ctx))
 	s := &storage{Collector: collector.New(h.store, h.log), store: h.store, folder: h.folder, log: h.log}
-	if h.supervisor, err = supervisor.Start(ctx, config.Enclave, s, h.log); err != nil {
+	served, err := h.join(ctx, config.NATS, s)
+	if err == nil {
+		h.supervisor, err = supervisor.Start(ctx, config.Enclave, served, h.log)
+	}
+	if err != nil {
 		h.stop()
 		return nil, errors.Join(err, h.store.Close(), h.folder.close())
 	}

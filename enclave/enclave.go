@@ -16,7 +16,9 @@ import (
 
 	"example.com/qshield/enclave/internal/broker"
 	"example.com/qshield/enclave/internal/command"
+	"example.com/qshield/enclave/internal/page"
 	"example.com/qshield/enclave/internal/store"
+	"example.com/qshield/enclave/internal/worker"
 	"example.com/qshield/internal/heapfloor"
 	"example.com/qshield/internal/protocol/attest"
 	"example.com/qshield/internal/protocol/link"
@@ -25,21 +27,22 @@ import (
 // A Platform attests and seals.
 type Platform = broker.Platform
 
-const usage = `Usage: qshield-enclave broker [flags]
+const usage = `Usage: qshield-enclave broker|worker [flags]
 
-"qshield up" and "qshield host" start this program, and talk to it on its standard input and output.
+"qshield up", "host" and "worker" start this program, and talk to it on its standard input and output.
 `
 
 // Main runs the enclave with the arguments after the program's name, and returns its exit status.
 func Main(platform Platform, args []string) int {
-	if len(args) == 0 || args[0] != "broker" {
+	if len(args) == 0 || args[0] != "broker" && args[0] != "worker" {
 		fmt.Fprint(os.Stderr, usage)
 		return 2
 	}
 	options := broker.Options{Limits: command.DefaultLimits(), Logger: slog.New(slog.NewTextHandler(os.Stderr, nil))}
-	flags := flag.NewFlagSet("qshield-enclave broker", flag.ContinueOnError)
+	flags := flag.NewFlagSet("qshield-enclave "+args[0], flag.ContinueOnError)
 	flags.Int64Var(&options.Store.CacheBytes, "cache-bytes", store.DefaultCacheBytes, "ciphertext to keep in memory")
 	flags.Int64Var(&options.Limits.QueryMemory, "query-bytes", options.Limits.QueryMemory, "memory of one query, past which it spills")
+	flags.IntVar(&options.WorkerRows, "worker-rows", 0, "smallest scan that a broker sends to workers; 0 if there are none")
 	if flags.Parse(args[1:]) != nil {
 		return 2
 	}
@@ -49,7 +52,7 @@ func Main(platform Platform, args []string) int {
 	if platform.Name() == attest.Simulated {
 		options.Logger.Warn("the enclave is simulated: whoever controls this machine can read its memory")
 	}
-	if err := serve(platform, options); err != nil {
+	if err := serve(args[0], platform, options); err != nil {
 		options.Logger.Error("the enclave stopped", "cause", err)
 		return 1
 	}
@@ -62,10 +65,18 @@ type standardStreams struct {
 	io.Writer
 }
 
-func serve(platform Platform, options broker.Options) error {
-	err := link.ServeEnclave(context.Background(), standardStreams{os.Stdin, os.Stdout}, func(storage link.Storage) link.Enclave {
-		return broker.New(platform, storage, options)
-	})
+func serve(role string, platform Platform, options broker.Options) error {
+	open := func(storage link.Storage) link.Enclave { return broker.New(platform, storage, options) }
+	if role == "worker" {
+		id, err := worker.NewIdentity(platform.Report)
+		if err != nil {
+			return err
+		}
+		open = func(storage link.Storage) link.Enclave {
+			return worker.New(id, page.NewCache(storage, options.Store.CacheBytes), options.Logger)
+		}
+	}
+	err := link.ServeEnclave(context.Background(), standardStreams{os.Stdin, os.Stdout}, open)
 	if errors.Is(err, link.ErrHostDown) || errors.Is(err, io.EOF) {
 		return nil
 	}

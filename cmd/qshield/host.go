@@ -19,7 +19,11 @@ import (
 	"example.com/qshield/internal/protocol/attest"
 )
 
-const enclaveName = "qshield-enclave"
+const (
+	enclaveName = "qshield-enclave"
+	// defaultWorkerRows is a scan that takes the broker a few times as long as sending it out does.
+	defaultWorkerRows = 250_000
+)
 
 // enclaveBinary returns the path of the enclave binary that lies beside this one.
 func enclaveBinary() (string, error) {
@@ -46,7 +50,8 @@ func localApproval() (owner.Approval, error) {
 
 // hostOptions are the flags of a host, alone or within "up".
 type hostOptions struct {
-	backend            string
+	backend, nats      string
+	workerRows         uint32
 	cacheMiB, queryMiB uint32
 }
 
@@ -54,6 +59,8 @@ func (h *hostOptions) flags(flags *pflag.FlagSet) {
 	flags.StringVar(&h.backend, "backend", "", "keep the ciphertext in the MongoDB at this `URI`, not in the embedded store")
 	flags.Uint32Var(&h.cacheMiB, "cache-mib", 0, "ciphertext that the enclave keeps in memory (default 1024)")
 	flags.Uint32Var(&h.queryMiB, "query-mib", 0, "memory of one query, past which it spills to encrypted pages (default 512)")
+	flags.StringVar(&h.nats, "nats", "", "send large scans to the workers on the NATS cluster at this `URL`")
+	flags.Uint32Var(&h.workerRows, "worker-rows", defaultWorkerRows, "documents in the smallest scan that goes to workers")
 }
 
 // A localHost is a host in this process, which the owner's commands reach through its socket.
@@ -63,19 +70,28 @@ type localHost struct {
 	serving sync.WaitGroup
 }
 
-func (h hostOptions) start(ctx context.Context, dir folder) (*localHost, error) {
+// enclaveCommand returns the path and arguments of an enclave in the role of broker or worker.
+func enclaveCommand(role string, cacheMiB uint32) ([]string, error) {
 	binary, err := enclaveBinary()
+	command := []string{binary, role}
+	if cacheMiB > 0 {
+		command = append(command, fmt.Sprint("-cache-bytes=", int64(cacheMiB)<<20))
+	}
+	return command, err
+}
+
+func (h hostOptions) start(ctx context.Context, dir folder) (*localHost, error) {
+	command, err := enclaveCommand("broker", h.cacheMiB)
 	if err != nil {
 		return nil, err
 	}
-	command := []string{binary, "broker"}
-	if h.cacheMiB > 0 {
-		command = append(command, fmt.Sprint("-cache-bytes=", int64(h.cacheMiB)<<20))
+	if h.nats != "" {
+		command = append(command, fmt.Sprint("-worker-rows=", max(h.workerRows, 1)))
 	}
 	if h.queryMiB > 0 {
 		command = append(command, fmt.Sprint("-query-bytes=", int64(h.queryMiB)<<20))
 	}
-	host, err := backend.Start(ctx, backend.Config{Dir: dir.path(hostFolder), URI: h.backend, Enclave: command})
+	host, err := backend.Start(ctx, backend.Config{Dir: dir.path(hostFolder), URI: h.backend, Enclave: command, NATS: h.nats})
 	if err != nil {
 		return nil, err
 	}

@@ -23,10 +23,11 @@ const (
 )
 
 type upOptions struct {
-	dir   folder
-	host  hostOptions
-	proxy proxyOptions
-	demo  bool
+	dir     folder
+	host    hostOptions
+	proxy   proxyOptions
+	demo    bool
+	workers uint
 }
 
 func upCommand() *cobra.Command {
@@ -44,6 +45,7 @@ the connection string and writes it to DIR/uri. DIR remembers --backend.`,
 	o.host.flags(cmd.Flags())
 	o.proxy.flags(cmd.Flags())
 	cmd.Flags().BoolVar(&o.demo, "demo", false, "add two small related collections, and print a query to try")
+	cmd.Flags().UintVar(&o.workers, "workers", 0, "run `N` workers for large scans, on an embedded NATS server unless --nats names one")
 	return cmd
 }
 
@@ -64,6 +66,11 @@ func (o *upOptions) run(cmd *cobra.Command) (err error) {
 		return err
 	}
 	o.host.backend = cmp.Or(o.host.backend, saved.Backend)
+	var workers localWorkers
+	defer workers.close()
+	if err := workers.start(ctx, o.workers, &o.host); err != nil {
+		return err
+	}
 	host, err := o.host.start(ctx, o.dir)
 	if err != nil {
 		return err

@@ -14,6 +14,7 @@ import (
 	"sync/atomic"
 
 	"example.com/qshield/enclave/internal/command"
+	"example.com/qshield/enclave/internal/crew"
 	"example.com/qshield/enclave/internal/notary"
 	"example.com/qshield/enclave/internal/store"
 	"example.com/qshield/enclave/internal/unlock"
@@ -44,6 +45,8 @@ type Options struct {
 	Store  store.Options
 	Limits command.Limits
 	Logger *slog.Logger
+	// WorkerRows, unless it is zero, says that the host has workers, and is the smallest scan for them.
+	WorkerRows int
 }
 
 // A Broker implements link.Enclave.
@@ -68,6 +71,7 @@ type service struct {
 	engine *command.Engine
 	rules  *rulebook
 	booted *atomic.Bool
+	crew   *crew.Crew // nil without workers
 }
 
 // credentials are what an enclave signs with.
@@ -128,6 +132,9 @@ func (b *Broker) start(ctx context.Context, id *identity, firstCharter []byte) (
 	_, config := st.Status()
 	if _, _, err := s.rules.at(config); err != nil {
 		return nil, control.Damaged
+	}
+	if workers, ok := b.storage.(link.Workers); ok && b.options.WorkerRows > 0 {
+		s.crew = crew.New(workers, b.platform, signer.certificate, b.options.WorkerRows, b.options.Logger)
 	}
 	s.engine = command.NewEngine(st, b.options.Limits)
 	return s, nil

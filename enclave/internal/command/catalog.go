@@ -23,6 +23,7 @@ type catalog struct {
 	snapshot *store.Snapshot
 	scratch  *store.Scratch
 	context  mongoquery.Context
+	crew     crew
 
 	user *policy.User
 	plan mongoquery.Plan
@@ -35,7 +36,7 @@ type catalog struct {
 
 // openCatalog returns the state that the call reads. The caller closes it.
 func (c *call) openCatalog() (*catalog, error) {
-	k := &catalog{user: c.user, plan: c.request.Plan}
+	k := &catalog{user: c.user, plan: c.request.Plan, crew: c.crew()}
 	if c.transaction != nil {
 		draft := c.transaction.Draft
 		k.view, k.DB = &draft.View, database.Write(&draft.Tx, c.caller())
@@ -74,7 +75,7 @@ func (c *call) read(work func(*catalog) error) error {
 
 // suspend wipes the keys at the end of a request.
 func (k *catalog) suspend() {
-	k.context.Interrupt = nil
+	k.context.Interrupt, k.crew = nil, crew{}
 	k.Resume(database.Caller{})
 	if k.snapshot != nil {
 		k.snapshot.Suspend()
@@ -85,6 +86,7 @@ func (k *catalog) suspend() {
 func (k *catalog) resume(c *call) error {
 	caller := c.caller()
 	caller.User, k.context.Interrupt, c.result.Head = k.user, caller.Interrupt, k.view.Stamp()
+	k.crew = c.crew()
 	k.Resume(caller)
 	if k.snapshot == nil {
 		return nil

@@ -67,6 +67,8 @@ type Request struct {
 	// Now is the user's clock, for $$NOW, and Expiry the time by which data expires. Both are
 	// milliseconds after the Unix epoch.
 	Now, Expiry int64
+	// Workers, if not nil, may be given large scans.
+	Workers Workers
 }
 
 // A Result is the answer to a Request.

@@ -16,12 +16,13 @@ func (v *View) Leaves(id TableID) column.Leaves {
 	if err != nil {
 		return &leaves{edits: &Iterator{err: err}}
 	}
-	l := &leaves{walk: t.baseTree.Leaves(nil, false), edits: v.edits(id, t, nil, nil, false)}
+	l := &leaves{table: t, walk: t.baseTree.Leaves(nil, false), edits: v.edits(id, t, nil, nil, false)}
 	l.more = l.edits.step()
 	return l
 }
 
 type leaves struct {
+	table *table
 	walk  *tree.Walk
 	edits *Iterator
 	more  bool // edits is at an edit that no leaf has taken
@@ -35,7 +36,7 @@ func (l *leaves) Next() (column.Leaf, error) {
 	if err != nil || !ok && !l.more {
 		return nil, err
 	}
-	next := &leaf{stored: stored}
+	next := &leaf{table: l.table, stored: stored}
 	for limit := l.walk.Limit(); l.more; l.more = l.edits.step() {
 		e := l.edits.entry
 		if limit != nil && bytes.Compare(e.Key, limit) >= 0 || !ok && len(next.edits) == looseRows {
@@ -55,6 +56,7 @@ func (l *leaves) Next() (column.Leaf, error) {
 
 // A leaf is a stored leaf, if any, with the edits to its range.
 type leaf struct {
+	table  *table
 	stored tree.Leaf
 	edits  []column.Edit
 }

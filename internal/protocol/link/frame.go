@@ -26,6 +26,8 @@ const (
 	opSweep
 	opSealed
 	opSaveSealed
+	opClaim
+	opWork
 )
 
 const (

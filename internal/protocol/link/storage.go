@@ -130,6 +130,8 @@ func (s storageServer) handle(ctx context.Context, o op, payload []byte) ([]byte
 		return s.storage.Sealed(ctx)
 	case opSaveSealed:
 		return nil, s.storage.SaveSealed(ctx, payload)
+	case opClaim, opWork:
+		return s.relay(ctx, o, d)
 	case opPages:
 		return s.pages(ctx, d)
 	case opStage:

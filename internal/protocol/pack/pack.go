@@ -38,13 +38,13 @@ func (r *Reader) Number() uint64 {
 }
 
 // Bytes reads a byte string.
-func (r *Reader) Bytes() []byte { return r.take(r.Number()) }
+func (r *Reader) Bytes() []byte { return r.Take(r.Number()) }
 
 // Fill reads len(dst) bytes into dst.
-func (r *Reader) Fill(dst []byte) { copy(dst, r.take(uint64(len(dst)))) }
+func (r *Reader) Fill(dst []byte) { copy(dst, r.Take(uint64(len(dst)))) }
 
 // Rest reads all that is left.
-func (r *Reader) Rest() []byte { return r.take(uint64(len(r.rest))) }
+func (r *Reader) Rest() []byte { return r.Take(uint64(len(r.rest))) }
 
 // More reports whether anything is left.
 func (r *Reader) More() bool { return len(r.rest) > 0 }
@@ -57,7 +57,8 @@ func (r *Reader) End() error {
 	return nil
 }
 
-func (r *Reader) take(n uint64) []byte {
+// Take reads n bytes.
+func (r *Reader) Take(n uint64) []byte {
 	if n > uint64(len(r.rest)) {
 		r.rest, r.failed = nil, true
 		return nil

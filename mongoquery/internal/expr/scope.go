@@ -1,6 +1,7 @@
 package expr
 
 import (
+	"slices"
 	"unicode/utf8"
 
 	"example.com/qshield/mongoquery/errcode"
@@ -79,6 +80,18 @@ func (s *Scope) Let(variables value.Doc) error {
 		s.Bind(name, v)
 	}
 	return nil
+}
+
+// Constants lists, as {name, value} and in order, what [Scope.Bind] was given.
+func (s *Scope) Constants() value.Array {
+	var constants []value.Value
+	for b := s.last; b != nil; b = b.previous {
+		if v, ok := ConstantOf(b.meaning); ok {
+			constants = append(constants, value.NewDoc(value.F("name", value.String(b.name)), value.F("value", v)).Value())
+		}
+	}
+	slices.Reverse(constants)
+	return value.NewArray(constants...)
 }
 
 // variable returns the Variable or Constant that a name stands for.

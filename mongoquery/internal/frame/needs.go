@@ -17,6 +17,9 @@ type Needs struct {
 // Everything returns the Needs of a reader of whole documents.
 func Everything() *Needs { return &Needs{whole: true} }
 
+// Whole reports whether everything is needed.
+func (n *Needs) Whole() bool { return n.whole }
+
 // Shallow reports whether the node itself is read, and not only fields below it.
 func (n *Needs) Shallow() bool { return n.whole || n.outline }
 

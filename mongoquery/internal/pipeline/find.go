@@ -52,7 +52,7 @@ func ParseFind(q FindQuery, o Options) (*Pipeline, error) {
 	} else if projection != nil {
 		stages = append(stages, &stage.Project{Projection: projection})
 	}
-	p := newPipeline(o, stages)
+	p := newPipeline(o, stages).from(origin{command: "find", find: q})
 	p.projection, p.access.Min, p.access.Max = q.Projection, q.Min, q.Max
 	p.access.ReturnKey, p.access.ShowRecordID = q.ReturnKey || wants(notes, IndexKeyField), wants(notes, RecordIDField)
 	return p, nil
@@ -105,7 +105,8 @@ func ParseCount(filter value.Doc, skip, limit int64, o Options) (*Pipeline, erro
 		return nil, err
 	}
 	stages := appendPaging([]stage.Stage{&stage.Match{Filter: parsed}}, skip, limit)
-	return newPipeline(o, append(stages, &stage.Count{Field: "n"})), nil
+	text := origin{command: "count", find: FindQuery{Filter: filter, Skip: skip, Limit: limit}}
+	return newPipeline(o, append(stages, &stage.Count{Field: "n"})).from(text), nil
 }
 
 // ParseDistinct reads a distinct command. Its pipeline yields one document, {values: [...]}.
@@ -121,5 +122,6 @@ func ParseDistinct(key string, filter value.Doc, o Options) (*Pipeline, error) {
 	if err != nil {
 		return nil, err
 	}
-	return newPipeline(o, []stage.Stage{&stage.Match{Filter: parsed}, &stage.Distinct{Path: path}}), nil
+	text := origin{command: "distinct", find: FindQuery{Filter: filter}, distinct: key}
+	return newPipeline(o, []stage.Stage{&stage.Match{Filter: parsed}, &stage.Distinct{Path: path}}).from(text), nil
 }

@@ -14,6 +14,7 @@ import (
 	"example.com/qshield/mongoquery/internal/optimize"
 	"example.com/qshield/mongoquery/internal/spill"
 	"example.com/qshield/mongoquery/internal/stage"
+	"example.com/qshield/mongoquery/internal/vector"
 	"example.com/qshield/mongoquery/value"
 )
 
@@ -34,6 +35,8 @@ type Options struct {
 	Memory int64
 	// NoBatches keeps the query on the general operators.
 	NoBatches bool
+	// Crew, if not nil, takes the large scans.
+	Crew vector.Crew
 }
 
 // A Pipeline is a parsed query. It serves one goroutine and one Catalog.
@@ -45,6 +48,8 @@ type Pipeline struct {
 	// projection is a find's, as it was written.
 	projection value.Doc
 	prepared   bool
+	// origin is kept for a Crew.
+	origin *origin
 }
 
 func newPipeline(o Options, stages []stage.Stage) *Pipeline {
@@ -57,7 +62,7 @@ func ParseAggregate(stages value.Array, o Options) (*Pipeline, error) {
 	if err != nil {
 		return nil, err
 	}
-	return newPipeline(o, parsed), nil
+	return newPipeline(o, parsed).from(origin{stages: stages}), nil
 }
 
 // Open starts the query. A pipeline that writes does so in the first call of Next. A Stream that
@@ -73,7 +78,7 @@ func (p *Pipeline) Open(catalog Catalog) (Stream, error) {
 func (p *Pipeline) start(catalog Catalog) (*run, error) {
 	o := &p.options
 	if !p.prepared {
-		if err := (&resolver{catalog: catalog, options: o}).nested(&p.main, 0); err != nil {
+		if err := (&resolver{catalog: catalog, options: o, pipeline: p}).nested(&p.main, 0); err != nil {
 			return nil, err
 		}
 		if p.main.From != o.Namespace {
@@ -83,7 +88,7 @@ func (p *Pipeline) start(catalog Catalog) (*run, error) {
 		}
 		p.main.Stages, p.prepared = optimize.Stages(p.main.Stages), true
 	}
-	r := &run{catalog: catalog, options: o, env: expr.NewEnv(o.Scope.Context)}
+	r := &run{catalog: catalog, pipeline: p, options: o, env: expr.NewEnv(o.Scope.Context)}
 	var scratch func() spill.Scratch
 	if !o.NoDiskUse {
 		scratch = catalog.Scratch

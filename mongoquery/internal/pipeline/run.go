@@ -13,11 +13,12 @@ const stepsPerPoll = 128
 
 // A run is what the operators of one query share.
 type run struct {
-	catalog Catalog
-	options *Options
-	env     *expr.Env
-	budget  spill.Budget
-	steps   int
+	catalog  Catalog
+	pipeline *Pipeline
+	options  *Options
+	env      *expr.Env
+	budget   spill.Budget
+	steps    int
 	// joins outlive their operators, which a $lookup around them opens again for each input.
 	joins map[*stage.Nested]*join
 }

@@ -14,6 +14,7 @@ const maxExpansion = 16 << 20
 type resolver struct {
 	catalog  Catalog
 	options  *Options
+	pipeline *Pipeline
 	expanded int
 }
 
@@ -29,6 +30,7 @@ func (r *resolver) nested(n *stage.Nested, depth int) error {
 		if depth++; depth >= stage.MaxDepth {
 			return errcode.New(errcode.ViewDepthLimitExceeded, "views are nested more than %d deep", stage.MaxDepth)
 		}
+		r.pipeline.noteView(n.From.Collection, view)
 		n.From.Collection = view.On
 		definition, err := r.definition(view, n.From, depth)
 		if err != nil {

@@ -21,6 +21,9 @@ type accumulator interface {
 	merge(later accumulator, groups []int32) error
 	result() *series.Series
 	size() int
+	// export gives the state to another process, where restore makes an empty accumulator fit to be merged.
+	export() (value.Value, error)
+	restore(r *run, exported value.Value) error
 }
 
 const valueBytes = 32 // of a value.Value, without the bytes that it points to

@@ -62,7 +62,7 @@ func (j *join) narrowSource(wanted *keySet) (flow, error) {
 			source.bounds = []bound{{strings.Join(j.On.foreignPath, "."), interval}}
 		}
 	}
-	return source.then(keeping(j.having(wanted))), nil
+	return j.keepWanted(source, wanted), nil
 }
 
 // unfit reports whether a filter would not find a key as it stands.

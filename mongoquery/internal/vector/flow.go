@@ -32,6 +32,8 @@ type flow struct {
 	bounds     []bound // that every row of the collection must meet to get through the steps
 	steps      []step
 	random     bool // the steps may give other rows each time
+	route      []turn
+	routed     int // how many of the steps the route accounts for
 }
 
 // A bound confines the value at a dotted path.
@@ -64,9 +66,11 @@ func (in flow) inputRows() int {
 // A reader hands out the parts of a flow in order.
 type reader struct {
 	flow
-	leaves column.Leaves
-	offset int
-	done   bool
+	leaves  column.Leaves
+	offset  int
+	done    bool
+	passed  int  // leaves
+	offered bool // the crew has had its chance
 }
 
 // read returns up to n more parts, and none at the end.
@@ -100,7 +104,7 @@ func (rd *reader) nextLeaf() (part, error) {
 		if leaf == nil || err != nil {
 			return nil, err
 		}
-		if excludes(rd.bounds, leaf.Summary()) {
+		if rd.passed++; excludes(rd.bounds, leaf.Summary()) {
 			continue
 		}
 		return func(a *series.Arena) (*frame.Frame, error) {
@@ -202,9 +206,21 @@ func (r *run) smaller(in flow, rival int, needs *frame.Needs) (*frame.Table, err
 	if in.isTable() {
 		return in.table, nil
 	}
+	t, err := r.fetch(in, 0, needs, rival)
+	switch {
+	case errors.Is(err, errEnough):
+		return nil, nil
+	case t != nil || err != nil:
+		return t, err
+	}
+	return r.copyUpTo(in, rival, needs)
+}
+
+// copyUpTo copies what is needed of a flow into a table, or returns nil if that has too many rows.
+func (r *run) copyUpTo(in flow, maxRows int, needs *frame.Needs) (*frame.Table, error) {
 	var rows, bytes atomic.Int64
 	tables, err := gather(r, &reader{flow: in}, math.MaxInt, func(_ *worker, f *frame.Frame) (*frame.Table, error) {
-		if rows.Add(int64(f.Len)) > int64(rival) {
+		if rows.Add(int64(f.Len)) > int64(maxRows) {
 			return nil, errEnough
 		}
 		t, err := r.retain(f, needs)

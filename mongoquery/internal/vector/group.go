@@ -44,7 +44,8 @@ func (g *groupStage) needs(*frame.Needs) *frame.Needs {
 	return needs
 }
 
-func (g *groupStage) open(r *run, in flow, _ *frame.Needs) (flow, error) {
+// fold groups a flow in this process.
+func (g *groupStage) fold(r *run, in flow) (*groups, error) {
 	keys := mapEach(mapEach(g.keys, compile), copyable)
 	if len(keys) == 1 { // also where it is the one field of a document
 		keys[0] = missingAsNull(keys[0])
@@ -52,18 +53,26 @@ func (g *groupStage) open(r *run, in flow, _ *frame.Needs) (flow, error) {
 	starts := mapEach(g.specs, compileAccumulator)
 	parts, err := in.parts()
 	if err != nil {
-		return flow{}, err
+		return nil, err
 	}
 	spans, err := fold(r, parts, in.steps, g.spans(len(parts)), func() *groups { return newGroups(r, len(keys), starts) },
 		func(t *groups, w *worker, f *frame.Frame) error { return t.add(w, f, keys) })
 	if err != nil {
-		return flow{}, err
+		return nil, err
 	}
 	t := spans[0]
 	for _, later := range spans[1:] {
 		if err := t.merge(later); err != nil {
-			return flow{}, err
+			return nil, err
 		}
+	}
+	return t, nil
+}
+
+func (g *groupStage) open(r *run, in flow, _ *frame.Needs) (flow, error) {
+	t, err := g.total(r, in)
+	if err != nil {
+		return flow{}, err
 	}
 	results := append(t.keys(), mapEach(t.accumulators, accumulator.result)...)
 	r.release(t.charged)
@@ -73,16 +82,20 @@ func (g *groupStage) open(r *run, in flow, _ *frame.Needs) (flow, error) {
 		}
 	}
 	views := mapEach(results, frame.Values)
-	fields := append([]frame.View{views[0]}, views[len(keys):]...)
+	fields := append([]frame.View{views[0]}, views[len(g.keys):]...)
 	if g.keyNames != nil {
-		fields[0] = frame.Object(t.len, g.keyNames, views[:len(keys)])
+		fields[0] = frame.Object(t.len, g.keyNames, views[:len(g.keys)])
 	}
 	return flow{table: frame.NewTable(frame.Object(t.len, append([]string{"_id"}, g.names...), fields), t.len)}, nil
 }
 
-// spans keeps a deviation in one piece, since its rounding would depend on where the pieces meet.
+// isIndivisible keeps a deviation in one piece, since its rounding would depend on where the pieces meet.
+func (g *groupStage) isIndivisible() bool {
+	return slices.ContainsFunc(g.specs, func(spec *accum.Spec) bool { return strings.HasPrefix(spec.Name, "$stdDev") })
+}
+
 func (g *groupStage) spans(parts int) int {
-	if slices.ContainsFunc(g.specs, func(spec *accum.Spec) bool { return strings.HasPrefix(spec.Name, "$stdDev") }) {
+	if g.isIndivisible() {
 		return 1
 	}
 	return parallelism(parts)

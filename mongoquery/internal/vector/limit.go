@@ -15,6 +15,9 @@ func (n limitStage) open(r *run, in flow, after *frame.Needs) (flow, error) {
 	var tables []*frame.Table
 	rd := &reader{flow: in}
 	for wave, remaining := 1, int(n); remaining > 0 && !rd.done; {
+		if _, err := r.hasten(rd, wave, after); err != nil {
+			return flow{}, err
+		}
 		found, err := gather(r, rd, wave, func(_ *worker, f *frame.Frame) (*frame.Table, error) {
 			return r.retain(f.Range(0, min(f.Len, remaining)), after)
 		})

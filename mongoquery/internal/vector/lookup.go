@@ -87,17 +87,17 @@ func (l *Lookup) open(r *run, in flow, after *frame.Needs) (flow, error) {
 	}
 	foreignNeeds := j.foreignNeeds.Clone().Merge(l.On.foreign.needs)
 	foreign.bounds = append(foreign.bounds, boundsOf(l.Filter)...)
-	if foreign, err = r.open(foreign.where(l.Filter), l.Before, foreignNeeds); err != nil {
+	if foreign, err = r.open(l.filter(foreign), l.Before, foreignNeeds); err != nil {
 		return flow{}, err
 	}
 	if wanted != nil {
-		foreign = foreign.then(keeping(j.having(wanted)))
+		foreign = j.keepWanted(foreign, wanted)
+	}
+	if r.crew != nil {
+		return j.share(r, in, foreign, after)
 	}
 	if err := j.build(r, foreign); err != nil {
 		return flow{}, err
 	}
-	if in = in.then(j.probe); l.Unwind != nil && !l.spreads() {
-		in = in.then(l.Unwind.step)
-	}
-	return in, nil
+	return j.attach(in, after), nil
 }

@@ -17,6 +17,9 @@ type run struct {
 	budget  int
 	used    atomic.Int64
 	workers []*worker
+	// crew is nil unless other processes share the scans. They know the query by its stages.
+	crew   Crew
+	stages []Stage
 }
 
 // A worker is what one goroutine needs to evaluate frames.

@@ -47,9 +47,12 @@ type leaders struct {
 }
 
 func (s *sortStage) open(r *run, in flow, after *frame.Needs) (flow, error) {
+	in, err := s.pull(r, in, after)
+	if err != nil {
+		return flow{}, err
+	}
 	t := in.table
 	if !in.isTable() || t.Len/frameRows > s.limit {
-		var err error
 		if t, err = s.collect(r, in, s.needs(after)); err != nil {
 			return flow{}, err
 		}

@@ -23,7 +23,7 @@ type Stream struct {
 
 // Open returns the results of a query. It does no work yet.
 func Open(q Query) *Stream {
-	return &Stream{query: q, run: run{env: q.Env, budget: q.Memory}, needs: needFields(q.Fields)}
+	return &Stream{query: q, run: run{env: q.Env, budget: q.Memory, crew: q.Crew, stages: q.Stages}, needs: needFields(q.Fields)}
 }
 
 // Held returns about how many bytes the Stream holds.
@@ -52,6 +52,11 @@ func (s *Stream) fill() error {
 		if err := s.start(); err != nil {
 			return err
 		}
+	}
+	if hastened, err := s.run.hasten(s.reader, s.wave, s.needs); err != nil {
+		return err
+	} else if hastened {
+		s.wave = frameRows / 8
 	}
 	if s.reader.isTable() {
 		return s.fillFromTable()

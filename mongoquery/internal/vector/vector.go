@@ -69,6 +69,8 @@ type Query struct {
 	Memory int
 	// Atomic asks that ErrDeclined come before the first result or not at all.
 	Atomic bool
+	// Crew, if not nil, takes the large scans. The stages then read no variable of Env, and no chance.
+	Crew Crew
 }
 
 // needsBefore returns what the stages read of their input.
@@ -86,10 +88,14 @@ func (r *run) open(in flow, stages []Stage, after *frame.Needs) (flow, error) {
 		afters[i], after = after, stages[i].needs(after)
 	}
 	for i, s := range stages {
-		var err error
-		if in, err = s.open(r, in, afters[i]); err != nil {
+		out, err := s.open(r, in, afters[i])
+		if err != nil {
 			return flow{}, err
 		}
+		if _, takesOwnTurns := s.(*Lookup); !takesOwnTurns {
+			out = in.via(turn{stage: s, needs: afters[i]}, out)
+		}
+		in = out
 	}
 	return in, nil
 }

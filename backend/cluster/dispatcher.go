@@ -1,0 +1,99 @@
+package cluster
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"log/slog"
+	"time"
+
+	"github.com/nats-io/nats.go"
+
+	"example.com/qshield/internal/protocol/link"
+)
+
+// claimTries is how many workers in a row may fail to make an offer.
+const claimTries = 3
+
+// A Dispatcher is a host's end of the cluster. It implements link.Workers.
+type Dispatcher struct {
+	conn *nats.Conn
+	// pages is the inbox at which this host serves pages. It goes with each order, so deployments
+	// can share workers.
+	pages string
+	log   *slog.Logger
+}
+
+// NewDispatcher serves a store's pages to workers, for as long as ctx and the connection last.
+func NewDispatcher(ctx context.Context, conn *nats.Conn, source PageSource, log *slog.Logger) (*Dispatcher, error) {
+	d := &Dispatcher{conn: conn, pages: conn.NewInbox(), log: log}
+	_, err := conn.Subscribe(d.pages, func(request *nats.Msg) {
+		go func() {
+			pages, err := readPages(ctx, source, request.Data)
+			if err := answer(conn, request, pages, err); err != nil && ctx.Err() == nil {
+				log.Warn("cannot send pages to a worker", "error", err)
+			}
+		}()
+	})
+	return d, err
+}
+
+// Claim implements link.Workers.
+func (d *Dispatcher) Claim(ctx context.Context) (link.Claim, error) {
+	for try := 0; try < claimTries && d.conn.IsConnected(); try++ {
+		offer, err := ask(ctx, d.conn, claimSubject, nil, claimTimeout)
+		if errors.Is(err, nats.ErrNoResponders) {
+			break
+		}
+		if err != nil {
+			return link.Claim{}, d.logged(ctx, "a worker made no offer", err)
+		}
+		if inbox := offer.Header.Get(inboxHeader); inbox != "" {
+			return link.Claim{Address: inbox, Offer: offer.Data}, nil
+		}
+	}
+	return link.Claim{}, nil
+}
+
+// Work implements link.Workers. It waits for as long as the worker is alive.
+func (d *Dispatcher) Work(ctx context.Context, address string, order []byte) ([]byte, error) {
+	msg, err := wrap(d.conn, address+orderSuffix, order)
+	if err != nil {
+		return nil, d.logged(ctx, "cannot send an order to a worker", err)
+	}
+	msg.Header.Set(inboxHeader, d.pages)
+	waiting, stop := context.WithCancelCause(ctx)
+	defer stop(nil)
+	go func() { stop(d.watch(waiting, address)) }()
+	reply, err := d.conn.RequestMsgWithContext(waiting, msg)
+	if err != nil {
+		err = errors.Join(cmp.Or(context.Cause(waiting), err), d.conn.Publish(address+cancelSuffix, nil))
+		return nil, d.logged(ctx, "lost a worker", err)
+	}
+	result, err := unwrap(ctx, d.conn, reply)
+	return result, d.logged(ctx, "a worker gave no answer", err)
+}
+
+// watch returns once a worker has stopped showing that it is alive. One that has just answered is
+// gone from its inbox too, so the answer gets another pulse to arrive in.
+func (d *Dispatcher) watch(ctx context.Context, address string) (lost error) {
+	for {
+		select {
+		case <-ctx.Done():
+			return ctx.Err()
+		case <-time.After(pulse):
+		}
+		if lost != nil {
+			return lost
+		}
+		_, lost = ask(ctx, d.conn, address+aliveSuffix, nil, patience)
+	}
+}
+
+// logged keeps an error's text here, since only its kind crosses the link.
+func (d *Dispatcher) logged(ctx context.Context, what string, err error) error {
+	if err != nil && ctx.Err() == nil {
+		d.log.Warn(what, "error", err)
+	}
+	return err
+}

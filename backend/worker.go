@@ -1,0 +1,91 @@
+package backend
+
+import (
+	"context"
+	"errors"
+	"log/slog"
+	"sync"
+
+	"github.com/nats-io/nats.go"
+
+	"example.com/qshield/backend/cluster"
+	"example.com/qshield/backend/internal/supervisor"
+	"example.com/qshield/internal/protocol/link"
+)
+
+// A Worker is a worker's enclave process, offered to the hosts on a NATS cluster.
+type Worker struct {
+	conn       *nats.Conn
+	supervisor *supervisor.Supervisor
+	stop       context.CancelFunc
+	serving    sync.WaitGroup
+}
+
+// StartWorker runs enclave, which is a path and arguments, and restarts it whenever it dies. The
+// context bounds only the start: the worker runs until it is closed.
+func StartWorker(ctx context.Context, urls string, enclave []string, log *slog.Logger) (*Worker, error) {
+	conn, err := cluster.Connect(urls, "qshield worker", log)
+	if err != nil {
+		return nil, err
+	}
+	relay, err := cluster.NewRelay(conn, log)
+	if err != nil {
+		conn.Close()
+		return nil, err
+	}
+	w := &Worker{conn: conn}
+	life, stop := context.WithCancel(context.WithoutCancel(ctx))
+	w.stop = stop
+	if w.supervisor, err = supervisor.Start(life, enclave, relay.Storage(), log); err != nil {
+		stop()
+		conn.Close()
+		return nil, err
+	}
+	w.serving.Go(func() {
+		if err := relay.Serve(life, w.supervisor.Enclave); !errors.Is(err, context.Canceled) {
+			log.Error("the worker has left the cluster", "error", err)
+		}
+	})
+	if err := w.Alive(ctx); err != nil {
+		w.Close()
+		return nil, err
+	}
+	return w, nil
+}
+
+// Alive reports whether the enclave answers.
+func (w *Worker) Alive(ctx context.Context) error {
+	enclave, err := w.supervisor.Enclave(ctx)
+	if err == nil {
+		_, err = enclave.Control(ctx, []byte(link.AskAlive))
+	}
+	return err
+}
+
+// Close leaves the cluster and stops the enclave. Its broker runs an unfinished part elsewhere.
+func (w *Worker) Close() {
+	w.stop()
+	w.serving.Wait()
+	w.conn.Close()
+	w.supervisor.Wait()
+}
+
+// clustered is the storage of a host that has workers.
+type clustered struct {
+	*storage
+	link.Workers
+}
+
+// join returns what the enclave is served: its storage, and the workers on NATS if there are URLs.
+func (h *Host) join(ctx context.Context, urls string, s *storage) (link.Storage, error) {
+	if urls == "" {
+		return s, nil
+	}
+	conn, err := cluster.Connect(urls, "qshield host", h.log)
+	if err != nil {
+		return nil, err
+	}
+	context.AfterFunc(ctx, conn.Close)
+	dispatcher, err := cluster.NewDispatcher(ctx, conn, s, h.log)
+	return clustered{s, dispatcher}, err
+}

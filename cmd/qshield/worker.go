@@ -1,0 +1,91 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+
+	"github.com/spf13/cobra"
+
+	"example.com/qshield/backend"
+	"example.com/qshield/backend/cluster"
+)
+
+// maxLocalWorkers keeps a slip of the keyboard from filling the machine with processes.
+const maxLocalWorkers = 64
+
+func startWorker(ctx context.Context, nats string, cacheMiB uint32) (*backend.Worker, error) {
+	command, err := enclaveCommand("worker", cacheMiB)
+	if err != nil {
+		return nil, err
+	}
+	return backend.StartWorker(ctx, nats, command, slog.With("role", "worker"))
+}
+
+// localWorkers are the workers of "up", and their NATS server unless it was given one.
+type localWorkers struct {
+	server  *cluster.Embedded
+	workers []*backend.Worker
+}
+
+// start runs n workers for a host, and tells the host where they are. The caller closes them, even
+// after an error.
+func (l *localWorkers) start(ctx context.Context, n uint, host *hostOptions) (err error) {
+	if n > maxLocalWorkers {
+		return fmt.Errorf(`--workers takes at most %d; run more with "qshield worker" on other machines`, maxLocalWorkers)
+	}
+	if n > 0 && host.nats == "" {
+		if l.server, err = cluster.Embed(); err != nil {
+			return err
+		}
+		host.nats = l.server.URL
+	}
+	for range n {
+		worker, err := startWorker(ctx, host.nats, host.cacheMiB)
+		if err != nil {
+			return err
+		}
+		l.workers = append(l.workers, worker)
+	}
+	return nil
+}
+
+func (l *localWorkers) close() {
+	for _, worker := range l.workers {
+		worker.Close()
+	}
+	if l.server != nil {
+		l.server.Close()
+	}
+}
+
+func workerCommand() *cobra.Command {
+	var (
+		nats     string
+		cacheMiB uint32
+	)
+	cmd := &cobra.Command{
+		Use:   "worker",
+		Short: "Run a worker, which takes parts of large scans from hosts",
+		Long: `Run a worker's enclave for the hosts on a NATS cluster. It keeps no files and needs no
+provisioning. A host's enclave uses it only if both are the same build.`,
+		Args: arguments(),
+		RunE: func(cmd *cobra.Command, _ []string) error {
+			if nats == "" {
+				return errors.New("a worker finds its hosts through NATS; pass --nats URL")
+			}
+			worker, err := startWorker(cmd.Context(), nats, cacheMiB)
+			if err != nil {
+				return err
+			}
+			defer worker.Close()
+			slog.Info("the worker is ready")
+			<-cmd.Context().Done()
+			return nil
+		},
+	}
+	cmd.Flags().StringVar(&nats, "nats", "", "`URL` of the NATS cluster, or several with commas between")
+	cmd.Flags().Uint32Var(&cacheMiB, "cache-mib", 0, "ciphertext that the enclave keeps in memory (default 1024)")
+	return cmd
+}

@@ -1,0 +1,62 @@
+package link
+
+import "context"
+
+// Workers is what a host with a cluster serves to its enclave, beside Storage.
+type Workers interface {
+	// Claim reserves an idle worker for a few seconds. It returns the zero Claim if none is idle.
+	Claim(ctx context.Context) (Claim, error)
+	// Work gives a claimed worker its sealed order, and returns its sealed answer.
+	Work(ctx context.Context, address string, order []byte) ([]byte, error)
+}
+
+// A Claim is a worker that waits for one order.
+type Claim struct {
+	// Address is where the host reaches it.
+	Address string
+	// Offer is its own answer to [AskOffer].
+	Offer []byte
+}
+
+// A worker is an [Enclave] too. Its Query takes an order in place of a token, and no schedule. Of its
+// Storage it uses only Pages. These are its control messages.
+const (
+	// AskOffer asks for its attestation and a key for the next order.
+	AskOffer = "offer"
+	// AskAlive asks for an empty answer.
+	AskAlive = "alive"
+)
+
+// Claim implements Workers.
+func (s remoteStorage) Claim(ctx context.Context) (Claim, error) {
+	answer, err := s.conn.call(ctx, opClaim)
+	if err != nil {
+		return Claim{}, err
+	}
+	d := &decoder{rest: answer}
+	claim := Claim{Address: d.workerAddress(), Offer: d.remainder()}
+	return claim, d.finish()
+}
+
+// Work implements Workers.
+func (s remoteStorage) Work(ctx context.Context, address string, order []byte) ([]byte, error) {
+	return s.conn.call(ctx, opWork, appendBytes(nil, []byte(address)), order)
+}
+
+func (s storageServer) relay(ctx context.Context, o op, d *decoder) ([]byte, error) {
+	workers, ok := s.storage.(Workers)
+	if !ok {
+		return nil, ErrUnavailable
+	}
+	if o == opClaim {
+		claim, err := workers.Claim(ctx)
+		return append(appendBytes(nil, []byte(claim.Address)), claim.Offer...), err
+	}
+	address, order := d.workerAddress(), d.remainder()
+	if err := d.finish(); err != nil {
+		return nil, err
+	}
+	return workers.Work(ctx, address, order)
+}
+
+func (d *decoder) workerAddress() string { return string(d.take(d.number(len(d.rest)))) }
