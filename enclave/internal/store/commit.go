@@ -60,6 +60,7 @@ func (s *Store) cut(keys *Keys, unsettled error) (*attempt, error) {
 	s.open = nil
 	tx := &Tx{View: View{state: g.state, store: s, ctx: context.Background(), keys: keys}, created: g.created, dead: g.dead}
 	defer tx.lock()
+	tx.staging.closing = true
 	var log []byte
 	err := unsettled
 	if err == nil {
@@ -73,10 +74,13 @@ func (s *Store) cut(keys *Keys, unsettled error) (*attempt, error) {
 
 	s.mu.Lock()
 	previous := s.current
-	s.flight = g
+	s.flight, s.carried = g, tx.staging.batch
 	s.mu.Unlock()
 	v := tx.state.lock(keys, log)
-	commit := link.Commit{Attempt: v.attempt(), Dead: slices.Concat(tx.dead, s.orphans), Previous: previous.digest, Head: v.seal()}
+	commit := link.Commit{
+		Attempt: v.attempt(), Pages: tx.staging.batch, Dead: slices.Concat(tx.dead, s.orphans),
+		Previous: previous.digest, Head: v.seal(),
+	}
 	s.orphans = nil
 	return &attempt{commit, v}, nil
 }
@@ -120,7 +124,7 @@ func (s *Store) publish(a *attempt) {
 	s.cache.Forget(a.commit.Dead)
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	s.current, s.flight, s.unsettled = a.version, nil, nil
+	s.current, s.flight, s.unsettled, s.carried = a.version, nil, nil, nil
 	close(s.changed)
 	s.changed = make(chan struct{})
 	if len(a.commit.Dead) > 0 {

@@ -1,6 +1,9 @@
 package store
 
 import (
+	"context"
+	"slices"
+
 	"example.com/qshield/enclave/internal/page"
 	"example.com/qshield/enclave/internal/tree"
 	"example.com/qshield/internal/protocol/fault"
@@ -16,6 +19,8 @@ type staging struct {
 	batch    []link.Page
 	size     int
 	inFlight chan error
+	// closing leaves the last batch for the commit to carry, which spares it a synchronous write.
+	closing bool
 }
 
 // A sink writes pages under one key for a Tx. It implements tree.Sink.
@@ -65,10 +70,30 @@ func (tx *Tx) awaitPages() error {
 	return <-done
 }
 
-// flushPages returns once every page written so far is durable.
+// flushPages returns once every page written so far is durable, or left for the commit.
 func (tx *Tx) flushPages() error {
+	if tx.staging.closing {
+		return tx.awaitPages()
+	}
 	if err := tx.sendPages(); err != nil {
 		return err
 	}
 	return tx.awaitPages()
+}
+
+// A pageSource is the backend, with the pages of a commit that may not have reached it: the next
+// transactions build on them.
+type pageSource struct{ *Store }
+
+func (s pageSource) Pages(ctx context.Context, addresses []link.Address) ([][]byte, error) {
+	s.mu.Lock()
+	carried := s.carried
+	s.mu.Unlock()
+	pages, err := s.backend.Pages(ctx, addresses)
+	for _, piece := range carried {
+		if i := slices.Index(addresses, piece.Address); i >= 0 && i < len(pages) {
+			pages[i] = piece.Data
+		}
+	}
+	return pages, err
 }

@@ -80,6 +80,7 @@ type Store struct {
 	current   *version
 	flight    *group   // sent, not yet answered
 	unsettled *attempt // sent, with an unknown outcome
+	carried []link.Page // by either of those
 	fenced    bool
 	changed   chan struct{}
 	pins      map[uint64]int // snapshots, by commit
@@ -116,12 +117,13 @@ func New(backend Backend, deployment Deployment, config []byte, options Options)
 	options.CacheBytes = orDefault(options.CacheBytes, DefaultCacheBytes)
 	options.LogBytes = orDefault(options.LogBytes, defaultLogBytes)
 	options.BufferBytes = orDefault(options.BufferBytes, defaultBufferBytes)
-	return &Store{
+	s := &Store{
 		options: options, backend: backend,
-		cache:  page.NewCache(backend, options.CacheBytes),
 		writer: make(chan struct{}, 1), committer: make(chan struct{}, 1),
 		current: &version{deployment: deployment, config: &Config{Data: config}}, changed: make(chan struct{}), pins: map[uint64]int{},
 	}
+	s.cache = page.NewCache(pageSource{s}, options.CacheBytes)
+	return s
 }
 
 func orDefault[T int | int64](n, otherwise T) T {
