@@ -129,6 +129,10 @@ func (s *Store) publish(a *attempt) {
 	s.changed = make(chan struct{})
 	if len(a.commit.Dead) > 0 {
 		s.retired = append(s.retired, a.version.stamp.Commit)
+		if s.oldest() < a.version.stamp.Commit {
+			// The host tidies its dead lists only when it hears from us, so a long cursor must not silence us.
+			go s.reportOldest()
+		}
 	}
 	s.release()
 }

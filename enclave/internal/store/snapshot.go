@@ -78,19 +78,30 @@ func (s *Store) release() {
 	if len(s.retired) == 0 {
 		return
 	}
+	if free, _ := slices.BinarySearch(s.retired, s.oldest()+1); free > 0 {
+		s.retired = s.retired[free:]
+		go s.reportOldest()
+	}
+}
+
+// oldest returns the first commit that is still read. The caller holds mu.
+func (s *Store) oldest() uint64 {
 	oldest := s.current.stamp.Commit
 	for commit := range s.pins {
 		oldest = min(oldest, commit)
 	}
-	free, _ := slices.BinarySearch(s.retired, oldest+1)
-	if free == 0 {
-		return
-	}
-	s.retired = s.retired[free:]
-	go func() {
-		ctx, cancel := context.WithTimeout(context.Background(), backendTimeout)
-		defer cancel()
-		// A release that is lost costs space until the next one, which covers it.
-		_ = s.storage.Release(ctx, oldest)
-	}()
+	return oldest
+}
+
+// reportOldest tells the host what may go. Reports take turns, since the host heeds the latest.
+func (s *Store) reportOldest() {
+	s.reporting.Lock()
+	defer s.reporting.Unlock()
+	s.mu.Lock()
+	oldest := s.oldest()
+	s.mu.Unlock()
+	ctx, cancel := context.WithTimeout(context.Background(), backendTimeout)
+	defer cancel()
+	// A report that is lost costs space until the next one, which covers it.
+	_ = s.storage.Release(ctx, oldest)
 }

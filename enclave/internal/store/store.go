@@ -76,6 +76,8 @@ type Store struct {
 	open              *group         // not yet sent; guarded by writer
 	orphans           []link.Address // staged, then abandoned; guarded by writer
 
+	reporting sync.Mutex // held during a Release
+
 	mu        sync.Mutex
 	current   *version
 	flight    *group   // sent, not yet answered
