@@ -5,6 +5,7 @@ import (
 	"fmt"
 
 	"example.com/qshield/internal/protocol/charter"
+	"example.com/qshield/mongoquery/errcode"
 	"example.com/qshield/mongoquery/value"
 )
 
@@ -20,7 +21,15 @@ func (o *Owner) RotateRoot(ctx context.Context) error {
 // Rekey re-encrypts a collection under new data keys. It works in short commits beside other
 // requests, and a table that was interrupted goes on where it stopped.
 func (o *Owner) Rekey(ctx context.Context, db, collection string) error {
-	return o.rekey(ctx, db, value.String(collection), false)
+	err := o.rekey(ctx, db, value.String(collection), false)
+	if err != nil && errcode.Of(err) != errcode.NamespaceNotFound {
+		return incomplete(err)
+	}
+	return err
+}
+
+func incomplete(err error) error {
+	return fmt.Errorf("the rotation is not complete; run it again: %w", err)
 }
 
 // rekeyAll re-encrypts every table, or only finishes those that an interrupted run began.
@@ -64,7 +73,7 @@ func (o *Owner) RotateAll(ctx context.Context, approval Approval) (without []str
 		err = o.rekeyAll(ctx, false)
 	}
 	if err != nil {
-		return nil, fmt.Errorf("the rotation is not complete; run it again: %w", err)
+		return nil, incomplete(err)
 	}
 	return without, nil
 }

@@ -212,12 +212,12 @@ var headAttacks = map[string]attack{
 		old := s.backup()
 		_, err := s.owner.RotateAll(s.t.Context(), s.approval)
 		s.must(err)
-		s.refused(s.ana, total, errcode.Unauthorized)
+		s.refused(s.ana, total, errcode.ShutdownInProgress)
 		s.ana = client.Open(s.cloud, &client.Memory{}, s.identity("ana"))
 		current := s.backup()
 		s.restore(old)
 		s.fire()
-		s.refused(s.ana, total, errcode.Unauthorized)
+		s.refused(s.ana, total, errcode.ShutdownInProgress)
 		s.restore(current)
 	},
 	"altered sealed state": func(s *scene) {

@@ -88,6 +88,9 @@ func (q *query) run(ctx context.Context, schedule []link.Call) error {
 		return err
 	}
 	root, err := q.Unlock(current.Charter, q.certificate.Key)
+	if errcode.Of(err) == errcode.Unauthorized && current.Generation != q.certificate.Deployment {
+		return fault.Retry(`every key is being replaced; if this lasts, the owner has to run "qshield rotate --full" again`)
+	}
 	if err != nil {
 		return err
 	}

@@ -100,6 +100,9 @@ func (s *Session) handshake(ctx context.Context) (*channel, error) {
 		return nil, fault.Integrity("the enclave's key for tokens is malformed")
 	}
 	reply, err := s.exchange(ctx, c, token.WithShare, pass, newRequest(ping()))
+	if errcode.Of(err) == errcode.ChecksumMismatch && s.replaced(ctx, certificate) {
+		return nil, token.ErrRefused
+	}
 	if err != nil {
 		return nil, err
 	}
@@ -108,6 +111,13 @@ func (s *Session) handshake(ctx context.Context) (*channel, error) {
 	}
 	c.ticket = bytes.Clone(reply.Ticket)
 	return c, nil
+}
+
+// replaced reports whether the owner has given the enclave another identity since it showed a
+// certificate. Then a proof that fails under that one is no sign of tampering.
+func (s *Session) replaced(ctx context.Context, shown *proof.Certificate) bool {
+	current, _, err := control.Greet(ctx, s.host, s.identity.Owner)
+	return err == nil && !current.Key.Equal(shown.Key)
 }
 
 // A verified is an answer whose proof holds.

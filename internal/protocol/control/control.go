@@ -108,7 +108,8 @@ func (p Problem) Unwrap() error {
 	case NoData:
 		return fault.Integrity("the backend holds no head for this deployment; check that it is the right backend, or restore a backup")
 	case Damaged:
-		return fault.Integrity("the backend's head, or a page that it names, is altered or belongs to another deployment")
+		return fault.Integrity("the backend's head, or a page that it names, is altered or belongs to another deployment. " +
+			`If a full rotation was interrupted, or a backup from before one was restored, the owner runs "qshield provision"`)
 	case Unavailable:
 		return fault.Retry("the enclave cannot reach its backend")
 	default:
