@@ -3,5 +3,5 @@
 //
 // The long run is:
 //
-//	go test ./testing/crash -run TestKills -kills 200 -timeout 30m
+//	go test ./testing/crash -run TestKillsOverMongoDB -kills 200 -timeout 30m
 package crash

@@ -10,6 +10,7 @@ import (
 	"path/filepath"
 	"strconv"
 	"strings"
+	"sync"
 	"testing"
 
 	"go.mongodb.org/mongo-driver/v2/mongo"
@@ -34,9 +35,25 @@ func Shared(t testing.TB, path string) string {
 	return path
 }
 
+// built spares each test but the first of a process from asking the Go tool.
+var built struct {
+	sync.Mutex
+	dir string
+}
+
 // Binaries returns the folder that holds qshield and qshield-enclave, as built from this checkout.
 // The Go tool links them again only if the source has changed.
 func Binaries(t testing.TB) string {
+	t.Helper()
+	built.Lock()
+	defer built.Unlock()
+	if built.dir == "" {
+		built.dir = build(t)
+	}
+	return built.dir
+}
+
+func build(t testing.TB) string {
 	t.Helper()
 	DependOnSource(t, "./cmd/...")
 	root := Root(t)
