@@ -18,12 +18,12 @@ import (
 
 // The embedded store's buckets:
 //
-//	meta    "format", "head"                     → bytes
-//	pages   boot (16) | commit (8) | address (32) → data
-//	tags    address                              → boot | commit
-//	dead    commit (8) | part (4)                → addresses
+//	meta    "format", "head"      → bytes
+//	pages   tag | address (32)    → data
+//	tags    address               → tag: boot (16) | commit (8) | serial (8)
+//	dead    commit (8) | part (4) → addresses
 //
-// Pages are keyed by attempt first so that a commit appends. Keyed by address, each new page would
+// Pages are keyed by their tag first so that each write appends. Keyed by address, each new page would
 // make bbolt rewrite its large neighbours.
 const (
 	metaBucket  = "meta"
@@ -169,7 +169,7 @@ func (s *boltStore) Sweep(ctx context.Context, from link.Attempt) error {
 		cursor := b.pages.Cursor()
 		key, _ := cursor.Seek(start)
 		for ; bytes.HasPrefix(key, from.Boot[:]) && len(orphans) < deleteBatch; key, _ = cursor.Next() {
-			orphans = append(orphans, link.Address(key[len(start):]))
+			orphans = append(orphans, link.Address(key[len(key)-len(link.Address{}):]))
 		}
 		return orphans, nil, nil
 	})
@@ -222,11 +222,15 @@ func (s *boltStore) deleteBatches(ctx context.Context, find func(buckets) ([]lin
 func attemptKey(a link.Attempt) []byte { return binary.BigEndian.AppendUint64(a.Boot[:], a.Commit) }
 
 func (b buckets) put(attempt link.Attempt, pages []link.Page) error {
-	tag := attemptKey(attempt)
 	for _, p := range pages {
 		if b.tags.Get(p.Address[:]) != nil {
 			continue
 		}
+		serial, err := b.pages.NextSequence()
+		if err != nil {
+			return err
+		}
+		tag := binary.BigEndian.AppendUint64(attemptKey(attempt), serial)
 		if err := errors.Join(b.tags.Put(p.Address[:], tag), b.pages.Put(slices.Concat(tag, p.Address[:]), p.Data)); err != nil {
 			return err
 		}
