@@ -42,6 +42,7 @@ func readDocument(in io.Reader) (doc value.Doc, isJSON bool, err error) {
 func restoreTypes(doc value.Doc) value.Doc {
 	doc = retype(doc, func(n int64) value.Value { return value.Double(float64(n)) }, "ok")
 	doc = retype(doc, value.Int64, "cursor", "id")
+	doc = retype(doc, value.Int64, "$clusterTime", "signature", "keyId")
 	doc = retype(doc, value.Int64, "statement", "cursor")
 	return retype(doc, value.Int64, proof.Field, "statement", "cursor")
 }

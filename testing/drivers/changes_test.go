@@ -30,7 +30,7 @@ func next(t *testing.T, stream *mongo.ChangeStream) bson.Raw {
 func TestChangeStreamResumesAcrossRestarts(t *testing.T) {
 	t.Parallel()
 	ctx, server := t.Context(), harness.Up(t)
-	watched := server.Connect().Database("db").Collection("c")
+	watched := testenv.Connect(t, server.URI+"?heartbeatFrequencyMS=500").Database("db").Collection("c")
 	small := func() *options.ChangeStreamOptionsBuilder { return options.ChangeStream().SetBatchSize(3) }
 	written, read := 0, 0
 	write := func() {
@@ -57,6 +57,8 @@ func TestChangeStreamResumesAcrossRestarts(t *testing.T) {
 		readTo(stream, written-6)
 		end(server.Process)
 		server.Restart()
+		// The Go driver does not resume if it tries a getMore while it still takes the server for down.
+		testenv.Await(t, "the driver to reconnect", func() bool { return watched.Database().Client().Ping(ctx, nil) == nil })
 	}
 	write()
 	readTo(stream, written-2)

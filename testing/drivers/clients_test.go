@@ -12,6 +12,7 @@ import (
 
 	"go.mongodb.org/mongo-driver/v2/bson"
 
+	"example.com/qshield/internal/extjson"
 	"example.com/qshield/internal/testenv"
 	"example.com/qshield/testing/internal/harness"
 )
@@ -31,8 +32,8 @@ var all = flag.Bool("all", false, "also run the Java and C drivers, which need a
 //	             ids from 1000: inside itself, outside, and after its commit
 //	changes      the first two events of a change stream opened before those transactions
 //
-// A driver then prints "reply" and, in hexadecimal, the bytes of its reply to {find: "exact"} on the
-// database proofs. An object mapper prints "populate" and the name at the end of a reference.
+// A driver then prints "reply" and its reply to {find: "exact"} on the database proofs, in hexadecimal
+// or Extended JSON. An object mapper prints "populate" and the name at the end of a reference.
 const tour = `login admin
 crud 5 0
 bulk 250 50 1
@@ -45,6 +46,9 @@ changes insert update
 
 func TestClients(t *testing.T) {
 	t.Parallel()
+	// The Go tool notes what a test reads, and so will not reuse a result after a script has changed.
+	try(os.ReadDir("testdata")).must(t)
+	try(os.ReadDir(verifyFolder)).must(t)
 	server := harness.Up(t)
 	// A client that decodes this and encodes it again is likely to change its types or its order.
 	_, err := server.Connect().Database("proofs").Collection("exact").InsertOne(t.Context(),
@@ -75,7 +79,11 @@ func TestClients(t *testing.T) {
 				t.Fatalf("got:\n%s\nwant:\n%s", got, tour)
 			}
 			if !client.mapper {
-				reply, err := hex.DecodeString(strings.TrimPrefix(last, "reply "))
+				text := strings.TrimPrefix(last, "reply ")
+				reply, err := hex.DecodeString(text)
+				if err != nil {
+					reply, err = extjson.Parse(text)
+				}
 				testenv.Must(t, err)
 				_, err = verifier(t, server).Reply(reply)
 				testenv.Must(t, err)
@@ -92,16 +100,7 @@ func python(t *testing.T, args ...string) string {
 	packages := testenv.Pip(t, "pymongo==4.20.3", "mongoengine==0.29.3", "cryptography==51.0.1")
 	cmd := exec.CommandContext(t.Context(), "python3", args...)
 	cmd.Env = append(os.Environ(), "PYTHONPATH="+packages+string(os.PathListSeparator)+verifyFolder, "PYTHONDONTWRITEBYTECODE=1")
-	dependOn(t, "testdata", verifyFolder)
 	return testenv.Run(t, cmd)
-}
-
-// dependOn keeps the Go tool from reusing a result after the scripts in the folders have changed.
-func dependOn(t *testing.T, folders ...string) {
-	for _, folder := range folders {
-		_, err := os.ReadDir(folder)
-		testenv.Must(t, err)
-	}
 }
 
 func node(t *testing.T, args ...string) string {

@@ -51,38 +51,37 @@ func refused(t *testing.T, cmd *exec.Cmd) string {
 func TestPythonVerifierOnTheVectors(t *testing.T) {
 	t.Parallel()
 	vectors := try(filepath.Glob(verifyFolder + "/testdata/vectors/*.json")).must(t)
-	dependOn(t, verifyFolder+"/testdata/vectors")
 	if got := python(t, append([]string{"testdata/vectors.py"}, vectors...)...); vectors == nil || got != fmt.Sprintln(len(vectors), "vectors") {
 		t.Error(got)
 	}
 }
 
-func TestLiveProofs(t *testing.T) {
+func TestPythonVerifierOnLiveReplies(t *testing.T) {
 	t.Parallel()
-	server := harness.Up(t, "--demo")
-	t.Run("Go", func(t *testing.T) { checkMonitoredReplies(t, server) })
-	t.Run("Python", func(t *testing.T) {
-		saved := filepath.Join(t.TempDir(), "reply.bson")
-		expect(t, python(t, "testdata/live.py", server.URI, keyFile(server), saved), "admin unlock source select")
-		expect(t, python(t, verifyFolder+"/qshield_verify.py", keyFile(server), saved), "verified: user 'admin'")
-		expect(t, server.Run("verify", saved), "User          admin", "Verified: the proof and the reply.")
-		expect(t, server.Run("verify", saved+".json", "--dot"), "digraph proof {", "s1 -> s2;")
-		expect(t, refused(t, server.Command("verify", saved, "--platform", "sgx")), "wrong platform")
-		expect(t, refused(t, server.Command("verify", saved, "--key", strings.Repeat("ab", 32))), "bad certificate")
-	})
-	t.Run("mongosh", func(t *testing.T) {
-		saved := filepath.Join(t.TempDir(), "proof.json")
-		output := harness.Mongosh(t, server.URI, fmt.Sprintf(`load(%q);
-			db.getSiblingDB("other").c.find({name: "\u009b2J"}).toArray();
-			db.getSiblingDB("any").lastProof();
-			fs.writeFileSync(%q, EJSON.stringify(db.runCommand({getLastProof: 1}), {relaxed: false}))`, verifyFolder+"/lastproof.js", saved))
-		expect(t, output, "User          admin", `2 select(1) {"$match":{"name":"\u{9b}2J"}}`, "The enclave is simulated")
-		expect(t, server.Run("verify", saved), `2 select(1) {"$match":{"name":"\u009b2J"}}`, "no result was checked")
-	})
+	server, saved := harness.Up(t), filepath.Join(t.TempDir(), "reply.bson")
+	expect(t, python(t, "testdata/live.py", server.URI, keyFile(server), saved), "admin unlock source select")
+	expect(t, python(t, verifyFolder+"/qshield_verify.py", keyFile(server), saved), "verified: user 'admin'")
+	expect(t, server.Run("verify", saved), "User          admin", "Verified: the proof and the reply.")
+	expect(t, server.Run("verify", saved+".json", "--dot"), "digraph proof {", "s1 -> s2;")
+	expect(t, refused(t, server.Command("verify", saved, "--platform", "sgx")), "wrong platform")
+	expect(t, refused(t, server.Command("verify", saved, "--key", strings.Repeat("ab", 32))), "bad certificate")
 }
 
-// checkMonitoredReplies verifies each reply of ordinary calls against its exact command.
-func checkMonitoredReplies(t *testing.T, server *harness.Server) {
+func TestLastProofInMongosh(t *testing.T) {
+	t.Parallel()
+	server, saved := harness.Up(t), filepath.Join(t.TempDir(), "proof.json")
+	output := harness.Mongosh(t, server.URI, fmt.Sprintf(`load(%q);
+		db.getSiblingDB("other").c.find({name: "\u009b2J"}).toArray();
+		db.getSiblingDB("any").lastProof();
+		fs.writeFileSync(%q, EJSON.stringify(db.runCommand({getLastProof: 1})))`, verifyFolder+"/lastproof.js", saved))
+	expect(t, output, "User          admin", `2 select(1) {"$match":{"name":"\u{9b}2J"}}`, "The enclave is simulated")
+	expect(t, server.Run("verify", saved), `2 select(1) {"$match":{"name":"\u009b2J"}}`, "no result was checked")
+}
+
+// TestGoVerifierOnLiveReplies verifies each reply of ordinary calls against its exact command.
+func TestGoVerifierOnLiveReplies(t *testing.T) {
+	t.Parallel()
+	server := harness.Up(t)
 	var commands, replies []bson.Raw
 	ctx, v := t.Context(), verifier(t, server)
 	client := try(mongo.Connect(options.Client().ApplyURI(server.URI).SetMonitor(&event.CommandMonitor{

@@ -1,5 +1,6 @@
 // The tour of clients_test.go, in the Node.js driver. Argument: the connection string.
 const { MongoClient } = require("mongodb");
+const { exactReply } = require("../../../verify/exactreply.js");
 
 async function tour(client) {
   const db = client.db("node");
@@ -46,8 +47,8 @@ async function tour(client) {
   console.log("changes", (await stream.next()).operationType, (await stream.next()).operationType);
   await stream.close();
 
-  const reply = await client.db("proofs").command({ find: "exact" }, { raw: true });
-  console.log("reply", Buffer.from(reply).toString("hex"));
+  const reply = await exactReply(client.db("proofs"), { find: "exact" });
+  console.log("reply", reply.toString("hex"));
 }
 
 const client = new MongoClient(process.argv[2]);

@@ -29,6 +29,7 @@ print("cursor", rows.length, rows.reduce((sum, row) => sum + row.n, 0));
 print("aggregate", items.aggregate([{ $match: { group: 1 } }, { $group: { _id: null, n: { $sum: "$n" } } }]).next().n);
 
 const stream = items.watch([], { maxAwaitTimeMS: 10 });
+stream.disableBlockWarnings();
 const added = { _id: { $gte: 1000 } };
 const session = db.getMongo().startSession();
 const inSession = session.getDatabase("mongosh").items;
@@ -43,5 +44,6 @@ session.commitTransaction();
 print("transaction", ...counts, items.countDocuments(added));
 print("changes", stream.next().operationType, stream.next().operationType);
 
-const reply = db.getSiblingDB("proofs").runCommand({ find: "exact" }, { raw: true });
-print("reply", Buffer.from(reply).toString("hex"));
+// JavaScript would move the field 7 to the front of its object, and the shell cannot encode BSON.
+const reply = db.getSiblingDB("proofs").runCommand({ find: "exact", projection: { 7: 0 } }, { promoteValues: false });
+print("reply", EJSON.stringify(reply, { relaxed: false }));
