@@ -4,8 +4,8 @@ import (
 	"context"
 	"crypto/tls"
 	"errors"
-	"fmt"
 	"net"
+	"sync"
 	"sync/atomic"
 	"time"
 
@@ -14,23 +14,26 @@ import (
 	"example.com/qshield/internal/protocol/link"
 )
 
-const dialTimeout = 3 * time.Second
+const (
+	// takeoverPatience is how long a call waits for a standby to become active.
+	takeoverPatience = 10 * time.Second
+	retryPause       = 200 * time.Millisecond
+	followInterval   = 500 * time.Millisecond
+	statusTimeout    = 2 * time.Second
+)
 
-// A Client is a link.Host in another process. It connects at the first call, and again at the next
-// call after a loss. It never repeats a call: one that was cut off returns link.ErrHostDown.
+// A Client is a link.Host in another process: whichever of a list of hosts is active. It repeats only
+// a call that was not started. One that was cut off returns link.ErrHostDown.
 type Client struct {
-	addresses []string
-	dial      func(ctx context.Context, address string) (net.Conn, error)
-	open      context.Context
-	close     context.CancelFunc
-	dialing   singleflight.Group
-	current   atomic.Pointer[link.RemoteHost]
-	// next is the address to try first. Only the one dial in flight uses it.
-	next int
+	peers []*peer
+	open  context.Context
+	close context.CancelFunc
+	// current is the index of the peer that gets the calls.
+	current   atomic.Int32
+	surveying singleflight.Group
 }
 
-// DialTLS returns a Client for the hosts at the given addresses. It stays with one until that one
-// is lost, or says that its enclave is down or fenced off, and then tries the others in turn.
+// DialTLS returns a Client for the hosts at the given addresses, of which there is at least one.
 func DialTLS(addresses []string, config *tls.Config) *Client {
 	dialer := &tls.Dialer{Config: config}
 	return newClient(addresses, func(ctx context.Context, address string) (net.Conn, error) {
@@ -42,12 +45,18 @@ func DialTLS(addresses []string, config *tls.Config) *Client {
 func DialUnix(path string) *Client { return newClient([]string{path}, dialUnix) }
 
 func newClient(addresses []string, dial func(context.Context, string) (net.Conn, error)) *Client {
-	c := &Client{addresses: addresses, dial: dial}
+	c := &Client{}
 	c.open, c.close = context.WithCancel(context.Background())
+	for _, address := range addresses {
+		c.peers = append(c.peers, &peer{address: address, dial: dial, open: c.open})
+	}
+	if len(addresses) > 1 {
+		go c.follow()
+	}
 	return c
 }
 
-// Close ends the connection, and with it the calls in progress.
+// Close ends the connections, and with them the calls in progress.
 func (c *Client) Close() { c.close() }
 
 // Control implements link.Host.
@@ -55,70 +64,100 @@ func (c *Client) Control(ctx context.Context, message []byte) ([]byte, error) {
 	return c.call(ctx, func(host link.Host) ([]byte, error) { return host.Control(ctx, message) })
 }
 
-// Query implements link.Host.
+// Query implements link.Host. A host that lies about not having started a token gains nothing, since
+// a token opens once, in one enclave.
 func (c *Client) Query(ctx context.Context, token []byte, shape []link.Node) ([]byte, error) {
 	return c.call(ctx, func(host link.Host) ([]byte, error) { return host.Query(ctx, token, shape) })
 }
 
 func (c *Client) call(ctx context.Context, method func(link.Host) ([]byte, error)) ([]byte, error) {
-	host := c.connected()
-	if host == nil {
-		select {
-		case result := <-c.dialing.DoChan("", func() (any, error) { return nil, c.connect() }):
-			if result.Err != nil {
-				return nil, result.Err
+	for deadline := time.Now().Add(takeoverPatience); ; {
+		tried := c.current.Load()
+		host, err := c.peers[tried].connect(ctx)
+		if err == nil {
+			var answer []byte
+			if answer, err = method(host); !errors.Is(err, link.ErrStandby) {
+				return answer, err
 			}
-			host = c.current.Load()
-		case <-ctx.Done():
-			return nil, ctx.Err()
+		} else if len(c.peers) == 1 {
+			return nil, err
+		}
+		if time.Now().After(deadline) {
+			return nil, err
+		}
+		if err := c.choose(ctx); err != nil {
+			return nil, err
+		}
+		if c.current.Load() == tried {
+			pause(ctx)
 		}
 	}
-	answer, err := method(host)
-	if len(c.addresses) > 1 && (errors.Is(err, link.ErrEnclaveDown) || errors.Is(err, link.ErrFenced)) {
-		host.Close()
-	}
-	return answer, err
 }
 
-// connected returns the live connection, or nil.
-func (c *Client) connected() *link.RemoteHost {
-	host := c.current.Load()
-	if host == nil {
-		return nil
-	}
+func pause(ctx context.Context) {
 	select {
-	case <-host.Done():
-		return nil
-	default:
-		return host
+	case <-time.After(retryPause):
+	case <-ctx.Done():
 	}
 }
 
-func (c *Client) connect() error {
-	if c.connected() != nil {
-		return nil
-	}
-	failure := link.ErrHostDown
-	for range c.addresses {
-		address := c.addresses[c.next]
-		c.next = (c.next + 1) % len(c.addresses)
-		ctx, cancel := context.WithTimeout(c.open, dialTimeout)
-		conn, err := c.dial(ctx, address)
-		cancel()
-		if err != nil {
-			failure = fmt.Errorf("%w: %s: %w", failure, address, err)
-			continue
+// follow notices a takeover from a host that has frozen or lost its network, and so says nothing.
+func (c *Client) follow() {
+	for {
+		select {
+		case <-c.open.Done():
+			return
+		case <-time.After(followInterval):
+			_ = c.choose(c.open) // Calls report that no host answers.
 		}
-		host := link.ConnectHost(conn)
-		c.current.Store(host)
-		go func() {
-			select {
-			case <-c.open.Done():
-				host.Close()
-			case <-host.Done():
-			}
-		}()
-		return nil
 	}
-	return failure
+}
+
+// choose moves to the host that can serve soonest. It fails if none answers.
+func (c *Client) choose(ctx context.Context) error {
+	select {
+	case result := <-c.surveying.DoChan("", func() (any, error) { return nil, c.move(c.Survey(c.open)) }):
+		return result.Err
+	case <-ctx.Done():
+		return ctx.Err()
+	}
+}
+
+func (c *Client) move(reports []Report) error {
+	best := c.current.Load()
+	var failures []error
+	for i, r := range reports {
+		if r.rank() > reports[best].rank() {
+			best = int32(i)
+		}
+		failures = append(failures, r.Err)
+	}
+	if reports[best].Err != nil {
+		return errors.Join(failures...)
+	}
+	c.current.Store(best)
+	for i, r := range reports {
+		// A host that is merely slow keeps its calls. One that has been replaced will not answer them.
+		if r.Err != nil && reports[best].Role == Active {
+			c.peers[i].hangUp()
+		}
+	}
+	return nil
+}
+
+// Survey asks each host for its status, and returns the reports in the order of the addresses.
+func (c *Client) Survey(ctx context.Context) []Report {
+	ctx, cancel := context.WithTimeout(ctx, statusTimeout)
+	defer cancel()
+	reports := make([]Report, len(c.peers))
+	var asking sync.WaitGroup
+	for i, p := range c.peers {
+		asking.Go(func() {
+			if reports[i] = p.report(ctx); reports[i].Role == Active {
+				time.AfterFunc(followInterval, cancel) // Calls should not wait long for the others.
+			}
+		})
+	}
+	asking.Wait()
+	return reports
 }

@@ -38,6 +38,17 @@ func openFolder(path string) (*folder, error) {
 	return &folder{dir: dir, sealed: filepath.Join(path, "enclave.sealed")}, nil
 }
 
+// seat names this folder on this machine. A copy of the folder has another name.
+func (f *folder) seat() (string, error) {
+	machine, err := os.Hostname()
+	if err != nil {
+		return "", err
+	}
+	var stat syscall.Stat_t
+	err = syscall.Fstat(int(f.dir.Fd()), &stat)
+	return fmt.Sprintf("%s:%d:%d", machine, stat.Dev, stat.Ino), err
+}
+
 func (f *folder) close() error { return f.dir.Close() }
 
 func (f *folder) readSealed() ([]byte, error) {

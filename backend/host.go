@@ -19,6 +19,7 @@ import (
 
 	"example.com/qshield/backend/internal/collector"
 	"example.com/qshield/backend/internal/pagestore"
+	"example.com/qshield/backend/internal/succession"
 	"example.com/qshield/backend/internal/supervisor"
 	"example.com/qshield/internal/accept"
 	"example.com/qshield/internal/protocol/link"
@@ -52,8 +53,9 @@ type Host struct {
 	folder     *folder
 	store      pagestore.Store
 	supervisor *supervisor.Supervisor
+	candidate  *succession.Candidate
 	stop       context.CancelFunc
-	collecting sync.WaitGroup
+	background sync.WaitGroup
 }
 
 // Start opens the store and starts the enclave. The context bounds only the start: the host runs
@@ -63,6 +65,10 @@ func Start(ctx context.Context, config Config) (*Host, error) {
 	var err error
 	if h.folder, err = openFolder(config.Dir); err != nil {
 		return nil, err
+	}
+	seat, err := h.folder.seat()
+	if err != nil {
+		return nil, errors.Join(err, h.folder.close())
 	}
 	if config.URI == "" {
 		h.store, err = pagestore.OpenBolt(storePath(config.Dir))
@@ -74,6 +80,7 @@ func Start(ctx context.Context, config Config) (*Host, error) {
 	}
 	ctx, h.stop = context.WithCancel(context.WithoutCancel(ctx))
 	s := &storage{Collector: collector.New(h.store, h.log), store: h.store, folder: h.folder, log: h.log}
+	s.fenced = func() { h.supervisor.Replace() }
 	served, err := h.join(ctx, config.NATS, s)
 	if err == nil {
 		h.supervisor, err = supervisor.Start(ctx, config.Enclave, served, h.log)
@@ -82,49 +89,53 @@ func Start(ctx context.Context, config Config) (*Host, error) {
 		h.stop()
 		return nil, errors.Join(err, h.store.Close(), h.folder.close())
 	}
-	h.collecting.Go(func() { s.Run(ctx) })
+	h.candidate = succession.New(h.store.HostLease(seat), enclaveProcess{h.supervisor}, h.log)
+	h.background.Go(func() { s.Run(ctx) })
+	h.background.Go(func() { h.candidate.Run(ctx) })
 	return h, nil
 }
 
-// Close stops the enclave and closes the store.
+// Close stops the enclave, makes way for a standby and closes the store.
 func (h *Host) Close() error {
 	h.stop()
 	h.supervisor.Wait()
-	h.collecting.Wait()
+	h.background.Wait()
+	h.candidate.Resign()
 	return errors.Join(h.store.Close(), h.folder.close())
 }
 
-// Control implements link.Host.
-func (h *Host) Control(ctx context.Context, message []byte) ([]byte, error) {
-	enclave, err := h.supervisor.Enclave(ctx)
-	if err != nil {
-		return nil, err
-	}
-	return enclave.Control(ctx, message)
-}
-
-// Query implements link.Host.
+// Query implements link.Host. An idle host passes a token on too: its enclave was never greeted, so
+// it refuses, and the client's next greeting learns why.
 func (h *Host) Query(ctx context.Context, token []byte, shape []link.Node) ([]byte, error) {
 	schedule, err := link.Schedule(shape)
 	if err != nil {
 		return nil, err
 	}
+	if _, err := h.admit(ctx); err != nil {
+		return nil, err
+	}
 	enclave, err := h.supervisor.Enclave(ctx)
 	if err != nil {
 		return nil, err
 	}
-	return enclave.Query(ctx, token, schedule)
+	answer, err := enclave.Query(ctx, token, schedule)
+	if _, late := h.admit(ctx); errors.Is(late, link.ErrStandby) {
+		// The new host may have collected pages under this query, which would pass for damage.
+		return nil, link.ErrFenced
+	}
+	return answer, err
 }
 
-// Serve answers the clients of a listener from tls.Listen or [ListenUnix]. It returns when ctx
-// ends, having closed the listener and its connections.
+// Serve answers the clients of a listener from tls.Listen or [ListenUnix]. When ctx ends it
+// lets the running requests finish, and returns having closed the listener and its connections.
 func (h *Host) Serve(ctx context.Context, listener net.Listener) {
 	peers := semaphore.NewWeighted(maxPeers)
-	accept.Loop(ctx, listener, h.log, func(ctx context.Context, conn net.Conn) {
+	quit := ctx.Done()
+	accept.Drain(ctx, listener, h.log, func(ctx context.Context, conn net.Conn) {
 		err := link.ErrBusy
 		if peers.TryAcquire(1) {
 			defer peers.Release(1)
-			err = h.servePeer(ctx, conn)
+			err = h.servePeer(ctx, quit, conn)
 		}
 		if err != nil && ctx.Err() == nil {
 			h.log.Warn("dropped a connection to the host", "peer", conn.RemoteAddr(), "error", err)
@@ -132,7 +143,7 @@ func (h *Host) Serve(ctx context.Context, listener net.Listener) {
 	})
 }
 
-func (h *Host) servePeer(ctx context.Context, conn net.Conn) error {
+func (h *Host) servePeer(ctx context.Context, quit <-chan struct{}, conn net.Conn) error {
 	if secure, ok := conn.(*tls.Conn); ok {
 		ctx, cancel := context.WithTimeout(ctx, handshakeTimeout)
 		defer cancel()
@@ -140,5 +151,5 @@ func (h *Host) servePeer(ctx context.Context, conn net.Conn) error {
 			return err
 		}
 	}
-	return link.ServeHost(ctx, conn, h)
+	return link.ServeHost(ctx, quit, conn, h)
 }

@@ -49,6 +49,8 @@ var (
 func (s standIn) Control(ctx context.Context, order []byte) ([]byte, error) {
 	page := func(a link.Address) link.Page { return link.Page{Address: a, Data: []byte{'0' + a[0]}} }
 	switch string(order) {
+	case `{"Probe":true}`:
+		return []byte("{}"), nil
 	case "die":
 		os.Exit(3)
 	case "first boot":

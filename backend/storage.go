@@ -17,6 +17,8 @@ type storage struct {
 	store  pagestore.Store
 	folder *folder
 	log    *slog.Logger
+	// fenced is called when a commit finds another head. The enclave that made it can never write again.
+	fenced func()
 }
 
 func (s *storage) logged(operation string, err error) error {
@@ -41,7 +43,11 @@ func (s *storage) Stage(ctx context.Context, attempt link.Attempt, pages []link.
 }
 
 func (s *storage) Commit(ctx context.Context, commit link.Commit) error {
-	return s.logged("commit", s.store.Commit(ctx, commit))
+	err := s.logged("commit", s.store.Commit(ctx, commit))
+	if errors.Is(err, link.ErrFenced) {
+		s.fenced()
+	}
+	return err
 }
 
 func (s *storage) Discard(ctx context.Context, addresses []link.Address) error {

@@ -45,17 +45,18 @@ type Config struct {
 	Logger *slog.Logger
 }
 
-// Serve answers the listener's clients. It returns when ctx ends, having closed the listener, its
-// connections and their sessions.
+// Serve answers the listener's clients. When ctx ends it lets the running commands finish, and returns
+// having closed the listener, its connections and their sessions.
 func Serve(ctx context.Context, listener net.Listener, config Config) {
 	log := cmp.Or(config.Logger, slog.Default())
 	h := handler.New(handler.Config{
 		Gate:           login.NewGate(config.Accounts, config.DecoyKey, log),
 		Version:        config.Version,
 		Warnings:       config.Warnings,
+		Stopping:       ctx,
 		MaxConnections: cmp.Or(config.MaxConnections, DefaultMaxConnections),
 	})
-	accept.Loop(ctx, listener, log, func(ctx context.Context, socket net.Conn) {
+	accept.Drain(ctx, listener, log, func(ctx context.Context, socket net.Conn) {
 		if err := connection.Serve(ctx, socket, h); err != nil {
 			log.Info("dropped a client", "peer", socket.RemoteAddr(), "cause", err)
 		}

@@ -105,6 +105,18 @@ func (h hostOptions) start(ctx context.Context, dir folder) (*localHost, error) 
 	return local, nil
 }
 
+// startAlone starts a host for this process's own use, which a standby could not serve.
+func (h hostOptions) startAlone(ctx context.Context, dir folder) (*localHost, error) {
+	host, err := h.start(ctx, dir)
+	if err != nil {
+		return nil, err
+	}
+	if err := host.AwaitTurn(ctx); err != nil {
+		return nil, errors.Join(err, host.Close())
+	}
+	return host, nil
+}
+
 func (h *localHost) Close() error {
 	h.stop()
 	h.serving.Wait()
@@ -122,7 +134,8 @@ func hostCommand() *cobra.Command {
 		Use:   "host",
 		Short: "Run the cloud side: the host and its enclave",
 		Long: `Run the untrusted host and its enclave, for proxies that run elsewhere. The host holds no key.
-A new host serves nobody until the owner has run "qshield provision" against it.`,
+A new host serves nobody until the owner has run "qshield provision" against it.
+Of several hosts with one --backend, one is active and the others stand by.`,
 		Args: arguments(),
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			config, err := security.config()

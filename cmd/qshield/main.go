@@ -50,7 +50,7 @@ Each flag can also come from the environment: --dir from QSHIELD_DIR, and so on.
 		title    string
 		commands []*cobra.Command
 	}{
-		{"Servers:", []*cobra.Command{upCommand(), hostCommand(), workerCommand(), proxyCommand()}},
+		{"Servers:", []*cobra.Command{upCommand(), hostCommand(), workerCommand(), proxyCommand(), statusCommand()}},
 		{"Data:", []*cobra.Command{importCommand(), exportCommand(), checkCommand(), acceptRestoreCommand()}},
 		{"Users and rights:", []*cobra.Command{userCommand(), grantCommand(), ungrantCommand(), policyCommand()}},
 		{"Keys and trust:", []*cobra.Command{initCommand(), provisionCommand(), passphraseCommand(), rotateCommand(), verifyCommand()}},

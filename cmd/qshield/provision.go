@@ -1,6 +1,7 @@
 package main
 
 import (
+	"context"
 	"errors"
 	"fmt"
 
@@ -17,7 +18,8 @@ func provisionCommand() *cobra.Command {
 		Short: "Attest a host's enclave, and hand it the deployment",
 		Long: `Check the enclave's attestation report against the measurement that you expect, then give it
 a certificate and the deployment key. Run it for a new host, a standby, a new build of the
-enclave, or a host that has lost its disk. DIR remembers the host and what you approved.
+enclave, or a host that has lost its disk. Each --host is provisioned, and DIR remembers them
+and what you approved.
 
 "qshield version" prints the measurement of a simulated enclave that you have built.`,
 		Args: arguments(),
@@ -26,18 +28,22 @@ enclave, or a host that has lost its disk. DIR remembers the host and what you a
 		if err != nil {
 			return err
 		}
-		if err := self.Provision(cmd.Context(), approve(expected)); err != nil {
-			return err
+		provisioned, failure := self.provisionEach(cmd.Context(), approve(expected))
+		if provisioned == 0 {
+			return failure
 		}
 		self.settings.Enclave = &expected
 		if err := errors.Join(self.settings.Remote.absolute(), self.dir.saveSettings(self.settings)); err != nil {
 			return err
 		}
 		say(cmd, "Provisioned the %s enclave with measurement %x.", expected.Platform, expected.Measurement)
+		if hosts := len(self.settings.Remote.Hosts); hosts > 1 {
+			say(cmd, "%d of %d hosts have it.", provisioned, hosts)
+		}
 		if expected.Platform == attest.Simulated {
 			say(cmd, "A simulated enclave protects nothing from whoever controls its machine.")
 		}
-		return nil
+		return failure
 	})
 	flags := cmd.Flags()
 	flags.StringVar(&given.Platform, "platform", attest.SGX, `platform to require: "sgx" or "simulated"`)
@@ -48,6 +54,31 @@ enclave, or a host that has lost its disk. DIR remembers the host and what you a
 	flags.BoolVar(&given.AllowDebug, "allow-debug", false, "SGX: accept a debug enclave, whose memory the host can read")
 	flags.StringSliceVar(&given.AllowTCB, "allow-tcb", nil, "SGX: a TCB `status` to accept besides UpToDate")
 	return cmd
+}
+
+// provisionEach provisions every host that it can, standbys too, and returns how many those were.
+func (s *session) provisionEach(ctx context.Context, approval owner.Approval) (provisioned int, failure error) {
+	if len(s.settings.Remote.Hosts) <= 1 {
+		if err := s.Provision(ctx, approval); err != nil {
+			return 0, err
+		}
+		return 1, nil
+	}
+	for _, address := range s.settings.Remote.Hosts {
+		one := s.settings.Remote
+		one.Hosts = []string{address}
+		host, err := one.dial()
+		if err == nil {
+			err = s.At(host).Provision(ctx, approval)
+			host.Close()
+		}
+		if err != nil {
+			failure = errors.Join(failure, fmt.Errorf("%s: %w", address, err))
+		} else {
+			provisioned++
+		}
+	}
+	return provisioned, failure
 }
 
 // pin returns what was approved before, with the flags that were given now.

@@ -96,7 +96,7 @@ func (s *session) startPrivate(ctx context.Context) (link.Host, bool, error) {
 	if !s.dir.has(hostFolder) {
 		return nil, false, errors.New(`no host has run in this folder; start "qshield up", or name a host with --host`)
 	}
-	host, err := hostOptions{backend: s.settings.Backend}.start(ctx, s.dir)
+	host, err := hostOptions{backend: s.settings.Backend}.startAlone(ctx, s.dir)
 	if err != nil {
 		return nil, false, err
 	}

@@ -71,7 +71,7 @@ func (o *upOptions) run(cmd *cobra.Command) (err error) {
 	if err := workers.start(ctx, o.workers, &o.host); err != nil {
 		return err
 	}
-	host, err := o.host.start(ctx, o.dir)
+	host, err := o.host.startAlone(ctx, o.dir)
 	if err != nil {
 		return err
 	}

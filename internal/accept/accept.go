@@ -13,16 +13,32 @@ import (
 // retryDelay follows a failure to accept, which usually means that file descriptors have run out.
 const retryDelay = 100 * time.Millisecond
 
+// Grace is how long a server that is told to stop lets running requests go on.
+const Grace = 10 * time.Second
+
+// Drain is Loop for a server that stops gracefully. When ctx ends it closes the listener, but leaves
+// each call of serve up to Grace to notice that, finish its requests and return.
+func Drain(ctx context.Context, listener net.Listener, log *slog.Logger, serve func(context.Context, net.Conn)) {
+	lasting, cancel := context.WithCancel(context.WithoutCancel(ctx))
+	defer cancel()
+	defer context.AfterFunc(ctx, func() { time.AfterFunc(Grace, cancel) })()
+	run(ctx, lasting, listener, log, serve)
+}
+
 // Loop calls serve in a new goroutine for each connection, and closes the connection afterwards.
-// When ctx ends or the listener is closed, it closes the listener and all connections, cancels the
-// context given to serve, and waits for the calls to return.
+// When ctx ends it closes the listener and all connections, and waits for the calls to return.
 func Loop(ctx context.Context, listener net.Listener, log *slog.Logger, serve func(context.Context, net.Conn)) {
+	run(ctx, ctx, listener, log, serve)
+}
+
+// run accepts until the first context ends, and keeps connections open until the second does.
+func run(accepting, ctx context.Context, listener net.Listener, log *slog.Logger, serve func(context.Context, net.Conn)) {
 	var serving sync.WaitGroup
 	defer serving.Wait()
-	ctx, cancel := context.WithCancel(ctx)
+	accepting, cancel := context.WithCancel(accepting)
 	defer cancel()
 	serving.Go(func() {
-		<-ctx.Done()
+		<-accepting.Done()
 		_ = listener.Close() // It may be closed already.
 	})
 	for {

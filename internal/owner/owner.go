@@ -39,6 +39,9 @@ func New(keys *Keys, host link.Host, memory *client.Memory, credentials credenti
 	return &Owner{keys: keys, host: host, memory: memory, credentials: credentials}
 }
 
+// At returns the same owner, acting through another host.
+func (o *Owner) At(host link.Host) *Owner { return New(o.keys, host, o.memory, o.credentials) }
+
 // Close ends the owner's session and saves the newest head.
 func (o *Owner) Close() error {
 	o.closeSession()

@@ -16,7 +16,7 @@ import (
 	"example.com/qshield/internal/protocol/link"
 )
 
-// mongoStore keeps four collections, and relies only on single-document atomicity:
+// mongoStore keeps four collections besides a [hostLease], and relies only on single-document atomicity:
 //
 //	pages   {_id: address, boot, commit, data}
 //	head    {_id: "head", format, epoch, hash, data, swapped: [hash of a head that has a dead list]}

@@ -38,6 +38,8 @@ func TestMongo(t *testing.T) {
 		f.expectHead("two")
 	})
 
+	t.Run("one host at a time has the lease", func(t *testing.T) { testHostLease(t, mongoFixture(t, server.URI("hosts"))) })
+
 	t.Run("faults have kinds", func(t *testing.T) {
 		f := mongoFixture(t, server.URI("faults"))
 		failNext(t, client, bson.M{"errorCode": outOfDiskSpaceCode})

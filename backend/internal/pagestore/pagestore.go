@@ -9,6 +9,7 @@ import (
 	"crypto/sha256"
 	"fmt"
 
+	"example.com/qshield/backend/internal/succession"
 	"example.com/qshield/internal/protocol/link"
 )
 
@@ -43,6 +44,9 @@ type Store interface {
 	// Collect deletes the pages made dead by commits up to oldest, which must not be past the head.
 	// While a reader holds a lease it deletes nothing, and reports that it is not done.
 	Collect(ctx context.Context, oldest uint64) (done bool, err error)
+	// HostLease returns a handle on the lease of the active host. The seat names a place where only
+	// one host can run at a time, so that a host there need not wait out its predecessor.
+	HostLease(seat string) succession.Lease
 }
 
 // headHash returns what the next commit must name as its previous head.

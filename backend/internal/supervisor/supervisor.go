@@ -27,6 +27,7 @@ type Supervisor struct {
 	storage link.Storage
 	log     *slog.Logger
 	current atomic.Pointer[process]
+	failing atomic.Bool
 	stopped chan struct{}
 }
 
@@ -42,6 +43,13 @@ func Start(ctx context.Context, command []string, storage link.Storage, log *slo
 
 // Wait returns once Start's context has ended and the process is gone.
 func (s *Supervisor) Wait() { <-s.stopped }
+
+// Replace ends the running enclave, and so has another started.
+func (s *Supervisor) Replace() { s.current.Load().enclave.Close() }
+
+// Failing reports whether the enclave has died so often that restarts are at their slowest, and has
+// not stayed up since.
+func (s *Supervisor) Failing() bool { return s.failing.Load() }
 
 // Enclave returns the running enclave, waiting briefly if it is being restarted.
 func (s *Supervisor) Enclave(ctx context.Context) (link.Enclave, error) {
@@ -85,10 +93,12 @@ func (s *Supervisor) watch(ctx context.Context) {
 	delay := minDelay
 	for {
 		p, started := s.current.Load(), time.Now()
+		recovered := time.AfterFunc(maxDelay, func() { s.failing.Store(false) })
 		select {
 		case <-ctx.Done():
 		case <-p.enclave.Done():
 		}
+		recovered.Stop()
 		status := p.stop()
 		if ctx.Err() != nil {
 			return
@@ -104,6 +114,7 @@ func (s *Supervisor) watch(ctx context.Context) {
 			case <-time.After(delay):
 			}
 			delay = min(2*delay, maxDelay)
+			s.failing.Store(delay == maxDelay)
 			if err := s.launch(); err != nil {
 				s.log.Error("cannot restart the enclave", "error", err)
 			}

@@ -98,17 +98,22 @@ func (b *Broker) serve(ctx context.Context) (*service, error) {
 	if s := b.service.Load(); s != nil {
 		return s, nil
 	}
+	s, err := b.resume(ctx)
+	if err == nil {
+		b.service.Store(s)
+	}
+	return s, err
+}
+
+// resume starts a service from the sealed state. The caller holds mu.
+func (b *Broker) resume(ctx context.Context) (*service, error) {
 	if err := b.loadIdentity(ctx); err != nil {
 		return nil, err
 	}
 	if b.identity == nil {
 		return nil, control.Unprovisioned
 	}
-	s, err := b.start(ctx, b.identity, nil)
-	if err == nil {
-		b.service.Store(s)
-	}
-	return s, err
+	return b.start(ctx, b.identity, nil)
 }
 
 // start opens the store, without writing to it. A first charter creates it if the backend is empty.

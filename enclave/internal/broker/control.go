@@ -31,6 +31,8 @@ func (b *Broker) control(ctx context.Context, message []byte) (control.Response,
 	case len(message) > control.MaxRequest || json.Unmarshal(message, &request) != nil:
 	case request.Greet != nil:
 		return b.greet(ctx, *request.Greet)
+	case request.Probe:
+		return control.Response{}, b.probe(ctx)
 	case request.Attest != nil:
 		return b.attest(ctx, *request.Attest)
 	case request.Provision != nil:
@@ -46,6 +48,20 @@ func (b *Broker) greet(ctx context.Context, challenge control.Challenge) (contro
 	}
 	greeting, err := signed.JSON(s.key, control.Greeting{Challenge: challenge, TokenKey: b.gate.TokenKey()})
 	return control.Response{Certificate: s.certificate.Signed, Greeting: greeting}, err
+}
+
+// probe tries what a greeting needs and keeps none of it, since a standby's head goes stale.
+func (b *Broker) probe(ctx context.Context) error {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	if b.service.Load() != nil {
+		return nil
+	}
+	s, err := b.resume(ctx)
+	if err == nil {
+		s.engine.Close()
+	}
+	return err
 }
 
 // attest offers a signing key that has never been sealed, so provisioning always gives a new identity.

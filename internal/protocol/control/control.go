@@ -4,6 +4,7 @@
 //	greet      anyone learns the key for tokens, signed by an enclave that the owner has certified
 //	attest     the owner gets a report that binds the enclave's keys
 //	provision  the owner certifies those keys and sends the deployment key, and gets a receipt
+//	probe      the host learns whether a greeting would succeed, before it competes to be the active one
 package control
 
 import (
@@ -35,6 +36,7 @@ type Request struct {
 	Greet     *Challenge `json:",omitempty"`
 	Attest    *Challenge `json:",omitempty"`
 	Provision []byte     `json:",omitempty"` // the owner's public key and a signed Provision, sealed
+	Probe     bool       `json:",omitempty"`
 }
 
 // A Response has a Problem, or the fields that answer its request.

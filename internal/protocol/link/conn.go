@@ -32,12 +32,13 @@ type conn struct {
 	idle atomic.Int32
 	done chan struct{}
 
-	mu      sync.Mutex
-	ended   bool
-	cause   error
-	lastID  uint64
-	pending map[uint64]chan frame
-	running map[uint64]context.CancelFunc
+	mu       sync.Mutex
+	ended    bool
+	draining bool
+	cause    error
+	lastID   uint64
+	pending  map[uint64]chan frame
+	running  map[uint64]context.CancelFunc
 }
 
 type job struct {
@@ -154,7 +155,7 @@ func (c *conn) dispatch(ctx context.Context, f frame, handle handler) error {
 		c.mu.Unlock()
 	default:
 		ctx, err := c.admit(ctx, f.id)
-		if errors.Is(err, ErrBusy) {
+		if errors.Is(err, ErrBusy) || errors.Is(err, ErrStandby) {
 			c.send(f.id, opError, encodeError(err))
 			return nil
 		}
@@ -179,6 +180,8 @@ func (c *conn) admit(ctx context.Context, id uint64) (context.Context, error) {
 		return nil, c.lost
 	case c.running[id] != nil:
 		return nil, ErrMalformed
+	case c.draining:
+		return nil, ErrStandby
 	case len(c.running) >= maxRunning:
 		return nil, ErrBusy
 	}
@@ -207,9 +210,24 @@ func (c *conn) answer(j job, handle handler) {
 		c.send(j.id, opResult, result)
 	}
 	c.mu.Lock()
-	defer c.mu.Unlock()
 	c.running[j.id]()
 	delete(c.running, j.id)
+	draining := c.draining
+	c.mu.Unlock()
+	if draining {
+		c.drain()
+	}
+}
+
+// drain admits no more requests, and ends the connection if none is running.
+func (c *conn) drain() {
+	c.mu.Lock()
+	c.draining = true
+	idle := len(c.running) == 0
+	c.mu.Unlock()
+	if idle {
+		c.end(nil)
+	}
 }
 
 // end closes the stream, fails the calls that wait and cancels the requests that run.

@@ -26,12 +26,14 @@ var (
 	ErrMalformed = errors.New("malformed message on the link")
 	// ErrBusy means that a request was not started, because too many are running.
 	ErrBusy = errors.New("too many requests are running")
+	// ErrStandby means that a request was not started, because the host is not the active one.
+	ErrStandby = errors.New("the host is a standby, or is shutting down")
 )
 
 // crossing lists the errors in the order of their codes on the wire.
 var crossing = [...]error{
 	ErrFailed, ErrFenced, ErrUnavailable, ErrDiskFull, ErrEnclaveDown, ErrHostDown,
-	ErrTooLarge, ErrMalformed, ErrBusy, context.Canceled, context.DeadlineExceeded,
+	ErrTooLarge, ErrMalformed, ErrBusy, context.Canceled, context.DeadlineExceeded, ErrStandby,
 }
 
 func encodeError(err error) []byte {

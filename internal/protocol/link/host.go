@@ -6,9 +6,18 @@ import (
 )
 
 // ServeHost is the host's end of a stream from a proxy or the owner. It returns when the stream or
-// ctx ends, having cancelled the requests in progress.
-func ServeHost(ctx context.Context, stream io.ReadWriteCloser, host Host) error {
-	return newConn(stream, ErrFailed).serve(ctx, func(ctx context.Context, o op, payload []byte) ([]byte, error) {
+// ctx ends, having cancelled the requests in progress. Once quit is closed it refuses new requests
+// with ErrStandby, and returns when the others are answered.
+func ServeHost(ctx context.Context, quit <-chan struct{}, stream io.ReadWriteCloser, host Host) error {
+	c := newConn(stream, ErrFailed)
+	go func() {
+		select {
+		case <-quit:
+			c.drain()
+		case <-c.done:
+		}
+	}()
+	return c.serve(ctx, func(ctx context.Context, o op, payload []byte) ([]byte, error) {
 		return answerRequest(ctx, o, payload, (*decoder).node, host.Control, host.Query)
 	})
 }

@@ -13,6 +13,7 @@ import (
 	"net"
 	"os"
 	"slices"
+	"sync"
 	"time"
 
 	"example.com/qshield/internal/protocol/fault"
@@ -45,10 +46,12 @@ type connection struct {
 	// reply is reused for small replies.
 	reply  []byte
 	lastID int32
+	// busy is held from the arrival of a request to its reply.
+	busy sync.Mutex
 }
 
-// Serve answers requests until the client leaves, and returns nil; or until it must be dropped, and
-// returns why. It does not close the socket.
+// Serve answers requests until the client leaves or the server stops, and returns nil; or until the
+// client must be dropped, and returns why.
 func Serve(ctx context.Context, socket net.Conn, h *handler.Handler) error {
 	c := &connection{socket: socket, reader: bufio.NewReaderSize(socket, bufferSize)}
 	// This also bounds a TLS handshake, which writes during the first read.
@@ -64,13 +67,20 @@ func Serve(ctx context.Context, socket net.Conn, h *handler.Handler) error {
 	defer cancel()
 	c.watch = newHangUpWatch(socket, c.reader, cancel)
 	defer c.watch.close()
-	for err == nil && ctx.Err() == nil {
+	stopping := h.Stopping()
+	defer context.AfterFunc(stopping, c.closeWhenIdle)()
+	for err == nil && ctx.Err() == nil && stopping.Err() == nil {
 		err = c.exchange(ctx)
 	}
-	if ctx.Err() != nil || isHangUp(err) {
+	if ctx.Err() != nil || stopping.Err() != nil || isHangUp(err) {
 		return nil
 	}
 	return err
+}
+
+func (c *connection) closeWhenIdle() {
+	c.busy.Lock() // It stays locked, so that no other request begins.
+	_ = c.socket.Close()
 }
 
 // turnAway answers the first request of a client for whom there is no room.
@@ -95,6 +105,10 @@ func (c *connection) exchange(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
+	if !c.busy.TryLock() {
+		return net.ErrClosed
+	}
+	defer c.busy.Unlock()
 	if err := request.Parse(whole); err != nil {
 		if request.Silent {
 			return err // Hanging up is the only way to tell this client.

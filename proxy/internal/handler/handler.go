@@ -25,6 +25,8 @@ type Config struct {
 	// Warnings are shown by shells when they connect.
 	Warnings       []string
 	MaxConnections int
+	// Stopping ends when the server begins to shut down.
+	Stopping context.Context
 }
 
 // A Handler holds what all connections share.
@@ -44,6 +46,9 @@ func New(config Config) *Handler {
 	_, _ = rand.Read(h.process[:]) // It never fails.
 	return h
 }
+
+// Stopping returns the context that ends when the server begins to shut down.
+func (h *Handler) Stopping() context.Context { return h.config.Stopping }
 
 // A Conn is the state of one client connection. Its commands run one at a time.
 type Conn struct {

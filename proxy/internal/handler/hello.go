@@ -89,6 +89,8 @@ func (h *Handler) await(ctx context.Context, request value.Doc) error {
 	select {
 	case <-time.After(time.Duration(milliseconds) * time.Millisecond):
 		return nil
+	case <-h.config.Stopping.Done():
+		return errcode.New(errcode.ShutdownInProgress, "the proxy is shutting down")
 	case <-ctx.Done():
 		return ctx.Err()
 	}
