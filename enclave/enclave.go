@@ -47,6 +47,7 @@ func Main(platform Platform, args []string) int {
 		return 2
 	}
 	defer heapfloor.Hold(min(options.Limits.QueryMemory/16, 32<<20))()
+	limitMemory(options)
 	// A crash must not print goroutines' arguments to the host.
 	debug.SetTraceback("none")
 	if platform.Name() == attest.Simulated {
@@ -57,6 +58,14 @@ func Main(platform Platform, args []string) int {
 		return 1
 	}
 	return 0
+}
+
+// limitMemory keeps garbage from doubling what the cache and one large query hold. The limit is soft:
+// several such queries pass it, and make the collector work harder. GOMEMLIMIT overrides it.
+func limitMemory(options broker.Options) {
+	if os.Getenv("GOMEMLIMIT") == "" {
+		debug.SetMemoryLimit(options.Store.CacheBytes + options.Limits.QueryMemory*3/2)
+	}
 }
 
 // standardStreams is the enclave's end of its link to the host.

@@ -3,13 +3,13 @@ package compat
 import (
 	"fmt"
 	"strings"
-	"testing"
 
+	"example.com/qshield/internal/extjson"
 	"example.com/qshield/mongoquery/value"
 )
 
 // runLimits stores the largest and the deepest document, and tries one just past each.
-func (p pair) runLimits(t *testing.T) {
+func (p pair) runLimits() {
 	const overhead = 22 // The bytes of {_id: 1, s: ""}.
 	large := func(size int) string { return `"s": "` + strings.Repeat("x", size-overhead) + `"` }
 	deep := func(levels int, innermost string) string {
@@ -25,10 +25,10 @@ func (p pair) runLimits(t *testing.T) {
 		{deep(value.MaxStoredDepth, `"empty": {}`), false},
 		{deep(value.MaxStoredDepth+1, `"n": 1`), true},
 	} {
-		stored, _ := p.compare(t, fmt.Sprintf(`{"insert": "c", "documents": [{"_id": %d, %s}]}`, id, c.fields), false)
-		found, _ := p.compare(t, fmt.Sprintf(`{"find": "c", "filter": {"_id": %d}}`, id), false)
+		stored, _ := p.compare(extjson.Doc(fmt.Sprintf(`{"insert": "c", "documents": [{"_id": %d, %s}]}`, id, c.fields)), latitude{})
+		found, _ := p.compare(extjson.Doc(fmt.Sprintf(`{"find": "c", "filter": {"_id": %d}}`, id)), latitude{})
 		if stored.failed != c.refused || found.empty != c.refused {
-			t.Errorf("document %d: mongod's outcome is %s", id, stored.text)
+			p.t.Errorf("document %d: mongod's outcome is %v", id, stored.parts)
 		}
 	}
 }

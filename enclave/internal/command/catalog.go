@@ -60,7 +60,10 @@ func (c *call) openSnapshot() (*store.Snapshot, error) {
 }
 
 func (c *call) newContext(head store.Stamp) mongoquery.Context {
-	return mongoquery.Context{Now: c.request.Now, ClusterTime: history.ClusterTime(head), Interrupt: c.ctx.Err}
+	return mongoquery.Context{
+		Now: c.request.Now, ClusterTime: history.ClusterTime(head), Interrupt: c.ctx.Err,
+		HideLayout: slices.ContainsFunc(c.user.Grants, policy.Grant.Restricted),
+	}
 }
 
 // read runs work that is done with the data when it returns.

@@ -23,14 +23,14 @@ const (
 	latinLocales = "af ca cs cy da de de@collation=phonebook de_AT de_AT@collation=phonebook dsb ee en en_US " +
 		"en_US_POSIX eo es es@collation=traditional et fi fi@collation=traditional fil fo fr fr_CA ga gl ha haw hsb hu id ig is it kl lb lkt ln " +
 		"ln@collation=phonetic lt lv ms mt nb nl nn om pl pt ro se sk sl sq sv sv@collation=standard sw to tr " +
-		"vi wae yo zu"
-	// absentLocales are those of MongoDB whose rules are not in the tables.
-	absentLocales = "bo smn ug yi ar@collation=compat bn@collation=traditional de@collation=eor " +
+		"vi yo zu"
+	// absentLocales are those of MongoDB whose rules are not in the tables, or misplace letters of their own.
+	absentLocales = "ar bo dz fa_AF km ps smn ug ur wae yi ar@collation=compat bn@collation=traditional de@collation=eor " +
 		"ja@collation=unihan kn@collation=traditional ko@collation=searchjl " +
 		"ko@collation=unihan si@collation=dictionary vi@collation=traditional zh@collation=big5han " +
 		"zh@collation=gb2312han zh@collation=unihan zh@collation=zhuyin"
 	// normalizingLocales have normalization on by default.
-	normalizingLocales = "as bn el fa fa_AF gu he hi ig km kn kok mr my or pa ps si ta te th vi yo"
+	normalizingLocales = "as bn el fa gu he hi ig kn kok mr my or pa si ta te th vi yo"
 )
 
 var tableNames = map[string]string{
@@ -38,7 +38,7 @@ var tableNames = map[string]string{
 	"en_US_POSIX":            "en-US-u-va-posix", "fi@collation=traditional": "fi-u-co-standard", "gl": "es",
 	"ln@collation=phonetic": "ln-u-co-phonetic", "sv@collation=standard": "sv-u-co-standard",
 	"zh_Hant@collation=pinyin": "zh-Hant-u-co-pinyin",
-	"bs":                       "hr", "sr_Latn": "hr", "es@collation=traditional": "es", "fa_AF": "ps", "nb": "nn",
+	"bs":                       "hr", "sr_Latn": "hr", "es@collation=traditional": "es", "nb": "nn",
 	// These follow the root order, and would otherwise be matched to some related language.
 	"am": "und", "chr": "und", "de_AT@collation=phonebook": "und", "dsb": "und", "haw": "und", "hsb": "und",
 	"ky": "und", "lkt": "und", "ka": "und", "lb": "und", "lo": "und", "mn": "und", "ne": "und",
@@ -47,11 +47,11 @@ var tableNames = map[string]string{
 // firstScripts holds the locales that move scripts to the front.
 var firstScripts = map[string]string{
 	"az": "aб", "bs": "aб", "hr": "aб", "sr_Latn": "aб",
-	"am": "ሀ", "ar": "ب", "as": "ক", "be": "б", "bg": "б", "bn": "ক", "bs_Cyrl": "б", "chr": "Ꭰ", "dz": "ཀ",
-	"el": "β", "fa": "ب", "fa_AF": "ب", "gu": "ક", "he": "א", "hi": "क", "hy": "ա", "ja": "aあ一", "ka": "ა",
-	"kk": "б", "ky": "б", "km": "ក", "kn": "ಕ", "ko": "ᄀ一", "kok": "क", "lo": "ກ", "mk": "б", "ml": "ക", "mn": "б",
-	"mr": "क", "my": "က", "ne": "क", "or": "କ", "pa": "ਕ", "ps": "ب", "ru": "б", "si": "ක", "sr": "б",
-	"ta": "க", "te": "క", "th": "ก", "uk": "б", "ur": "ب", "zh": "一", "zh_Hant": "一",
+	"am": "ሀ", "as": "ক", "be": "б", "bg": "б", "bn": "ক", "bs_Cyrl": "б", "chr": "Ꭰ",
+	"el": "β", "fa": "ب", "gu": "ક", "he": "א", "hi": "क", "hy": "ա", "ja": "aあ一", "ka": "ა",
+	"kk": "б", "ky": "б", "kn": "ಕ", "ko": "ᄀ一", "kok": "क", "lo": "ກ", "mk": "б", "ml": "ക", "mn": "б",
+	"mr": "क", "my": "က", "ne": "क", "or": "କ", "pa": "ਕ", "ru": "б", "si": "ක", "sr": "б",
+	"ta": "க", "te": "క", "th": "ก", "uk": "б", "zh": "一", "zh_Hant": "一",
 	"zh_Hant@collation=pinyin": "一",
 }
 

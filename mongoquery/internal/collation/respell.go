@@ -23,8 +23,25 @@ const (
 var ownCyrillic = map[string]string{"be": "йў", "bs_Cyrl": "", "mk": "ѓќ", "sr": "", "uk": "їй"}
 
 // alphabets holds the rules of ICU 57 that the tables lack. In each chain, a letter is followed by
-// those that come right after it in the alphabet.
+// those that come right after it in the alphabet. A rule with = gives a spelling, then its letter.
+// Most of the Indic rules are in the tables, but with the weight of the next letter.
 var alphabets = map[string]string{
+	"as":                        "ঔ<ং<ঁ<ঃ",
+	"bn":                        "ঔ<ং<ঃ<ঁ",
+	"da":                        "e" + joiner + "\u0328=ę",
+	"fa":                        "ء<ٮ",
+	"fi":                        "d\u0335=đ d\u0335\u0335=ð t\u0327\u0327=ŧ",
+	"gu":                        "ૐ<ં<ઃ ૐ" + last + "\u0301=ઁ",
+	"kn":                        "ಔ<ಂ<ಃ",
+	"kok":                       "ह<ळ<क्ष",
+	"ml":                        "ൌ=ൌ ൌ\u0301=ൗ",
+	"mr":                        "ह<ळ<क्ष<ज्ञ",
+	"or":                        "ଔ<ଁ<ଂ<ଃ",
+	"pa":                        "ੜ<੍",
+	"si":                        "ඖ<ං<ඃ ඥ<ඤ",
+	"ta":                        "ஂ<ஃ",
+	"te":                        "ఔ<ఁ<ం<ః",
+	"th":                        "\u0e4e\u0e4e=\u0e4c",
 	"az":                        "z<w",
 	"de_AT@collation=phonebook": "a<ä o<ö u<ü ss<ß",
 	"dsb":                       "c<č<ć e<ě h<ch k<ł n<ń r<ŕ s<š<ś z<ž<ź",
@@ -72,7 +89,11 @@ func replacer(locale string) *strings.Replacer {
 		}
 		letters := strings.Split(chain, "<")
 		for i := 1; i < len(letters); i++ {
-			pairs = append(pairs, letters[i], letters[0]+strings.Repeat(last, i))
+			spelling := letters[0] + strings.Repeat(last, i)
+			if second := letters[i][1:]; len(second) == 1 && letters[i][0] < utf8.RuneSelf {
+				spelling += second // it keeps Ch apart from CH
+			}
+			pairs = append(pairs, letters[i], spelling)
 		}
 	}
 	for _, letter := range accentedCyrillic {
@@ -82,8 +103,9 @@ func replacer(locale string) *strings.Replacer {
 	}
 	for pair := range slices.Chunk(pairs, 2) {
 		_, first := utf8.DecodeRuneInString(pair[0])
-		capital := strings.ToUpper(pair[1])
-		pairs = append(pairs, strings.ToUpper(pair[0]), capital, strings.ToUpper(pair[0][:first])+pair[0][first:], capital)
+		_, spelled := utf8.DecodeRuneInString(pair[1])
+		pairs = append(pairs, strings.ToUpper(pair[0]), strings.ToUpper(pair[1]),
+			strings.ToUpper(pair[0][:first])+pair[0][first:], strings.ToUpper(pair[1][:spelled])+pair[1][spelled:])
 	}
 	return strings.NewReplacer(pairs...)
 }

@@ -13,7 +13,7 @@ var arrayOperators = table{
 	"$first":        unary(func(v value.Value) (value.Value, error) { return elementAt(v, value.Int32(0)) }),
 	"$last":         unary(func(v value.Value) (value.Value, error) { return elementAt(v, value.Int32(-1)) }),
 	"$in":           {syntax: exactly(2), apply: isElement},
-	"$indexOfArray": {syntax: between(2, 4), apply: indexOfArray},
+	"$indexOfArray": {syntax: between(2, 4), apply: indexOfArray, prepare: checkSearchedArray},
 	"$slice":        {syntax: between(2, 3), apply: sliceArray},
 	"$reverseArray": unary(reverseArray),
 	"$concatArrays": {syntax: variadic, eval: evalConcatArrays},
@@ -56,6 +56,14 @@ func isElement(env *Env, args []value.Value) (value.Value, error) {
 		}
 	}
 	return value.Bool(false), err
+}
+
+// checkSearchedArray refuses a constant that is no array, even if no document comes.
+func checkSearchedArray(c *Call, _ *Scope) (err error) {
+	if v, fixed := ConstantOf(c.Args[0]); fixed && !v.IsNullish() && !allConstant(c.Args) {
+		_, err = arrayOperand(50809, "the first argument of $indexOfArray", v)
+	}
+	return err
 }
 
 func indexOfArray(env *Env, args []value.Value) (value.Value, error) {

@@ -16,6 +16,8 @@ type Context struct {
 	ClusterTime value.Value
 	// Interrupt, if set, is called now and then during long work, which its error ends.
 	Interrupt func() error
+	// HideLayout keeps results independent of where leaves end, which hidden data has a part in.
+	HideLayout bool
 }
 
 // A Slot is the place of a variable in an Env.

@@ -64,11 +64,28 @@ func (m merger) write(doc value.Doc) error {
 	}
 	switch m.stage.WhenNotMatched {
 	case stage.Insert:
-		return m.target.Insert(doc)
+		return m.insert(doc, filter)
 	case stage.Fail:
 		return errcode.New(errcode.MergeStageNoMatchingDocument, "$merge found no document in %s that matches an input", m.stage.Into)
 	}
 	return nil
+}
+
+// insert adds a document that has no counterpart. MongoDB builds it by an upsert in two of the
+// modes, which puts the identifying fields first and the others in the order of their names.
+func (m merger) insert(doc value.Doc, filter *match.Filter) (err error) {
+	if m.stage.WhenMatched == stage.MergeFields || m.stage.WhenMatched == stage.KeepExisting {
+		seed := value.NewDoc()
+		if filter != nil {
+			if seed, err = update.Seed(filter, false); err != nil {
+				return err
+			}
+		}
+		if doc, err = mergeFields(seed, doc, m.options.Scope); err != nil {
+			return err
+		}
+	}
+	return m.target.Insert(doc)
 }
 
 // identify returns the filter for a document's counterpart, or nil if it is to get a new _id and

@@ -49,6 +49,8 @@ type syntax struct {
 	whole bool
 	// barred are the places that do not allow the stage.
 	barred place
+	// refused marks a stage that is checked here, but that no catalog supplies.
+	refused bool
 }
 
 const nested = inLookup | inUnion | inView
@@ -89,12 +91,14 @@ var syntaxes = map[string]syntax{
 	"$indexStats":        {parse: supplied(28803), first: true, barred: inFacet},
 	"$changeStream":      {parse: supplied(6188500), first: true, barred: inFacet | nested},
 	"$currentOp":         {parse: supplied(errcode.TypeMismatch), first: true, whole: true, barred: inFacet},
-	"$listLocalSessions": {parse: supplied(errcode.TypeMismatch), first: true, whole: true, barred: inFacet},
-	"$listSessions":      {parse: supplied(errcode.TypeMismatch), first: true, barred: inFacet},
+	"$listLocalSessions": {parse: supplied(errcode.TypeMismatch), first: true, whole: true, barred: inFacet, refused: true},
+	"$listSessions":      {parse: supplied(errcode.TypeMismatch), first: true, barred: inFacet, refused: true},
 }
 
 // Names lists the supported stages, sorted.
-func Names() []string { return slices.Sorted(maps.Keys(syntaxes)) }
+func Names() []string {
+	return slices.DeleteFunc(slices.Sorted(maps.Keys(syntaxes)), func(name string) bool { return syntaxes[name].refused })
+}
 
 // unknown is the error for a name that is not in the table.
 func (p parser) unknown(name string) error {

@@ -7,6 +7,7 @@ import (
 	"example.com/qshield/mongoquery/internal/expr"
 	"example.com/qshield/mongoquery/internal/frame"
 	"example.com/qshield/mongoquery/internal/match"
+	"example.com/qshield/mongoquery/value"
 )
 
 // A RowFilter applies a filter to the batches of a scan. It is for one goroutine.
@@ -22,7 +23,7 @@ func NewRowFilter(filter *match.Filter, env *expr.Env) *RowFilter {
 	if env == nil {
 		env = expr.NewEnv(&expr.Context{})
 	}
-	rf := &RowFilter{filter: filter, worker: worker{env: env}, bounds: boundsOf(filter)}
+	rf := &RowFilter{filter: filter, worker: worker{env: env, frameBytes: value.MaxDocSize}, bounds: boundsOf(filter)}
 	collated := env.Collator != nil
 	for leaf := range filter.Leaves {
 		collated = collated || leaf.Collator != nil

@@ -118,14 +118,14 @@ func reference(slot expr.Slot, path []string) formula {
 		if err != nil || len(rest) == 0 {
 			return s, err
 		}
-		return eachRow(f, func(row int) (value.Value, error) { return expr.Follow(s.At(row), rest), nil })
+		return w.eachRow(f, func(row int) (value.Value, error) { return expr.Follow(s.At(row), rest), nil })
 	}
 }
 
 // apply runs a strict call on operands that are evaluated already.
 func apply(w *worker, f *frame.Frame, c *expr.Call, operands []*series.Series) (*series.Series, error) {
 	args := make([]value.Value, len(operands))
-	return eachRow(f, func(row int) (value.Value, error) {
+	return w.eachRow(f, func(row int) (value.Value, error) {
 		for i, s := range operands {
 			args[i] = s.At(row)
 		}

@@ -2,7 +2,6 @@ package vector
 
 import (
 	"slices"
-	"strings"
 
 	"example.com/qshield/mongoquery/internal/accum"
 	"example.com/qshield/mongoquery/internal/expr"
@@ -55,7 +54,7 @@ func (g *groupStage) fold(r *run, in flow) (*groups, error) {
 	if err != nil {
 		return nil, err
 	}
-	spans, err := fold(r, parts, in.steps, g.spans(len(parts)), func() *groups { return newGroups(r, len(keys), starts) },
+	spans, err := fold(r, parts, in.steps, g.spans(len(parts), r.env.Context), func() *groups { return newGroups(r, len(keys), starts) },
 		func(t *groups, w *worker, f *frame.Frame) error { return t.add(w, f, keys) })
 	if err != nil {
 		return nil, err
@@ -89,13 +88,23 @@ func (g *groupStage) open(r *run, in flow, _ *frame.Needs) (flow, error) {
 	return flow{table: frame.NewTable(frame.Object(t.len, append([]string{"_id"}, g.names...), fields), t.len)}, nil
 }
 
-// isIndivisible keeps a deviation in one piece, since its rounding would depend on where the pieces meet.
-func (g *groupStage) isIndivisible() bool {
-	return slices.ContainsFunc(g.specs, func(spec *accum.Spec) bool { return strings.HasPrefix(spec.Name, "$stdDev") })
+// isIndivisible reports whether a result would depend on where pieces of the input meet. That of a
+// deviation always does. Those of the others do so rarely, but a user can choose terms to provoke it.
+func (g *groupStage) isIndivisible(c *expr.Context) bool {
+	return slices.ContainsFunc(g.specs, func(spec *accum.Spec) bool {
+		switch spec.Name {
+		case "$stdDevPop", "$stdDevSamp":
+			return true
+		case "$sum", "$avg", "$median", "$percentile":
+			term, _ := expr.ConstantOf(spec.Argument)
+			return c.HideLayout && term.Type() != value.TypeInt32
+		}
+		return false
+	})
 }
 
-func (g *groupStage) spans(parts int) int {
-	if g.isIndivisible() {
+func (g *groupStage) spans(parts int, c *expr.Context) int {
+	if g.isIndivisible(c) {
 		return 1
 	}
 	return parallelism(parts)

@@ -154,7 +154,7 @@ func (j *join) nest(w *worker, f *frame.Frame, p pairs, next sink) error {
 				*count, docs, size = *count+1, append(docs, doc), size+len(doc)
 			}
 		}
-		if size > maxFrameBytes {
+		if size > w.frameBytes {
 			return ErrDeclined
 		}
 		return nil
@@ -163,7 +163,7 @@ func (j *join) nest(w *worker, f *frame.Frame, p pairs, next sink) error {
 		return err
 	}
 	f = f.Range(p.start, p.end)
-	arrays, err := eachRow(f, func(row int) (value.Value, error) {
+	arrays, err := w.eachRow(f, func(row int) (value.Value, error) {
 		own := docs[:counts[row]:counts[row]]
 		docs = docs[len(own):]
 		return j.finish(w, own, p.bound, p.start+row)

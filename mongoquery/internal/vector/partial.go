@@ -47,7 +47,7 @@ func (g *groupStage) exportFold(r *run, in flow) (value.Doc, error) {
 
 // total groups on the crew, or else here.
 func (g *groupStage) total(r *run, in flow) (*groups, error) {
-	if g.isIndivisible() {
+	if g.isIndivisible(r.env.Context) {
 		return g.fold(r, in)
 	}
 	results, err := r.scatterFold(in, g)

@@ -16,7 +16,7 @@ func rowByRow(e expr.Expr) formula {
 		if c.err != nil {
 			return nil, c.err
 		}
-		return eachRow(f, func(row int) (value.Value, error) {
+		return w.eachRow(f, func(row int) (value.Value, error) {
 			c.row = row
 			w.bind(f, row)
 			return onCells.Eval(w.env)
@@ -83,7 +83,7 @@ func (w *worker) eachDoc(f *frame.Frame, needs *frame.Needs, evaluate func(value
 	if err != nil {
 		return nil, err
 	}
-	return eachRow(f, func(row int) (value.Value, error) {
+	return w.eachRow(f, func(row int) (value.Value, error) {
 		w.bind(f, row)
 		return evaluate(docs.At(row).Doc())
 	})
@@ -91,12 +91,12 @@ func (w *worker) eachDoc(f *frame.Frame, needs *frame.Needs, evaluate func(value
 
 // eachRow makes a series of a value for every row. The general path holds one value at a time, so
 // values that are too large together are left to it.
-func eachRow(f *frame.Frame, evaluate func(row int) (value.Value, error)) (*series.Series, error) {
+func (w *worker) eachRow(f *frame.Frame, evaluate func(row int) (value.Value, error)) (*series.Series, error) {
 	values := f.Arena.Values(f.Len)
 	size := 0
 	for row := range values {
 		v, err := evaluate(row)
-		if values[row], size = v, size+v.Size(); err != nil || size > maxFrameBytes {
+		if values[row], size = v, size+v.Size(); err != nil || size > w.frameBytes {
 			return nil, ErrDeclined
 		}
 	}

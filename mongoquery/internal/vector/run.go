@@ -9,6 +9,7 @@ import (
 	"example.com/qshield/mongoquery/internal/expr"
 	"example.com/qshield/mongoquery/internal/frame"
 	"example.com/qshield/mongoquery/internal/series"
+	"example.com/qshield/mongoquery/value"
 )
 
 // A run is one execution of a query.
@@ -28,6 +29,9 @@ type worker struct {
 	env   *expr.Env
 	memos map[*expr.Call]*memo
 	bound []binding
+	// frameBytes bounds the values that one formula or one join computes for one frame. They are not
+	// charged to the budget, so they must be small beside it.
+	frameBytes int
 }
 
 // A binding gives a variable a value for each of the rows that frames have as their origins.
@@ -73,7 +77,7 @@ func parallelism(n int) int {
 // gives the error of the first.
 func (r *run) parallel(n, goroutines int, task func(w *worker, i int) error) error {
 	for len(r.workers) < goroutines {
-		r.workers = append(r.workers, &worker{env: r.env.Clone()})
+		r.workers = append(r.workers, &worker{env: r.env.Clone(), frameBytes: min(r.budget/8, value.MaxDocSize)})
 	}
 	errs := make([]error, n)
 	var next atomic.Int64

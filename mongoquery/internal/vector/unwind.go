@@ -43,7 +43,7 @@ func (u *Unwind) step(w *worker, f *frame.Frame, next sink) error {
 	size := 0
 	add := func(row int, top, position value.Value) {
 		out.rows, out.values, out.positions = append(out.rows, int32(row)), append(out.values, top), append(out.positions, position)
-		if size += top.Size(); len(out.rows) == frameRows || size > maxFrameBytes {
+		if size += top.Size(); len(out.rows) == frameRows || size > w.frameBytes {
 			err, size = u.flush(w, f, &out, next), 0
 		}
 	}

@@ -52,9 +52,6 @@ func declines(err error) bool {
 	return errors.Is(err, ErrDeclined) || errors.Is(err, series.ErrTooLarge)
 }
 
-// maxFrameBytes bounds the values that one formula or one join computes for one frame.
-const maxFrameBytes = value.MaxDocSize
-
 // A Query is stages on a collection.
 type Query struct {
 	Collection Collection

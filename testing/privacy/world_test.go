@@ -1,0 +1,133 @@
+package privacy
+
+import (
+	"fmt"
+	"math/rand/v2"
+	"testing"
+
+	"go.mongodb.org/mongo-driver/v2/mongo"
+
+	"example.com/qshield/internal/extjson"
+	"example.com/qshield/internal/testenv"
+	"example.com/qshield/mongoquery/value"
+	"example.com/qshield/testing/internal/harness"
+	"example.com/qshield/testing/internal/workload"
+)
+
+const userName = "clerk"
+
+type server struct {
+	*harness.Server
+	admin, user *mongo.Client
+}
+
+func startServer(t *testing.T) *server {
+	s := harness.Up(t)
+	return &server{s, s.Connect(), testenv.Connect(t, s.AddUser(userName))}
+}
+
+// A world is one database. Its seed decides what the user sees, and what kinds of thing are hidden.
+type world struct {
+	admin, user, userOnAdmin *harness.Session
+	hidesFields, hidesRows   bool
+	// crowded is set in the world that hides far more, and so has more leaves.
+	crowded bool
+
+	shown, hidden *workload.Generator
+	random        *rand.Rand
+	// watcher holds change streams, and polls their next commands.
+	watcher *harness.Session
+	polls   []value.Doc
+}
+
+func (s *server) newWorld(t *testing.T, name string, seed uint64, crowded bool) *world {
+	hiddenSeed := ^seed
+	if crowded {
+		hiddenSeed /= 2
+	}
+	w := &world{
+		admin: harness.NewSession(t, s.admin.Database(name)), user: harness.NewSession(t, s.user.Database(name)),
+		userOnAdmin: harness.NewSession(t, s.user.Database("admin")), watcher: harness.NewSession(t, s.user.Database(name)),
+		hidesFields: seed%3 != 1, hidesRows: seed%3 != 2, crowded: crowded,
+		shown: workload.New(t, seed), hidden: workload.New(t, hiddenSeed), random: rand.New(rand.NewPCG(hiddenSeed, 0)),
+	}
+	rights := []string{"--read", "--write"}
+	if w.hidesFields {
+		rights = append(rights, "--hide", "v,o.q,e.q,pad,edits")
+		w.shown.SetApart(hiddenSeed, "v", "q")
+	}
+	if w.hidesRows {
+		rights = append(rights, "--where", `{"secret": null}`)
+	}
+	for _, collection := range []string{"c", "d"} {
+		s.Run(append([]string{"grant", userName, name + "." + collection}, rights...)...)
+	}
+	s.Run("grant", userName, name+".view", "--read")
+
+	w.admin.Must(w.shown.Doc("<view>"))
+	w.admin.Must(w.hidden.Doc(`{insert: "private<small>", documents: [<doc>]}`))
+	for range 8 * (seed % 2) {
+		w.admin.Send(w.shown.Doc(`{createIndexes: "c", indexes: [<index>]}`)) // Names and keys may repeat.
+	}
+	w.fill("c", 200, 2)
+	w.fill("d", 12, 1)
+	return w
+}
+
+// fill puts hidden rows between the visible ones, with ids between theirs.
+func (w *world) fill(collection string, visible, hiddenPerRow int) {
+	var docs []value.Doc
+	for id := range visible {
+		doc := w.shown.Doc(fmt.Sprintf("{_id: %d, <fields>}", id))
+		if w.hidesFields {
+			doc = w.pad(doc)
+		}
+		docs = append(docs, doc)
+		for i := 0; w.hidesRows && i < hiddenPerRow && (w.crowded || w.random.IntN(9) == 0); i++ {
+			docs = append(docs, w.pad(w.hidden.Doc(fmt.Sprintf("{_id: %d.%d, secret: true, <fields>}", id, 5+i))))
+		}
+	}
+	w.admin.Must(workload.Insert(collection, docs))
+}
+
+func (w *world) pad(doc value.Doc) value.Doc {
+	if !w.crowded {
+		return doc
+	}
+	return doc.With("pad", value.String(fmt.Sprintf("%*d", w.random.IntN(8000), 0)))
+}
+
+// changeHidden makes one commit. Of the visible documents, it changes one from an id on.
+func (w *world) changeHidden(from string) {
+	fields, rows := `{q: {_id: {$gte: `+from+`}}, u: {$inc: {edits: 1}, $set: {v: <scalar>}}}`,
+		`{q: {_id: <id>.5, secret: true}, u: {$inc: {edits: 1}, $set: {n: <digit>, a: <value>}}, upsert: true}`
+	switch {
+	case !w.hidesRows:
+		rows = fields
+	case !w.hidesFields:
+		fields = rows
+	}
+	w.admin.Must(w.hidden.Doc(`{update: "c", updates: [` + fields + ", " + rows + "]}"))
+}
+
+func (w *world) listDatabases() []value.Doc {
+	return w.userOnAdmin.Drain(extjson.Doc(`{"listDatabases": 1}`))
+}
+
+func (w *world) watch() (replies []value.Doc) {
+	for _, command := range []string{
+		`{"aggregate": "c", "pipeline": [{"$changeStream": {"fullDocument": "updateLookup"}}], "cursor": {}}`,
+		`{"aggregate": 1, "pipeline": [{"$changeStream": {"showExpandedEvents": true}}], "cursor": {}}`,
+	} {
+		reply := w.watcher.Must(extjson.Doc(command))
+		replies, w.polls = append(replies, reply), append(w.polls, harness.GetMore(reply).With("maxTimeMS", value.Int32(1)))
+	}
+	return replies
+}
+
+func (w *world) poll() (replies []value.Doc) {
+	for _, getMore := range w.polls {
+		replies = append(replies, w.watcher.Must(getMore))
+	}
+	return replies
+}
