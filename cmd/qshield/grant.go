@@ -129,7 +129,7 @@ func ungrantCommand() *cobra.Command {
 	cmd := ownerCommand(&cobra.Command{
 		Use:   "ungrant NAME (DB.COLLECTION | --query QUERY)",
 		Short: "Take a grant or a named query away",
-		Args:  cobra.RangeArgs(1, 2),
+		Args:  arguments("NAME", "[DB.COLLECTION]"),
 	}, func(cmd *cobra.Command, args []string, self *session) error {
 		if (query == "") == (len(args) == 1) {
 			return fmt.Errorf("name either a collection or a query; usage: %s", cmd.UseLine())

@@ -29,12 +29,7 @@ again: it goes on from where it stopped. The exit status is 1 if any record was 
   qshield import --dry-run orders.xlsx
   qshield import --drop dump/
   qshield import --from mongodb://localhost:27018/shop`,
-		Args: func(cmd *cobra.Command, args []string) error {
-			if len(args) == 0 {
-				return nil
-			}
-			return arguments("FILE")(cmd, args)
-		},
+		Args: arguments("[FILE]"),
 		RunE: o.run,
 	}
 	o.flags(cmd)
@@ -58,7 +53,7 @@ func (o *importOptions) run(cmd *cobra.Command, args []string) (err error) {
 		return err
 	}
 	if err := importer.Check(cmd.Context(), from, report); err != nil {
-		return fmt.Errorf("%w\nNothing was written", err)
+		return fmt.Errorf("%w. Nothing was written", err)
 	}
 	if o.dryRun {
 		return preview(cmd, from, report)
@@ -67,12 +62,12 @@ func (o *importOptions) run(cmd *cobra.Command, args []string) (err error) {
 	if err != nil {
 		return err
 	}
-	err = importer.Run(cmd.Context(), self, from, o.write, report)
+	checkpoints, err := importer.Run(cmd.Context(), self, from, o.write, report)
 	report.clearBar()
-	if err != nil && cmd.Context().Err() != nil {
+	if checkpoints == nil && err != nil && cmd.Context().Err() != nil {
 		err = errors.New("interrupted; run the same command again to go on")
 	}
-	return errors.Join(err, self.close())
+	return errors.Join(err, self.close(), checkpoints.Remove())
 }
 
 func (o *importOptions) open(cmd *cobra.Command) (*source.Source, error) {

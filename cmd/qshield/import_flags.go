@@ -102,6 +102,7 @@ func (o *importOptions) flags(cmd *cobra.Command) {
 	flags.BoolVar(&o.write.Drop, "drop", false, "replace the collection, once the new one is whole")
 	flags.BoolVar(&o.write.StopOnError, "stopOnError", false, "stop at the first bad record")
 	flags.StringVar(&o.write.Rejects, "rejects", "", "write bad records to this `file`, as lines of JSON")
+	flags.IntVar(&o.write.BatchSize, "batchSize", importer.MaxBatchSize, "commit after at most `N` records; fewer make other writers wait less")
 	flags.BoolVar(&o.write.Restart, "restart", false, "start over instead of resuming an interrupted import")
 	flags.BoolVar(&o.dryRun, "dry-run", false, "show the fields and types found, and write nothing")
 	o.owner.dir.flag(flags)
@@ -133,6 +134,8 @@ func (o *importOptions) settle(cmd *cobra.Command, args []string) (err error) {
 	switch {
 	case given("upsertFields") && o.write.Mode == importer.Insert:
 		return errors.New("--upsertFields needs --mode upsert, merge or delete")
+	case o.write.BatchSize < 1 || o.write.BatchSize > importer.MaxBatchSize:
+		return fmt.Errorf("--batchSize is from 1 to %d", importer.MaxBatchSize)
 	case o.write.Drop && o.write.Mode == importer.Delete:
 		return errors.New("--drop leaves nothing for --mode delete to delete")
 	}

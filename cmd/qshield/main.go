@@ -76,11 +76,12 @@ func flagsFromEnvironment(flags *pflag.FlagSet) (err error) {
 	return err
 }
 
-// arguments checks that there is one argument for each name.
+// arguments checks that there is one argument for each name. The last may be in brackets, and is then
+// optional.
 func arguments(names ...string) cobra.PositionalArgs {
 	return func(cmd *cobra.Command, args []string) error {
 		switch {
-		case len(args) < len(names):
+		case len(args) < len(names) && !strings.HasPrefix(names[len(args)], "["):
 			return fmt.Errorf("%s is missing; usage: %s", names[len(args)], cmd.UseLine())
 		case len(args) > len(names):
 			return fmt.Errorf("unexpected argument %q; usage: %s", args[len(names)], cmd.UseLine())

@@ -18,7 +18,7 @@ Without arguments, change the root key and rewrap the data keys. Credentials sta
 With a collection, re-encrypt it under new data keys. If interrupted, run it again to go on.
 With --full, after a compromise: attest the enclave again, and replace every key and share.
 Passwords stay, but each user needs their new file from DIR/users.`,
-		Args: cobra.MaximumNArgs(1),
+		Args: arguments("[DB.COLLECTION]"),
 	}, func(cmd *cobra.Command, args []string, self *session) error {
 		switch {
 		case full && len(args) > 0:

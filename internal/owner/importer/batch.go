@@ -17,8 +17,9 @@ import (
 // A batch ends at either bound. Each costs a commit, and the enclave has one writer, so they weigh the
 // import's speed against the wait of other writers.
 const (
-	batchBytes   = 4 << 20
-	batchRecords = 50_000
+	batchBytes = 4 << 20
+	// MaxBatchSize is also the default.
+	MaxBatchSize = 50_000
 )
 
 // A batch is a run of records.
@@ -40,6 +41,7 @@ type batcher struct {
 	firstID [12]byte
 
 	records, batches int64
+	lastSize         int
 	digest           hash.Hash
 	identified       []byte
 }
@@ -54,8 +56,8 @@ func newBatcher(in *source.Input, options Options, firstID [12]byte) *batcher {
 func (b *batcher) next() (*batch, error) {
 	next := &batch{}
 	var statements value.ArrayBuilder
-	statements.Grow(batchBytes + batchBytes/8)
-	for textSize := 0; statements.Size()+textSize < batchBytes && len(next.lines)+len(next.rejections) < batchRecords; {
+	statements.Grow(b.lastSize + b.lastSize/8)
+	for textSize := 0; statements.Size()+textSize < batchBytes && len(next.lines)+len(next.rejections) < b.options.BatchSize; {
 		rec, err := b.in.Next()
 		if errors.Is(err, io.EOF) {
 			break
@@ -77,7 +79,7 @@ func (b *batcher) next() (*batch, error) {
 	if len(next.lines)+len(next.rejections) == 0 {
 		return nil, nil
 	}
-	b.batches++
+	b.batches, b.lastSize = b.batches+1, statements.Size()
 	next.number, next.statements, next.progress = b.batches, statements.Array(), b.in.Progress()
 	b.digest.Write(binary.BigEndian.AppendUint64(nil, uint64(b.records)))
 	b.digest.Write(next.statements)

@@ -32,6 +32,8 @@ type Options struct {
 	Keys        []string
 	Drop        bool
 	StopOnError bool
+	// BatchSize is the most records in one commit.
+	BatchSize int
 	// Restart ignores what an interrupted run has done.
 	Restart bool
 	// Checkpoints is a folder. Rejects is a file for bad records, or empty for none.
@@ -80,38 +82,45 @@ func tellNotes(observer Observer, c *source.Collection, in *source.Input) {
 	}
 }
 
-// Run imports a source that has passed [Check]. After an interruption, the same call goes on from
-// where it stopped.
-func Run(ctx context.Context, runner owner.Runner, from *source.Source, options Options, observer Observer) (err error) {
+// Checkpoints are the files of an import that has ended. While they exist, running it again does
+// nothing, so a process removes them as the last thing that it does.
+type Checkpoints []string
+
+// Remove makes the next import of the same source a new one.
+func (c Checkpoints) Remove() (err error) {
+	for _, path := range c {
+		err = errors.Join(err, os.Remove(path))
+	}
+	return err
+}
+
+// Run imports a source that has passed [Check]. If it is interrupted, it returns no checkpoints, and
+// the same call goes on from where it stopped.
+func Run(ctx context.Context, runner owner.Runner, from *source.Source, options Options, observer Observer) (ended Checkpoints, verdict error) {
 	rejects, err := openRejects(options.Rejects)
 	if err != nil {
-		return err
+		return nil, err
 	}
-	defer func() { err = errors.Join(err, rejects.close()) }()
-	var checkpoints []string
-	var verdict error
+	defer func() { verdict = errors.Join(verdict, rejects.close()) }()
 	for _, c := range from.Collections {
 		j := &job{runner: runner, from: c, options: options, observer: observer, rejects: rejects}
 		err := j.run(ctx)
-		if _, isFinal := errors.AsType[finalError](err); err != nil && !isFinal {
-			return err
+		if err != nil && !isFinal(err) {
+			return nil, err
 		}
-		if checkpoints = append(checkpoints, j.checkpointPath()); err != nil {
-			verdict = err
-			break
+		if ended = append(ended, j.checkpointPath()); err != nil {
+			return ended, errors.Join(err, rejects.trim())
 		}
 		if j.saved.Rejected+j.saved.Omissions > 0 {
 			verdict = ErrIncomplete
 		}
 	}
-	// Only now, since an interruption must not bring a finished collection in again.
-	for _, path := range checkpoints {
-		verdict = errors.Join(verdict, os.Remove(path))
-	}
-	return errors.Join(verdict, rejects.trim())
+	return ended, errors.Join(verdict, rejects.trim())
 }
 
 // A finalError ends an import that there is no point in resuming.
 type finalError struct{ error }
 
 func final(format string, args ...any) error { return finalError{fmt.Errorf(format, args...)} }
+
+func isFinal(err error) bool { return errors.As(err, new(finalError)) }

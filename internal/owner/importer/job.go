@@ -48,13 +48,13 @@ func (j *job) run(ctx context.Context) (err error) {
 	if err == nil && !j.saved.Finished {
 		err = j.finish(ctx, resumed)
 	}
-	if _, isFinal := errors.AsType[finalError](err); isFinal && j.into != j.target() {
+	if isFinal(err) && j.into != j.target() {
 		if err := j.drop(ctx, j.into); err != nil {
 			return err
 		}
 		j.saved.Written, err = 0, final("%w; %v is as it was", err, j.target())
 	}
-	if _, isFinal := errors.AsType[finalError](err); err == nil || isFinal && j.saved.Read > 0 {
+	if omitted := j.saved.Omissions > 0 && !j.saved.Finished; err == nil && !omitted || isFinal(err) && j.saved.Read > 0 {
 		j.observer.Finished(j.from, j.saved.Counts)
 	}
 	return err

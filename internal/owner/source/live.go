@@ -27,7 +27,7 @@ const reachWithin = 5 * time.Second
 func Live(ctx context.Context, uri string, options Options) (*Source, error) {
 	parsed, err := connstring.ParseAndValidate(uri)
 	if err != nil {
-		return nil, fmt.Errorf("--from: %w", err)
+		return nil, fmt.Errorf("--from: %w; its form is mongodb://HOST:PORT/DB", err)
 	}
 	db := parsed.Database
 	if db == "" || isServersOwn(db) { // there, it only says where the user is defined

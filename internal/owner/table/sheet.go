@@ -40,7 +40,7 @@ type storedCell struct {
 	Reference string   `xml:"r,attr"`
 	Type      string   `xml:"t,attr"`
 	Style     uint     `xml:"s,attr"`
-	Value     string   `xml:"v"`
+	Value     *string  `xml:"v"`
 	Formula   string   `xml:"f"`
 	Inline    richText `xml:"is"`
 }
@@ -99,36 +99,37 @@ func (s *sheet) read() (row, error) {
 func textCell(s string) cell { return cell{text: s, value: value.String(s)} }
 
 func (b *workbook) cell(c storedCell) (cell, error) {
+	stored := *cmp.Or(c.Value, new(""))
 	switch {
 	case c.Type == "inlineStr":
 		return textCell(c.Inline.String()), nil
-	case c.Type == "str" || c.Type == "e":
-		return textCell(richText{Plain: c.Value}.String()), nil
-	case c.Value == "" && c.Formula != "":
+	case c.Formula != "" && stored == "" && (c.Value == nil || c.Type != "str"):
 		return cell{}, errors.New("has a formula that was never calculated; open the workbook in a spreadsheet and save it")
-	case c.Value == "":
+	case c.Type == "str" || c.Type == "e":
+		return textCell(richText{Plain: stored}.String()), nil
+	case stored == "":
 		return cell{}, nil
 	case c.Type == "s":
-		i, err := strconv.Atoi(c.Value)
+		i, err := strconv.Atoi(stored)
 		if err != nil || i < 0 || i >= len(b.texts) {
 			return cell{}, errors.New("refers to a text that the workbook does not have")
 		}
 		return textCell(b.texts[i]), nil
 	case c.Type == "b":
-		truth := parseBool(c.Value).Bool()
+		truth := parseBool(stored).Bool()
 		return cell{text: strconv.FormatBool(truth), value: value.Bool(truth)}, nil
 	case c.Type == "d":
-		return cell{text: c.Value, value: cmp.Or(parseDate(c.Value, "ymd"), value.String(c.Value))}, nil
+		return cell{text: stored, value: cmp.Or(parseDate(stored, "ymd"), value.String(stored))}, nil
 	}
-	n, err := strconv.ParseFloat(c.Value, 64)
+	n, err := strconv.ParseFloat(stored, 64)
 	if err != nil {
-		return cell{}, fmt.Errorf("should hold a number, not %s", record.Excerpt(c.Value))
+		return cell{}, fmt.Errorf("should hold a number, not %s", record.Excerpt(stored))
 	}
 	var format numberFormat
 	if c.Style < uint(len(b.formats)) {
 		format = b.formats[c.Style]
 	}
-	return b.numberCell(c.Value, n, format), nil
+	return b.numberCell(stored, n, format), nil
 }
 
 func (b *workbook) numberCell(spelling string, n float64, format numberFormat) cell {

@@ -2,6 +2,7 @@ package table
 
 import (
 	"fmt"
+	"regexp"
 	"strings"
 
 	"example.com/qshield/internal/owner/record"
@@ -24,9 +25,11 @@ func (s *sighting) add(text string, line int64) {
 type survey struct {
 	numbers                    int64
 	commaNumbers, digits       sighting
-	dates, words               sighting
+	dates, words, amounts      sighting
 	padded, unnamed, unmatched sighting
 }
+
+var withUnit = regexp.MustCompile(`^-?(\p{Sc} ?-?\d[\d.,]*|\d[\d.,]*( ?[%\p{Sc}]| [\pL°]{1,3}))$`)
 
 // text counts a cell that stays text.
 func (s *survey) text(cell string, quoted bool, line int64, o *Options) {
@@ -38,6 +41,9 @@ func (s *survey) text(cell string, quoted bool, line int64, o *Options) {
 	}
 	const longestFigure = 40
 	isFigure := len(cell) <= longestFigure && (cell[0]-'0' <= 9 || cell[0] == '-' || cell[0] == '+')
+	if s.words.count == 0 && withUnit.MatchString(cell) {
+		s.amounts.add(cell, line)
+	}
 	switch {
 	case !isFigure:
 		s.words.add(cell, line)
@@ -68,6 +74,7 @@ func (s *survey) notes(column string) (notes []string) {
 		{s.dates, true, "stays text, since such dates may have the day or the month first; --dates dmy or --dates mdy reads them as dates"},
 		{s.unmatched, true, "stays text, since it is not a date with a whole year in the order of --dates"},
 		{s.words, s.mostlyNumbers(), "is text among numbers; --missing leaves such cells out, and --columnsHaveTypes rejects them"},
+		{s.amounts, !s.mostlyNumbers(), "stays text, since it has a currency or a unit beside its number"},
 		{s.padded, true, "keeps the spaces around it; --trim removes them"},
 	} {
 		if n.count > 0 && n.matters {

@@ -199,7 +199,7 @@ func (r *Reader) checkWidth(next row) error {
 		}
 		return nil
 	}
-	if used > named || !r.sparse && len(next.cells) < named && r.columns[len(next.cells)].named {
+	if used > named || !r.sparse && len(next.cells) < extent(r.header) {
 		return fmt.Errorf("the row has %d cells, but the header has %d; --ragged accepts such rows", len(next.cells), named)
 	}
 	return nil
