@@ -13,7 +13,7 @@ import (
 	"example.com/qshield/testing/internal/harness"
 )
 
-var documents = flag.Int("documents", 50_000, "size of the largest collection; the tests of space use a tenth")
+var documents = flag.Int("documents", 50_000, "size of the largest collection; a tenth as many are rewritten in bulk, and a fortieth one by one")
 
 // A site is a deployment over a mongod of its own.
 type site struct {

@@ -80,9 +80,9 @@ type Store struct {
 
 	mu        sync.Mutex
 	current   *version
-	flight    *group   // sent, not yet answered
-	unsettled *attempt // sent, with an unknown outcome
-	carried []link.Page // by either of those
+	flight    *group      // sent, not yet answered
+	unsettled *attempt    // sent, with an unknown outcome
+	carried   []link.Page // by either of those
 	fenced    bool
 	changed   chan struct{}
 	pins      map[uint64]int // snapshots, by commit

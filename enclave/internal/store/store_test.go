@@ -296,7 +296,8 @@ func TestSuspendedSnapshotReadsNothingUntilResumed(t *testing.T) {
 	}
 	must(t, snapshot.Resume(t.Context(), r.keys))
 	rows := 1
-	for ; kept.Next() && string(kept.Value()) == string(document(1, 50)); rows++ {
+	for kept.Next() && string(kept.Value()) == string(document(1, 50)) {
+		rows++
 	}
 	if rows != 2000 {
 		t.Errorf("read %d old rows: %v", rows, kept.Err())
