@@ -169,6 +169,6 @@ func (c *column) infer(from *cell, s string, line int64, o *Options) value.Value
 			return date
 		}
 	}
-	c.seen.text(s, from.quoted, line, o)
+	c.seen.text(s, from, line, o)
 	return value.String(s)
 }

@@ -23,40 +23,45 @@ func (s *sighting) add(text string, line int64) {
 // A survey is what a column's cells have been like, so that the owner hears of text that they may
 // have meant as something else.
 type survey struct {
-	numbers                    int64
-	commaNumbers, digits       sighting
-	dates, words, amounts      sighting
-	padded, unnamed, unmatched sighting
+	numbers                      int64
+	commaNumbers, digits, stored sighting
+	dates, words, amounts        sighting
+	padded, unnamed, unmatched   sighting
 }
 
-var withUnit = regexp.MustCompile(`^-?(\p{Sc} ?-?\d[\d.,]*|\d[\d.,]*( ?[%\p{Sc}]| [\pL°]{1,3}))$`)
+var (
+	withUnit   = regexp.MustCompile(`^-?(\p{Sc} ?-?\d[\d.,]*|\d[\d.,]*( ?[%\p{Sc}]| [\pL°]{1,3}))$`)
+	wordedDate = regexp.MustCompile(`^\d\d?[ -]\pL{3,9}[ -]\d{4}$`)
+)
 
 // text counts a cell that stays text.
-func (s *survey) text(cell string, quoted bool, line int64, o *Options) {
-	if cell == "" {
+func (s *survey) text(written string, from *cell, line int64, o *Options) {
+	if written == "" {
 		return
 	}
-	if !quoted && (cell[0] == ' ' || cell[len(cell)-1] == ' ') {
-		s.padded.add(cell, line)
+	if !from.quoted && (written[0] == ' ' || written[len(written)-1] == ' ') {
+		s.padded.add(written, line)
 	}
 	const longestFigure = 40
-	isFigure := len(cell) <= longestFigure && (cell[0]-'0' <= 9 || cell[0] == '-' || cell[0] == '+')
-	if s.words.count == 0 && withUnit.MatchString(cell) {
-		s.amounts.add(cell, line)
+	isFigure := len(written) <= longestFigure && (written[0]-'0' <= 9 || written[0] == '-' || written[0] == '+')
+	if s.words.count == 0 && withUnit.MatchString(written) {
+		s.amounts.add(written, line)
 	}
 	switch {
 	case !isFigure:
-		s.words.add(cell, line)
-	case strings.Trim(cell[1:], "0123456789.") == "" && strings.Count(cell, ".") <= 1 && len(cell) > 1:
-		s.digits.add(cell, line)
-	case o.Decimal == "" && strings.Contains(cell, ",") && (withDecimalComma.MatchString(cell) || withDecimalPoint.MatchString(cell)):
-		s.commaNumbers.add(cell, line)
-	case o.Dates != "" && s.unmatched.count == 0 && numericDate.MatchString(cell):
-		s.unmatched.add(cell, line)
-	case o.Dates == "" && s.dates.count == 0 && strings.IndexAny(cell, "-/.") <= 2 && numericDate.MatchString(cell):
-		s.dates.add(cell, line)
+		s.words.add(written, line)
+	case !from.value.IsMissing() && (parseNumber(written).IsNumber() || wordedDate.MatchString(written) || !parseDate(written, "ymd").IsMissing()):
+		s.stored.add(written, line)
+	case strings.Trim(written[1:], "0123456789.") == "" && strings.Count(written, ".") <= 1 && len(written) > 1:
+		s.digits.add(written, line)
+	case o.Decimal == "" && strings.Contains(written, ",") && (withDecimalComma.MatchString(written) || withDecimalPoint.MatchString(written)):
+		s.commaNumbers.add(written, line)
+	case o.Dates != "" && s.unmatched.count == 0 && numericDate.MatchString(written):
+		s.unmatched.add(written, line)
+	case o.Dates == "" && s.dates.count == 0 && strings.IndexAny(written, "-/.") <= 2 && numericDate.MatchString(written):
+		s.dates.add(written, line)
 	default:
-		s.words.add(cell, line)
+		s.words.add(written, line)
 	}
 }
 
@@ -70,6 +75,7 @@ func (s *survey) notes(column string) (notes []string) {
 	}{
 		{s.unnamed, true, "is in a column without a name"},
 		{s.digits, true, "stays text, since a number would lose a leading zero, a plus sign or digits"},
+		{s.stored, true, "is stored as text, and stays so; --columnsHaveTypes reads it as a number or a date"},
 		{s.commaNumbers, s.mostlyNumbers(), "stays text, since its comma may be a decimal comma or separate thousands; --decimal comma or --decimal point reads it as a number"},
 		{s.dates, true, "stays text, since such dates may have the day or the month first; --dates dmy or --dates mdy reads them as dates"},
 		{s.unmatched, true, "stays text, since it is not a date with a whole year in the order of --dates"},

@@ -115,6 +115,7 @@ func TestDoubtsNameTheirFlag(t *testing.T) {
 		{written: "a,b\n1," + strings.Repeat("x", value.MaxDocSize), refused: true, want: "too large"},
 		{written: "a,b\nx,\"1,234\"", want: "--decimal"},
 		{written: "a,b\nx,$1.50", want: "a currency or a unit"},
+		{written: "a,b\nx,=\"12\"", want: "stored as text"},
 		{written: "a,b\nx,01/02/2024", want: "--dates"},
 		{written: "a,b\nx,1\ny,2\nz,n/a", want: "--missing"},
 		{written: "a,b\nx,1\nTotal,1", want: "line 3 looks like a row of totals"},
