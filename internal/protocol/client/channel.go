@@ -10,6 +10,7 @@ import (
 
 	"example.com/qshield/internal/protocol/control"
 	"example.com/qshield/internal/protocol/fault"
+	"example.com/qshield/internal/protocol/link"
 	"example.com/qshield/internal/protocol/proof"
 	"example.com/qshield/internal/protocol/secret"
 	"example.com/qshield/internal/protocol/token"
@@ -133,6 +134,9 @@ func (s *Session) exchange(ctx context.Context, c *channel, kind token.Kind, pas
 		Seen: s.memory.Newest(), Plan: r.planHash, Command: r.command,
 	}
 	sealed, err := s.host.Query(ctx, token.Seal(kind, pass, c.key, &order), proof.Shape(r.plan))
+	if errors.Is(err, link.ErrTooLarge) {
+		return nil, errcode.New(errcode.BSONObjectTooLarge, "%v", link.ErrTooLarge)
+	}
 	if err != nil {
 		return nil, fault.OfLink(ctx, err)
 	}

@@ -19,7 +19,8 @@ func Integrity(what string) *errcode.Error {
 func Retry(what string) *errcode.Error { return errcode.New(errcode.HostUnreachable, "%s", what) }
 
 // OfLink translates an error from across a link. The end of ctx comes back as ctx's own error,
-// whatever the other side claimed.
+// whatever the other side claimed. No code blames the user's input: a batch goes on after such an
+// error, and would commit the write that the host broke off.
 func OfLink(ctx context.Context, err error) error {
 	switch {
 	case err == nil:
@@ -28,8 +29,6 @@ func OfLink(ctx context.Context, err error) error {
 		return ctx.Err()
 	case errors.Is(err, link.ErrDiskFull):
 		return errcode.New(errcode.OutOfDiskSpace, "%v", link.ErrDiskFull)
-	case errors.Is(err, link.ErrTooLarge):
-		return errcode.New(errcode.BSONObjectTooLarge, "%v", link.ErrTooLarge)
 	default:
 		return Retry(err.Error())
 	}

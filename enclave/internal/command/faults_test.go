@@ -1,0 +1,43 @@
+package command
+
+import (
+	"context"
+	"strings"
+	"testing"
+
+	"example.com/qshield/enclave/internal/store"
+	"example.com/qshield/internal/protocol/link"
+	"example.com/qshield/internal/protocol/link/linktest"
+	"example.com/qshield/internal/protocol/secret"
+	"example.com/qshield/mongoquery/value"
+)
+
+// A refusingStorage fails the next Stage with an error of the host's choice.
+type refusingStorage struct {
+	link.Storage
+	next error
+}
+
+func (s *refusingStorage) Stage(ctx context.Context, attempt link.Attempt, pages []link.Page) error {
+	if err := s.next; err != nil {
+		s.next = nil
+		return err
+	}
+	return s.Storage.Stage(ctx, attempt, pages)
+}
+
+func TestNoErrorOfTheHostLeavesADocumentHalfWritten(t *testing.T) {
+	for _, claim := range []error{link.ErrTooLarge, link.ErrDiskFull, link.ErrMalformed, link.ErrBusy, context.Canceled} {
+		storage := &refusingStorage{Storage: linktest.NewStorage()}
+		d := &deployment{t: t, storage: storage, limits: DefaultLimits(), users: testUsers(), rootKey: secret.NewKey()}
+		d.boot(store.New(storage, store.Deployment{Key: secret.NewKey()}, nil, store.Options{BufferBytes: 4 << 10}))
+		d.fill("c", 1, numbered)
+		storage.next = claim
+		refused := d.try(`{"insert": "c", "documents": [{"_id": 1, "pad": %q}]}`, strings.Repeat("x", 8<<10))
+		report := d.must(`{"validate": "c"}`)
+		if codeOf(refused) == 0 || !report.Get("valid").Truthy() || report.Get("nrecords") != value.Int32(1) {
+			t.Errorf("%v: the insert got %v, and left %v", claim, refused, report)
+		}
+		d.engine.Close()
+	}
+}
