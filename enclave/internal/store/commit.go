@@ -8,6 +8,7 @@ import (
 	"example.com/qshield/enclave/internal/tree"
 	"example.com/qshield/internal/protocol/fault"
 	"example.com/qshield/internal/protocol/link"
+	"example.com/qshield/mongoquery/errcode"
 )
 
 // An attempt is a commit ready to send. It is all ciphertext.
@@ -30,19 +31,30 @@ func (s *Store) await(g *group, keys *Keys) error {
 		return g.err
 	default:
 	}
-	next, err := s.cut(keys, s.settle())
-	if errors.Is(err, errOtherKeys) {
+	if !s.commit(g, keys) {
 		<-s.committer
 		<-g.done
 		s.committer <- struct{}{}
-		return g.err
 	}
-	if err == nil {
-		err = s.send(next)
+	return g.err
+}
+
+// commit ends the open group, unless it is under other keys. It does so even if a bug panics, or
+// another member would commit the next group and take that for its own.
+func (s *Store) commit(g *group, keys *Keys) (ended bool) {
+	var err error = errcode.New(errcode.InternalError, "the commit hit a bug in the enclave")
+	defer func() {
+		if !errors.Is(err, errOtherKeys) {
+			g.err, ended = err, true
+			close(g.done)
+		}
+	}()
+	next, failure := s.cut(keys, s.settle())
+	if failure == nil {
+		failure = s.send(next)
 	}
-	g.err = err
-	close(g.done)
-	return err
+	err = failure
+	return ended
 }
 
 // errOtherKeys means that a later member rotated the root key, and so has to commit.

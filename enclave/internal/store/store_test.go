@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"strings"
 	"sync"
 	"sync/atomic"
 	"testing"
@@ -187,6 +188,48 @@ func TestWritersShareACommitAndReadersDoNotWait(t *testing.T) {
 }
 
 // Each call of the store fails in turn, before and after taking effect, with and without a restart.
+func TestPanicInACommitFailsItsWholeGroup(t *testing.T) {
+	const writers = 3
+	r := newRig(t, store.Options{LogBytes: 64, CacheBytes: 1})
+	r.write(put("in a page", strings.Repeat("x", 100)))
+	held, release := make(chan struct{}), make(chan struct{})
+	r.hook(func(_ string, call func() error) error {
+		close(held)
+		<-release
+		return call()
+	})
+	var finished, ran sync.WaitGroup
+	finished.Go(func() { r.write(put("k", "first")) })
+	<-held
+	var panicked atomic.Bool
+	r.hook(func(name string, call func() error) error {
+		if name == "pages" && !panicked.Swap(true) {
+			panic("a bug")
+		}
+		return call()
+	})
+	var refused atomic.Int32
+	ran.Add(writers)
+	for range writers {
+		finished.Go(func() {
+			defer func() { _ = recover() }()
+			_, err := r.Write(t.Context(), r.keys, func(tx *store.Tx) error {
+				defer ran.Done()
+				return put("k", strings.Repeat("lost", 100))(tx)
+			})
+			if errcode.Of(err) == errcode.InternalError {
+				refused.Add(1)
+			}
+		})
+	}
+	ran.Wait()
+	close(release)
+	finished.Wait()
+	if r.write(put("later", "x")); refused.Load() != writers-1 || r.get("k") != "first" {
+		t.Errorf("%d writers were refused, and the value is %q", refused.Load(), r.get("k"))
+	}
+}
+
 func TestEachFailedCallLeavesAWholeVersion(t *testing.T) {
 	const rows = 600
 	for _, c := range []struct{ applied, restart bool }{{false, false}, {true, false}, {false, true}, {true, true}} {
