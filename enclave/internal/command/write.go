@@ -64,7 +64,7 @@ func (c *call) commit(work func(*store.Tx, *history.Packer) error) (err error) {
 		}
 		reply := c.reply.Doc()
 		c.reply.AddAll(reply)
-		return c.engine.records.Remember(tx, attempt, reply, now)
+		return c.engine.records.Remember(tx, attempt, reply, c.request.Now/1000, now)
 	})
 	return err
 }

@@ -7,6 +7,7 @@
 package unlock
 
 import (
+	"slices"
 	"sync"
 	"time"
 
@@ -41,6 +42,10 @@ type epoch struct {
 func (g *Gate) live() []*epoch {
 	g.mu.Lock()
 	defer g.mu.Unlock()
+	// A token that the host holds back must not outlast the record that makes a retried write harmless.
+	for n := len(g.epochs); n > 0 && time.Since(g.epochs[n-1].started) >= 2*keyUse; n-- {
+		g.epochs = slices.Clone(g.epochs[:n-1])
+	}
 	if len(g.epochs) > 0 && time.Since(g.epochs[0].started) < keyUse && len(g.epochs[0].sessions) < maxSessions {
 		return g.epochs
 	}
@@ -51,11 +56,7 @@ func (g *Gate) live() []*epoch {
 		ticketKey: secret.NewKey(), sessions: map[[16]byte]*replay.Window{},
 	}
 	next.public = next.recipient.Public()
-	if len(g.epochs) > 0 && time.Since(g.epochs[0].started) < 2*keyUse {
-		g.epochs = []*epoch{next, g.epochs[0]}
-	} else {
-		g.epochs = []*epoch{next}
-	}
+	g.epochs = append([]*epoch{next}, g.epochs[:min(len(g.epochs), 1)]...)
 	return g.epochs
 }
 

@@ -11,6 +11,7 @@ package session
 
 import (
 	"encoding/binary"
+	"math"
 	"slices"
 	"time"
 
@@ -75,12 +76,13 @@ type Records struct {
 	sweepFrom []byte
 }
 
-// Remember records the fields of an attempt's reply. Now and then it also removes records that have
-// outlived their session at now, in seconds.
-func (r *Records) Remember(tx *store.Tx, a Attempt, reply value.Doc, now int64) error {
+// Remember records the fields of an attempt's reply, dated by the later of the host's clock and the
+// user's, so that a slow host cannot age it. Now and then it also removes records that have outlived
+// their session at now. Times are in seconds.
+func (r *Records) Remember(tx *store.Tx, a Attempt, reply value.Doc, userClock, now int64) error {
 	record := make([]byte, 0, recordHeader+len(a.Command)+len(reply))
 	record = binary.BigEndian.AppendUint64(record, uint64(a.Number))
-	record = binary.BigEndian.AppendUint32(record, tx.Stamp().Time)
+	record = binary.BigEndian.AppendUint32(record, uint32(min(max(int64(tx.Stamp().Time), userClock), math.MaxUint32)))
 	record = append(append(append(record, byte(len(a.Command))), a.Command...), reply...)
 	if r.written++; r.written%sweepEvery == 1 {
 		if err := r.sweep(tx, now-int64(recordLife/time.Second)); err != nil {
