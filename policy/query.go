@@ -82,6 +82,9 @@ func (q Query) validate(u *User) error {
 	if err := validDoc("pipeline", value.Doc(q.Pipeline)); err != nil {
 		return err
 	}
+	if readsClock(q.Pipeline.Value()) {
+		return errors.New("it cannot use $$NOW, which is its user's own clock; use a fixed date, or a parameter if any date will do")
+	}
 	var parameters value.Builder
 	for name, alias := range q.Parameters {
 		sample, ok := samples[alias]
