@@ -13,7 +13,7 @@ import (
 )
 
 // claimTries is how many workers in a row may fail to make an offer.
-const claimTries = 3
+const claimTries = 64
 
 // A Dispatcher is a host's end of the cluster. It implements link.Workers.
 type Dispatcher struct {

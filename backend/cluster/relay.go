@@ -49,6 +49,13 @@ func (r *Relay) Serve(ctx context.Context, running func(context.Context) (link.E
 			return err
 		}
 		request, result, failure := r.serveClaim(ctx, claim, running)
+		if request == claim { // without an offer to make, it rests, so that the next claims find others
+			failure, request = errors.Join(failure, answer(r.conn, claim, nil, failure)), nil
+			select {
+			case <-time.After(pulse):
+			case <-ctx.Done():
+			}
+		}
 		// The worker is idle again before its host can know, so that the host's next claim finds it.
 		if err := r.queue(); err != nil {
 			return err

@@ -1,12 +1,9 @@
 package bench
 
 import (
-	"bytes"
 	"flag"
 	"fmt"
 	"maps"
-	"math"
-	"os"
 	"slices"
 	"strings"
 	"testing"
@@ -22,21 +19,8 @@ var (
 	coldRounds = flag.Int("cold-rounds", 1, "how often each query is measured after a restart")
 )
 
-// A workload is a file of named pipelines, with the indexes that both sides get.
-type workload struct {
-	Indexes map[string][]string
-	Queries map[string]query
-}
-
-type query struct {
-	Collection string
-	Pipeline   bson.A
-}
-
-func (r *rig) workload(path string) (w workload) {
-	text, err := os.ReadFile(path)
-	r.must(err)
-	r.must(bson.UnmarshalExtJSON(text, false, &w))
+func (r *rig) workload(path string) harness.Workload {
+	w := harness.ReadWorkload(r.b, path)
 	for collection, fields := range w.Indexes {
 		r.index(collection, fields...)
 	}
@@ -44,7 +28,7 @@ func (r *rig) workload(path string) (w workload) {
 }
 
 // race runs a query on each side in turn, and returns the times if the answers agree.
-func (r *rig) race(name string, q query) (times [2]time.Duration) {
+func (r *rig) race(name string, q harness.Query) (times [2]time.Duration) {
 	var answers [2][]bson.Raw
 	for i, side := range r.sides {
 		start := time.Now()
@@ -53,33 +37,14 @@ func (r *rig) race(name string, q query) (times [2]time.Duration) {
 		r.must(cursor.All(r.b.Context(), &answers[i]))
 		times[i] = time.Since(start)
 	}
-	if len(answers[0]) == 0 || !slices.EqualFunc(answers[0], answers[1], sameDocument) {
+	if len(answers[0]) == 0 || !slices.EqualFunc(answers[0], answers[1], harness.SameDocument) {
 		r.b.Fatalf("%s: the answers differ, or are empty:\nmongod  %v\nQShield %v", name, answers[0], answers[1])
 	}
 	return times
 }
 
-// sameDocument compares exactly, except that sums of doubles may differ by their order.
-func sameDocument(a, b bson.Raw) bool {
-	x, _ := a.Elements()
-	y, _ := b.Elements()
-	return slices.EqualFunc(x, y, func(x, y bson.RawElement) bool {
-		v, w := x.Value(), y.Value()
-		switch {
-		case x.Key() != y.Key() || v.Type != w.Type:
-			return false
-		case v.Type == bson.TypeDouble:
-			return math.Abs(v.Double()-w.Double()) <= 1e-12*math.Abs(v.Double())
-		case v.Type == bson.TypeEmbeddedDocument || v.Type == bson.TypeArray:
-			return sameDocument(v.Value, w.Value)
-		default:
-			return bytes.Equal(v.Value, w.Value)
-		}
-	})
-}
-
 // measure prints the queries' median times, and returns the sum of QShield's.
-func (r *rig) measure(title string, w workload, count int, prepare func(name string, q query)) (total time.Duration) {
+func (r *rig) measure(title string, w harness.Workload, count int, prepare func(name string, q harness.Query)) (total time.Duration) {
 	if count == 0 {
 		return 0
 	}
@@ -99,12 +64,12 @@ func (r *rig) measure(title string, w workload, count int, prepare func(name str
 }
 
 // warm measures with every cache full: loading has filled them on both sides.
-func (r *rig) warm(title string, w workload) time.Duration {
-	return r.measure(title+", warm", w, *rounds, func(string, query) {})
+func (r *rig) warm(title string, w harness.Workload) time.Duration {
+	return r.measure(title+", warm", w, *rounds, func(string, harness.Query) {})
 }
 
-func (r *rig) cold(title string, w workload) {
-	r.measure(title+", cold: every process restarted before each query", w, *coldRounds, func(string, query) { r.restart() })
+func (r *rig) cold(title string, w harness.Workload) {
+	r.measure(title+", cold: every process restarted before each query", w, *coldRounds, func(string, harness.Query) { r.restart() })
 }
 
 func BenchmarkTPCH(b *testing.B) {
@@ -113,7 +78,7 @@ func BenchmarkTPCH(b *testing.B) {
 	for scale := range strings.SplitSeq(*scales, ",") {
 		b.Run(scale, func(b *testing.B) {
 			r := newRig(b)
-			loadTPCH(r, scale)
+			harness.TPCH(r.b, scale, r.insert)
 			set, others := r.workload(shared), r.workload("testdata/tpch-others.json")
 			r.reportSpace()
 			total := r.warm("TPC-H set at scale "+scale, set)

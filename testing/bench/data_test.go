@@ -1,76 +1,15 @@
 package bench
 
 import (
-	"encoding/csv"
-	"errors"
 	"fmt"
-	"io"
 	"math/rand/v2"
-	"os"
-	"os/exec"
-	"path/filepath"
-	"strconv"
-	"strings"
 	"testing"
 	"time"
 
 	"go.mongodb.org/mongo-driver/v2/bson"
 
 	"example.com/qshield/internal/testenv"
-	"example.com/qshield/mongoquery/value"
 )
-
-// loadTPCH gives both sides one collection per table and one document per row.
-func loadTPCH(r *rig, scale string) {
-	generator := filepath.Join(testenv.Pip(r.b, "tpchgen-cli==4.0.0"), "bin", "tpchgen-cli")
-	dir := r.b.TempDir()
-	testenv.Run(r.b, exec.Command(generator, "csv", "-s", scale, "--output-dir", dir))
-	files, err := filepath.Glob(filepath.Join(dir, "*.csv"))
-	r.must(err)
-	for _, path := range files {
-		file, err := os.Open(path)
-		r.must(err)
-		loadTable(r, strings.TrimSuffix(filepath.Base(path), ".csv"), csv.NewReader(file))
-		r.must(errors.Join(file.Close(), os.Remove(path)))
-	}
-}
-
-func loadTable(r *rig, collection string, rows *csv.Reader) {
-	header, err := rows.Read()
-	r.must(err)
-	var batch []bson.Raw
-	for id := int64(1); ; id++ {
-		row, err := rows.Read()
-		if ended := errors.Is(err, io.EOF); ended || len(batch) == 100_000 {
-			r.insert(collection, batch)
-			if batch = nil; ended {
-				return
-			}
-		}
-		r.must(err)
-		var doc value.Builder
-		doc.Add("_id", value.Int(id))
-		for i, cell := range row {
-			doc.Add(header[i], typedCell(header[i], cell))
-		}
-		batch = append(batch, bson.Raw(doc.Doc()))
-	}
-}
-
-func typedCell(column, cell string) value.Value {
-	if strings.HasSuffix(column, "date") {
-		if day, err := time.Parse(time.DateOnly, cell); err == nil {
-			return value.Date(day.UnixMilli())
-		}
-	}
-	if n, err := strconv.ParseInt(cell, 10, 64); err == nil {
-		return value.Int(n)
-	}
-	if f, err := strconv.ParseFloat(cell, 64); err == nil {
-		return value.Double(f)
-	}
-	return value.String(cell)
-}
 
 // irregularEvents returns seeded documents with optional fields, mixed types, nesting, arrays of
 // documents, rare field names and varying field order.

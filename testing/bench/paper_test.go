@@ -26,7 +26,7 @@ func stages(t testing.TB, text string) (pipeline bson.A) {
 // BenchmarkOperators is the paper's figure of its four operators against the size of a collection.
 func BenchmarkOperators(b *testing.B) {
 	r, random := newRig(b), rand.New(rand.NewPCG(2, 2))
-	w := workload{Queries: map[string]query{}}
+	w := harness.Workload{Queries: map[string]harness.Query{}}
 	for _, size := range []int32{100, 1000, 10_000, 100_000} {
 		collection, docs := fmt.Sprint("c", size), make([]bson.Raw, size)
 		for n := range size {
@@ -41,7 +41,7 @@ func BenchmarkOperators(b *testing.B) {
 			"aggregate": `[{"$group": {"_id": null, "sum": {"$sum": "$c"}}}]`,
 			"join":      `[{"$lookup": {"from": "` + collection + `", "localField": "b", "foreignField": "_id", "as": "j"}}]`,
 		} {
-			w.Queries[fmt.Sprintf("%s %6d", operator, size)] = query{collection, stages(b, pipeline)}
+			w.Queries[fmt.Sprintf("%s %6d", operator, size)] = harness.Query{Collection: collection, Pipeline: stages(b, pipeline)}
 		}
 	}
 	r.warm("One operator, with its whole result returned, by documents", w)

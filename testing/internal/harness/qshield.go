@@ -113,6 +113,14 @@ func (s *Server) Restart() {
 	})
 }
 
+// RestartWith stops the server, and starts it again with other arguments.
+func (s *Server) RestartWith(args ...string) {
+	s.t.Helper()
+	s.Stop()
+	s.args = args
+	s.Restart()
+}
+
 // Command returns a qshield command on the server's folder. It runs outside the checkout.
 func (s *Server) Command(args ...string) *exec.Cmd {
 	cmd := exec.Command(s.binary, append(args, "--dir", s.Dir)...)
