@@ -145,6 +145,16 @@ func (c *Client) move(reports []Report) error {
 	return nil
 }
 
+// Ready returns an error unless a host is active.
+func (c *Client) Ready(ctx context.Context) error {
+	for _, r := range c.Survey(ctx) {
+		if r.Role == Active {
+			return nil
+		}
+	}
+	return errors.New("no host is active")
+}
+
 // Survey asks each host for its status, and returns the reports in the order of the addresses.
 func (c *Client) Survey(ctx context.Context) []Report {
 	ctx, cancel := context.WithTimeout(ctx, statusTimeout)

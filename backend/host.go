@@ -15,6 +15,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/prometheus/client_golang/prometheus"
 	"golang.org/x/sync/semaphore"
 
 	"example.com/qshield/backend/internal/collector"
@@ -37,19 +38,23 @@ type Config struct {
 	// created if need be, and one host at a time may use it.
 	Dir string
 	// URI names a MongoDB database to use instead of the embedded store.
-	URI string
-	// Enclave is the enclave binary's path and arguments. The process shares the host's standard
-	// error, and must exit when its standard input ends.
-	Enclave []string
+	URI     string
+	Enclave Command
 	// NATS, if set, is the URLs of the cluster on which the enclave's workers are found.
 	NATS string
 	// Logger defaults to slog.Default.
 	Logger *slog.Logger
+	// Metrics, if set, gets the host's metrics.
+	Metrics prometheus.Registerer
 }
+
+// A Command starts an enclave.
+type Command = supervisor.Command
 
 // A Host is a link.Host with its own enclave process.
 type Host struct {
 	log        *slog.Logger
+	metrics    *metrics
 	folder     *folder
 	store      pagestore.Store
 	supervisor *supervisor.Supervisor
@@ -61,7 +66,7 @@ type Host struct {
 // Start opens the store and starts the enclave. The context bounds only the start: the host runs
 // until it is closed.
 func Start(ctx context.Context, config Config) (*Host, error) {
-	h := &Host{log: cmp.Or(config.Logger, slog.Default())}
+	h := &Host{log: cmp.Or(config.Logger, slog.Default()), metrics: newMetrics(config.Metrics)}
 	var err error
 	if h.folder, err = openFolder(config.Dir); err != nil {
 		return nil, err
@@ -78,8 +83,10 @@ func Start(ctx context.Context, config Config) (*Host, error) {
 	if err != nil {
 		return nil, errors.Join(err, h.folder.close())
 	}
+	starting := ctx
 	ctx, h.stop = context.WithCancel(context.WithoutCancel(ctx))
-	s := &storage{Collector: collector.New(h.store, h.log), store: h.store, folder: h.folder, log: h.log}
+	defer context.AfterFunc(starting, h.stop)() // A launcher may take minutes.
+	s := &storage{Collector: collector.New(h.store, h.log), store: h.store, folder: h.folder, log: h.log, metrics: h.metrics}
 	s.fenced = func() { h.supervisor.Replace() }
 	served, err := h.join(ctx, config.NATS, s)
 	if err == nil {
@@ -90,6 +97,7 @@ func Start(ctx context.Context, config Config) (*Host, error) {
 		return nil, errors.Join(err, h.store.Close(), h.folder.close())
 	}
 	h.candidate = succession.New(h.store.HostLease(seat), enclaveProcess{h.supervisor}, h.log)
+	h.watch(config.Metrics)
 	h.background.Go(func() { s.Run(ctx) })
 	h.background.Go(func() { h.candidate.Run(ctx) })
 	return h, nil
@@ -106,7 +114,8 @@ func (h *Host) Close() error {
 
 // Query implements link.Host. An idle host passes a token on too: its enclave was never greeted, so
 // it refuses, and the client's next greeting learns why.
-func (h *Host) Query(ctx context.Context, token []byte, shape []link.Node) ([]byte, error) {
+func (h *Host) Query(ctx context.Context, token []byte, shape []link.Node) (answer []byte, err error) {
+	defer func(began time.Time) { h.metrics.query(began, err) }(time.Now())
 	schedule, err := link.Schedule(shape)
 	if err != nil {
 		return nil, err
@@ -118,7 +127,7 @@ func (h *Host) Query(ctx context.Context, token []byte, shape []link.Node) ([]by
 	if err != nil {
 		return nil, err
 	}
-	answer, err := enclave.Query(ctx, token, schedule)
+	answer, err = enclave.Query(ctx, token, schedule)
 	if _, late := h.admit(ctx); errors.Is(late, link.ErrStandby) {
 		// The new host may have collected pages under this query, which would pass for damage.
 		return nil, link.ErrFenced

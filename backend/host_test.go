@@ -76,7 +76,7 @@ func (standIn) Query(_ context.Context, token []byte, schedule []link.Call) ([]b
 }
 
 func config(dir string) backend.Config {
-	return backend.Config{Dir: dir, Enclave: []string{os.Args[0], standInArgument}, Logger: slog.New(slog.DiscardHandler)}
+	return backend.Config{Dir: dir, Enclave: backend.Command{Args: []string{os.Args[0], standInArgument}}, Logger: slog.New(slog.DiscardHandler)}
 }
 
 func start(t testing.TB, dir string) (host *backend.Host, stop func()) {
@@ -141,7 +141,7 @@ func TestPagesAreCollectedAcrossARestart(t *testing.T) {
 func TestStartNamesItsObstacle(t *testing.T) {
 	used, missing := config(t.TempDir()), config(t.TempDir())
 	start(t, used.Dir)
-	missing.Enclave = []string{filepath.Join(missing.Dir, "absent")}
+	missing.Enclave.Args = []string{filepath.Join(missing.Dir, "absent")}
 	for want, config := range map[string]backend.Config{"another qshield process": used, "cannot start the enclave": missing} {
 		if _, err := backend.Start(t.Context(), config); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("got %v, want %q", err, want)

@@ -37,6 +37,14 @@ const (
 // Status returns the host's role.
 func (h *Host) Status() Status { return h.candidate.Status() }
 
+// Ready returns why the host can neither serve nor take over.
+func (h *Host) Ready(context.Context) error {
+	if problem := h.Status().Problem; problem != "" {
+		return errors.New(problem)
+	}
+	return nil
+}
+
 // AwaitTurn is for a host that must not be a standby. It waits out the lease of a host that has
 // died, and fails if one is alive.
 func (h *Host) AwaitTurn(ctx context.Context) error {

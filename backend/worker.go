@@ -21,9 +21,9 @@ type Worker struct {
 	serving    sync.WaitGroup
 }
 
-// StartWorker runs enclave, which is a path and arguments, and restarts it whenever it dies. The
+// StartWorker runs the enclave, and restarts it whenever it dies. The
 // context bounds only the start: the worker runs until it is closed.
-func StartWorker(ctx context.Context, urls string, enclave []string, log *slog.Logger) (*Worker, error) {
+func StartWorker(ctx context.Context, urls string, enclave Command, log *slog.Logger) (*Worker, error) {
 	conn, err := cluster.Connect(urls, "qshield worker", log)
 	if err != nil {
 		return nil, err
@@ -60,6 +60,14 @@ func (w *Worker) Alive(ctx context.Context) error {
 		_, err = enclave.Control(ctx, []byte(link.AskAlive))
 	}
 	return err
+}
+
+// Ready returns why the worker cannot take work.
+func (w *Worker) Ready(ctx context.Context) error {
+	if !w.conn.IsConnected() {
+		return errors.New("NATS cannot be reached")
+	}
+	return w.Alive(ctx)
 }
 
 // Close leaves the cluster and stops the enclave. Its broker runs an unfinished part elsewhere.

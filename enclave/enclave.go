@@ -10,7 +10,6 @@ import (
 	"flag"
 	"fmt"
 	"io"
-	"log/slog"
 	"os"
 	"runtime/debug"
 
@@ -20,6 +19,7 @@ import (
 	"example.com/qshield/enclave/internal/store"
 	"example.com/qshield/enclave/internal/worker"
 	"example.com/qshield/internal/heapfloor"
+	"example.com/qshield/internal/logging"
 	"example.com/qshield/internal/protocol/attest"
 	"example.com/qshield/internal/protocol/link"
 )
@@ -29,23 +29,26 @@ type Platform = broker.Platform
 
 const usage = `Usage: qshield-enclave broker|worker [flags]
 
-"qshield up", "host" and "worker" start this program, and talk to it on its standard input and output.
+"qshield up", "host" and "worker" start this program.
 `
 
-// Main runs the enclave with the arguments after the program's name, and returns its exit status.
-func Main(platform Platform, args []string) int {
+// Main runs the enclave on its link to the host, with the arguments after the program's name, and
+// returns its exit status.
+func Main(platform Platform, host io.ReadWriteCloser, args []string) int {
 	if len(args) == 0 || args[0] != "broker" && args[0] != "worker" {
 		fmt.Fprint(os.Stderr, usage)
 		return 2
 	}
-	options := broker.Options{Limits: command.DefaultLimits(), Logger: slog.New(slog.NewTextHandler(os.Stderr, nil))}
+	options := broker.Options{Limits: command.DefaultLimits()}
 	flags := flag.NewFlagSet("qshield-enclave "+args[0], flag.ContinueOnError)
 	flags.Int64Var(&options.Store.CacheBytes, "cache-bytes", store.DefaultCacheBytes, "ciphertext to keep in memory")
 	flags.Int64Var(&options.Limits.QueryMemory, "query-bytes", options.Limits.QueryMemory, "memory of one query, past which it spills")
 	flags.IntVar(&options.WorkerRows, "worker-rows", 0, "smallest scan that a broker sends to workers; 0 if there are none")
+	logger := logging.Flags(flags)
 	if flags.Parse(args[1:]) != nil {
 		return 2
 	}
+	options.Logger = logger()
 	defer heapfloor.Hold(min(options.Limits.QueryMemory/16, 32<<20))()
 	limitMemory(options)
 	// A crash must not print goroutines' arguments to the host.
@@ -53,7 +56,7 @@ func Main(platform Platform, args []string) int {
 	if platform.Name() == attest.Simulated {
 		options.Logger.Warn("the enclave is simulated: whoever controls this machine can read its memory")
 	}
-	if err := serve(args[0], platform, options); err != nil {
+	if err := serve(args[0], platform, host, options); err != nil {
 		options.Logger.Error("the enclave stopped", "cause", err)
 		return 1
 	}
@@ -68,13 +71,7 @@ func limitMemory(options broker.Options) {
 	}
 }
 
-// standardStreams is the enclave's end of its link to the host.
-type standardStreams struct {
-	io.ReadCloser
-	io.Writer
-}
-
-func serve(role string, platform Platform, options broker.Options) error {
+func serve(role string, platform Platform, host io.ReadWriteCloser, options broker.Options) error {
 	open := func(storage link.Storage) link.Enclave { return broker.New(platform, storage, options) }
 	if role == "worker" {
 		id, err := worker.NewIdentity(platform.Report)
@@ -85,7 +82,7 @@ func serve(role string, platform Platform, options broker.Options) error {
 			return worker.New(id, page.NewCache(storage, options.Store.CacheBytes), options.Logger)
 		}
 	}
-	err := link.ServeEnclave(context.Background(), standardStreams{os.Stdin, os.Stdout}, open)
+	err := link.ServeEnclave(context.Background(), host, open)
 	if errors.Is(err, link.ErrHostDown) || errors.Is(err, io.EOF) {
 		return nil
 	}

@@ -11,6 +11,8 @@ import (
 	"log/slog"
 	"net"
 
+	"github.com/prometheus/client_golang/prometheus"
+
 	"example.com/qshield/internal/accept"
 	"example.com/qshield/proxy/internal/connection"
 	"example.com/qshield/proxy/internal/handler"
@@ -43,6 +45,8 @@ type Config struct {
 	MaxConnections int
 	// Logger defaults to slog.Default.
 	Logger *slog.Logger
+	// Metrics, if set, gets the proxy's metrics.
+	Metrics prometheus.Registerer
 }
 
 // Serve answers the listener's clients. When ctx ends it lets the running commands finish, and returns
@@ -53,6 +57,7 @@ func Serve(ctx context.Context, listener net.Listener, config Config) {
 		Gate:           login.NewGate(config.Accounts, config.DecoyKey, log),
 		Version:        config.Version,
 		Warnings:       config.Warnings,
+		Metrics:        config.Metrics,
 		Stopping:       ctx,
 		MaxConnections: cmp.Or(config.MaxConnections, DefaultMaxConnections),
 	})

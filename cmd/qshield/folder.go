@@ -64,7 +64,11 @@ func (f folder) keys() (*owner.Keys, error) {
 }
 
 // createKeys never replaces a key, since nothing else opens its data.
-func (f folder) createKeys(passphrase string) (*owner.Keys, error) {
+func (f folder) createKeys() (*owner.Keys, error) {
+	passphrase, err := variable(passphraseVariable)
+	if err != nil {
+		return nil, err
+	}
 	keys := owner.NewKeys()
 	b, err := keys.Encode(passphrase)
 	if err != nil {

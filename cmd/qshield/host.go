@@ -7,57 +7,30 @@ import (
 	"fmt"
 	"log/slog"
 	"net"
-	"os"
-	"path/filepath"
 	"sync"
 
+	"github.com/prometheus/client_golang/prometheus"
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
 	"example.com/qshield/backend"
-	"example.com/qshield/internal/owner"
-	"example.com/qshield/internal/protocol/attest"
 )
 
-const (
-	enclaveName = "qshield-enclave"
-	// defaultWorkerRows is a scan that takes the broker a few times as long as sending it out does.
-	defaultWorkerRows = 250_000
-)
-
-// enclaveBinary returns the path of the enclave binary that lies beside this one.
-func enclaveBinary() (string, error) {
-	self, err := os.Executable()
-	if err != nil {
-		return "", err
-	}
-	path := filepath.Join(filepath.Dir(self), enclaveName)
-	if _, err := os.Stat(path); err != nil {
-		return "", fmt.Errorf(`%s must lie beside qshield, as "go install ./cmd/..." puts it: %w`, enclaveName, err)
-	}
-	return path, nil
-}
-
-// localApproval approves the simulated enclave that lies beside this binary.
-func localApproval() (owner.Approval, error) {
-	path, err := enclaveBinary()
-	if err != nil {
-		return owner.Approval{}, err
-	}
-	measurement, err := attest.MeasureFile(path)
-	return owner.Approval{Expectation: attest.Expectation{Platform: attest.Simulated, Measurement: measurement}}, err
-}
+// defaultWorkerRows is a scan that takes the broker a few times as long as sending it out does.
+const defaultWorkerRows = 250_000
 
 // hostOptions are the flags of a host, alone or within "up".
 type hostOptions struct {
-	backend, nats      string
-	workerRows         uint32
-	cacheMiB, queryMiB uint32
+	backend, nats string
+	workerRows    uint32
+	queryMiB      uint32
+	enclave       enclaveOptions
+	metrics       prometheus.Registerer
 }
 
 func (h *hostOptions) flags(flags *pflag.FlagSet) {
 	flags.StringVar(&h.backend, "backend", "", "keep the ciphertext in the MongoDB at this `URI`, not in the embedded store")
-	flags.Uint32Var(&h.cacheMiB, "cache-mib", 0, "ciphertext that the enclave keeps in memory (default 1024)")
+	h.enclave.flags(flags)
 	flags.Uint32Var(&h.queryMiB, "query-mib", 0, "memory of one query, past which it spills to encrypted pages (default 512)")
 	flags.StringVar(&h.nats, "nats", "", "send large scans to the workers on the NATS cluster at this `URL`")
 	flags.Uint32Var(&h.workerRows, "worker-rows", defaultWorkerRows, "documents in the smallest scan that goes to workers")
@@ -70,28 +43,19 @@ type localHost struct {
 	serving sync.WaitGroup
 }
 
-// enclaveCommand returns the path and arguments of an enclave in the role of broker or worker.
-func enclaveCommand(role string, cacheMiB uint32) ([]string, error) {
-	binary, err := enclaveBinary()
-	command := []string{binary, role}
-	if cacheMiB > 0 {
-		command = append(command, fmt.Sprint("-cache-bytes=", int64(cacheMiB)<<20))
-	}
-	return command, err
-}
-
 func (h hostOptions) start(ctx context.Context, dir folder) (*localHost, error) {
-	command, err := enclaveCommand("broker", h.cacheMiB)
+	var args []string
+	if h.nats != "" {
+		args = append(args, fmt.Sprint("-worker-rows=", max(h.workerRows, 1)))
+	}
+	if h.queryMiB > 0 {
+		args = append(args, fmt.Sprint("-query-bytes=", int64(h.queryMiB)<<20))
+	}
+	command, err := h.enclave.command("broker", args...)
 	if err != nil {
 		return nil, err
 	}
-	if h.nats != "" {
-		command = append(command, fmt.Sprint("-worker-rows=", max(h.workerRows, 1)))
-	}
-	if h.queryMiB > 0 {
-		command = append(command, fmt.Sprint("-query-bytes=", int64(h.queryMiB)<<20))
-	}
-	host, err := backend.Start(ctx, backend.Config{Dir: dir.path(hostFolder), URI: h.backend, Enclave: command, NATS: h.nats})
+	host, err := backend.Start(ctx, backend.Config{Dir: dir.path(hostFolder), URI: h.backend, Enclave: command, NATS: h.nats, Metrics: h.metrics})
 	if err != nil {
 		return nil, err
 	}
@@ -129,6 +93,7 @@ func hostCommand() *cobra.Command {
 		options  hostOptions
 		security listenerTLS
 		address  string
+		watch    monitorAddress
 	)
 	cmd := &cobra.Command{
 		Use:   "host",
@@ -145,6 +110,12 @@ Of several hosts with one --backend, one is active and the others stand by.`,
 			if config == nil {
 				return errors.New("a host listens with TLS only; pass --tls-cert and --tls-key")
 			}
+			monitor, err := watch.listen()
+			if err != nil {
+				return err
+			}
+			defer monitor.Close()
+			options.metrics = monitor
 			listener, err := net.Listen("tcp", address)
 			if err != nil {
 				return err
@@ -153,13 +124,16 @@ Of several hosts with one --backend, one is active and the others stand by.`,
 			if err != nil {
 				return errors.Join(err, listener.Close())
 			}
-			slog.Info("the host is listening", "address", listener.Addr())
+			monitor.Serve(host.Ready)
+			slog.Info("the host is listening", "address", listener.Addr().String())
 			host.Serve(cmd.Context(), tls.NewListener(listener, config))
 			return host.Close()
 		},
 	}
 	dir.flag(cmd.Flags())
 	options.flags(cmd.Flags())
+	options.enclave.sgxFlag(cmd.Flags())
+	watch.flag(cmd.Flags())
 	security.flags(cmd.Flags())
 	cmd.Flags().StringVar(&address, "listen", "127.0.0.1:27117", "`address` for proxies and the owner")
 	return cmd

@@ -1,8 +1,6 @@
 package main
 
 import (
-	"os"
-
 	"github.com/spf13/cobra"
 
 	"example.com/qshield/internal/safefile"
@@ -17,7 +15,7 @@ func initCommand() *cobra.Command {
 ` + passphraseVariable + ` if that is set; "qshield passphrase" sets one later.`,
 		Args: arguments(),
 		RunE: func(cmd *cobra.Command, _ []string) error {
-			if _, err := dir.createKeys(os.Getenv(passphraseVariable)); err != nil {
+			if _, err := dir.createKeys(); err != nil {
 				return err
 			}
 			say(cmd, "Created %s. Back it up: nothing else opens the data.", dir.path(ownerKeyFile))

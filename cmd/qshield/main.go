@@ -3,6 +3,7 @@ package main
 
 import (
 	"context"
+	"flag"
 	"fmt"
 	"log/slog"
 	"os"
@@ -11,7 +12,8 @@ import (
 	"syscall"
 
 	"github.com/spf13/cobra"
-	"github.com/spf13/pflag"
+
+	"example.com/qshield/internal/logging"
 
 	"example.com/qshield/internal/heapfloor"
 )
@@ -23,26 +25,38 @@ func run() int {
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	defer stop()
 	context.AfterFunc(ctx, stop) // a second signal ends the process at once
-	slog.SetDefault(slog.New(slog.NewTextHandler(os.Stderr, nil)))
-	if err := newRoot().ExecuteContext(ctx); err != nil {
+	switch err := newRoot().ExecuteContext(ctx); {
+	case err == nil:
+		return 0
+	case logging.IsJSON(slog.Default()):
+		slog.Error("qshield failed", "error", err)
+	default:
 		fmt.Fprintln(os.Stderr, "qshield:", err)
-		return 1
 	}
-	return 0
+	return 1
 }
 
 func newRoot() *cobra.Command {
+	logFlags := flag.NewFlagSet("", flag.ContinueOnError)
+	logger := logging.Flags(logFlags)
 	root := &cobra.Command{
 		Use:   "qshield",
 		Short: "MongoDB's query language on encrypted data, with a proof in each reply",
 		Long: `QShield keeps documents encrypted in a MongoDB that you do not trust, and serves them to
 mongosh and stock drivers. Try "qshield up --demo".
 
-Each flag can also come from the environment: --dir from QSHIELD_DIR, and so on.`,
-		SilenceUsage:      true,
-		SilenceErrors:     true,
-		PersistentPreRunE: func(cmd *cobra.Command, _ []string) error { return flagsFromEnvironment(cmd.Flags()) },
+A server's flags can also come from the environment: --backend from QSHIELD_BACKEND, or from the
+file that QSHIELD_BACKEND_FILE names. Other commands take only --dir, --host*, --monitor and --log-*
+from there.`,
+		SilenceUsage:  true,
+		SilenceErrors: true,
+		PersistentPreRunE: func(cmd *cobra.Command, _ []string) error {
+			err := flagsFromEnvironment(cmd)
+			slog.SetDefault(logger())
+			return err
+		},
 	}
+	root.PersistentFlags().AddGoFlagSet(logFlags)
 	root.SetFlagErrorFunc(func(cmd *cobra.Command, err error) error {
 		return fmt.Errorf("%w; see %q", err, cmd.CommandPath()+" --help")
 	})
@@ -50,7 +64,9 @@ Each flag can also come from the environment: --dir from QSHIELD_DIR, and so on.
 		title    string
 		commands []*cobra.Command
 	}{
-		{"Servers:", []*cobra.Command{upCommand(), hostCommand(), workerCommand(), proxyCommand(), statusCommand()}},
+		{"Servers:", []*cobra.Command{
+			asServer(upCommand()), asServer(hostCommand()), asServer(workerCommand()), asServer(proxyCommand()), statusCommand(), healthCommand(),
+		}},
 		{"Data:", []*cobra.Command{importCommand(), exportCommand(), checkCommand(), acceptRestoreCommand()}},
 		{"Users and rights:", []*cobra.Command{userCommand(), grantCommand(), ungrantCommand(), policyCommand()}},
 		{"Keys and trust:", []*cobra.Command{initCommand(), provisionCommand(), passphraseCommand(), rotateCommand(), verifyCommand()}},
@@ -63,17 +79,6 @@ Each flag can also come from the environment: --dir from QSHIELD_DIR, and so on.
 	}
 	root.AddCommand(versionCommand())
 	return root
-}
-
-// flagsFromEnvironment sets each flag that the command line did not from its variable.
-func flagsFromEnvironment(flags *pflag.FlagSet) (err error) {
-	flags.VisitAll(func(flag *pflag.Flag) {
-		name := "QSHIELD_" + strings.ToUpper(strings.ReplaceAll(flag.Name, "-", "_"))
-		if text, set := os.LookupEnv(name); set && !flag.Changed && err == nil && flags.Set(flag.Name, text) != nil {
-			err = fmt.Errorf("%s is not a valid value for --%s", name, flag.Name)
-		}
-	})
-	return err
 }
 
 // arguments checks that there is one argument for each name. The last may be in brackets, and is then

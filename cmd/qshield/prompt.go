@@ -27,11 +27,11 @@ func onTerminal() bool { return term.IsTerminal(int(os.Stdin.Fd())) }
 
 // askPassphrase returns the passphrase of the owner's key.
 func askPassphrase() (string, error) {
-	if phrase, set := os.LookupEnv(passphraseVariable); set {
-		return phrase, nil
+	if phrase, err := variable(passphraseVariable); phrase != "" || err != nil {
+		return phrase, err
 	}
 	if !onTerminal() {
-		return "", fmt.Errorf("the key has a passphrase; run this on a terminal, or set %s", passphraseVariable)
+		return "", fmt.Errorf("the key has a passphrase; run this on a terminal, or set %s or %[1]s_FILE", passphraseVariable)
 	}
 	return ask("Passphrase of the owner's key: ")
 }

@@ -109,7 +109,3 @@ func pin(cmd *cobra.Command, before *attest.Expectation, given attest.Expectatio
 		return e, nil
 	}
 }
-
-func approve(expected attest.Expectation) owner.Approval {
-	return owner.Approval{Expectation: expected}
-}

@@ -9,6 +9,7 @@ import (
 	"net"
 	"os"
 
+	"github.com/prometheus/client_golang/prometheus"
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
@@ -27,6 +28,8 @@ type proxyOptions struct {
 	security       listenerTLS
 	allowPlaintext bool
 	maxConnections int
+	watch          monitorAddress
+	metrics        prometheus.Registerer
 	receiptsPath   string
 	// receipts is set by openReceipts, if there is a path.
 	receipts *receipts.Log
@@ -35,6 +38,7 @@ type proxyOptions struct {
 func (p *proxyOptions) flags(flags *pflag.FlagSet) {
 	flags.StringVar(&p.address, "listen", "127.0.0.1:27017", "`address` for drivers and shells")
 	p.security.flags(flags)
+	p.watch.flag(flags)
 	flags.BoolVar(&p.allowPlaintext, "allow-plaintext", false, "listen beyond loopback without TLS, exposing queries and results to the network")
 	flags.IntVar(&p.maxConnections, "max-connections", proxy.DefaultMaxConnections, "connections to admit at once")
 	flags.StringVar(&p.receiptsPath, "receipts", "", "append each reply's proof to this `file`, for \"qshield verify\"")
@@ -60,7 +64,7 @@ func (p *proxyOptions) serve(ctx context.Context, listener net.Listener, dir fol
 	}
 	proxy.Serve(ctx, listener, proxy.Config{
 		Accounts: accounts(dir.credentials(), host, memory, p.receipts), DecoyKey: decoy,
-		Version: version(), Warnings: warnings, MaxConnections: p.maxConnections,
+		Version: version(), Warnings: warnings, MaxConnections: p.maxConnections, Metrics: p.metrics,
 	})
 	return memory.Save()
 }
@@ -128,11 +132,18 @@ in DIR/users, and verifies each reply before passing it on.`,
 				return err
 			}
 			defer func() { err = errors.Join(err, closeReceipts()) }()
+			monitor, err := options.watch.listen()
+			if err != nil {
+				return err
+			}
+			defer monitor.Close()
+			options.metrics = monitor
 			listener, err := options.listen()
 			if err != nil {
 				return err
 			}
-			slog.Info("the proxy is listening", "address", listener.Addr())
+			monitor.Serve(host.Ready)
+			slog.Info("the proxy is listening", "address", listener.Addr().String())
 			return options.serve(cmd.Context(), listener, dir, host, memory)
 		},
 	}

@@ -5,6 +5,7 @@ import (
 	"crypto/x509"
 	"errors"
 	"fmt"
+	"net"
 	"os"
 	"path/filepath"
 
@@ -67,6 +68,11 @@ func (r *remote) absolute() (err error) {
 func (r remote) dial() (client *backend.Client, err error) {
 	if len(r.Hosts) == 0 {
 		return nil, errors.New("name the host with --host HOST:PORT")
+	}
+	for _, address := range r.Hosts {
+		if _, _, err := net.SplitHostPort(address); err != nil {
+			return nil, errors.New(`--host, or QSHIELD_HOST, takes the HOST:PORT of a "qshield host", and not a connection string`)
+		}
 	}
 	config := &tls.Config{MinVersion: tls.VersionTLS13}
 	if r.CA != "" {

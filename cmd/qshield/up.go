@@ -7,7 +7,6 @@ import (
 	"io/fs"
 	"net"
 	"net/url"
-	"os"
 
 	"github.com/spf13/cobra"
 
@@ -56,6 +55,12 @@ func (o *upOptions) run(cmd *cobra.Command) (err error) {
 		return err
 	}
 	defer listener.Close() //nolint:errcheck // the proxy has closed it, unless starting failed
+	monitor, err := o.proxy.watch.listen()
+	if err != nil {
+		return err
+	}
+	defer monitor.Close()
+	o.host.metrics, o.proxy.metrics = monitor, monitor
 	closeReceipts, err := o.proxy.openReceipts()
 	if err != nil {
 		return err
@@ -93,6 +98,7 @@ func (o *upOptions) run(cmd *cobra.Command) (err error) {
 		}
 		return err
 	}
+	monitor.Serve(host.Ready)
 	if err := o.announce(cmd, listener.Addr(), keys); err != nil {
 		return err
 	}
@@ -107,7 +113,7 @@ func (o *upOptions) ownerKeys(cmd *cobra.Command) (*owner.Keys, error) {
 		}
 		return keys, err
 	}
-	keys, err := o.dir.createKeys(os.Getenv(passphraseVariable))
+	keys, err := o.dir.createKeys()
 	if err == nil {
 		say(cmd, "Created the owner's key, %s. Back it up: nothing else opens the data.", o.dir.path(ownerKeyFile))
 	}

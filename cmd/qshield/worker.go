@@ -15,8 +15,8 @@ import (
 // maxLocalWorkers keeps a slip of the keyboard from filling the machine with processes.
 const maxLocalWorkers = 64
 
-func startWorker(ctx context.Context, nats string, cacheMiB uint32) (*backend.Worker, error) {
-	command, err := enclaveCommand("worker", cacheMiB)
+func startWorker(ctx context.Context, nats string, enclave enclaveOptions) (*backend.Worker, error) {
+	command, err := enclave.command("worker")
 	if err != nil {
 		return nil, err
 	}
@@ -42,7 +42,7 @@ func (l *localWorkers) start(ctx context.Context, n uint, host *hostOptions) (er
 		host.nats = l.server.URL
 	}
 	for range n {
-		worker, err := startWorker(ctx, host.nats, host.cacheMiB)
+		worker, err := startWorker(ctx, host.nats, host.enclave)
 		if err != nil {
 			return err
 		}
@@ -62,8 +62,9 @@ func (l *localWorkers) close() {
 
 func workerCommand() *cobra.Command {
 	var (
-		nats     string
-		cacheMiB uint32
+		nats    string
+		enclave enclaveOptions
+		watch   monitorAddress
 	)
 	cmd := &cobra.Command{
 		Use:   "worker",
@@ -75,17 +76,25 @@ provisioning. A host's enclave uses it only if both are the same build.`,
 			if nats == "" {
 				return errors.New("a worker finds its hosts through NATS; pass --nats URL")
 			}
-			worker, err := startWorker(cmd.Context(), nats, cacheMiB)
+			monitor, err := watch.listen()
+			if err != nil {
+				return err
+			}
+			defer monitor.Close()
+			worker, err := startWorker(cmd.Context(), nats, enclave)
 			if err != nil {
 				return err
 			}
 			defer worker.Close()
+			monitor.Serve(worker.Ready)
 			slog.Info("the worker is ready")
 			<-cmd.Context().Done()
 			return nil
 		},
 	}
 	cmd.Flags().StringVar(&nats, "nats", "", "`URL` of the NATS cluster, or several with commas between")
-	cmd.Flags().Uint32Var(&cacheMiB, "cache-mib", 0, "ciphertext that the enclave keeps in memory (default 1024)")
+	enclave.flags(cmd.Flags())
+	enclave.sgxFlag(cmd.Flags())
+	watch.flag(cmd.Flags())
 	return cmd
 }

@@ -1,8 +1,10 @@
 package supervisor
 
 import (
+	"context"
 	"errors"
 	"fmt"
+	"io"
 	"os"
 	"os/exec"
 	"syscall"
@@ -14,18 +16,46 @@ import (
 // grace is how long the enclave gets to exit by itself once its input has ended.
 const grace = 2 * time.Second
 
+// A Command starts an enclave, which shares the host's standard error and exits when its link ends.
+type Command struct {
+	// Args is a program and its arguments.
+	Args []string
+	// Launcher is set if the program is not the enclave but starts it, as "ego run" does. The link is
+	// then made by package dialback, and otherwise it is standard input and output.
+	Launcher bool
+}
+
 // A process is one run of the enclave.
 type process struct {
 	cmd     *exec.Cmd
 	enclave *link.RemoteEnclave
-	// replaced is closed when the next run has begun.
-	replaced chan struct{}
+	// exited is closed when the process is gone, and replaced when the next run has begun.
+	exited, replaced chan struct{}
 }
 
-func startProcess(command []string, storage link.Storage) (*process, error) {
-	if len(command) == 0 {
+func startProcess(ctx context.Context, command Command, storage link.Storage) (*process, error) {
+	if len(command.Args) == 0 {
 		return nil, errors.New("no enclave binary was named")
 	}
+	p := &process{cmd: exec.Command(command.Args[0], command.Args[1:]...), exited: make(chan struct{}), replaced: make(chan struct{})}
+	p.cmd.Stderr = os.Stderr
+	// In its own group the enclave misses a terminal's Ctrl-C, and the host stops it in good order.
+	p.cmd.SysProcAttr = &syscall.SysProcAttr{Setpgid: true}
+	var stream io.ReadWriteCloser
+	var err error
+	if command.Launcher {
+		stream, err = p.launch(ctx)
+	} else {
+		stream, err = p.startOnPipes()
+	}
+	if err != nil {
+		return nil, fmt.Errorf("cannot start the enclave: %w", err)
+	}
+	p.enclave = link.ConnectEnclave(stream, storage)
+	return p, nil
+}
+
+func (p *process) startOnPipes() (io.ReadWriteCloser, error) {
 	stdin, toChild, err := pipe()
 	if err != nil {
 		return nil, err
@@ -35,25 +65,38 @@ func startProcess(command []string, storage link.Storage) (*process, error) {
 		return nil, errors.Join(err, duplex{stdin, toChild}.Close())
 	}
 	ours, theirs := duplex{fromChild, toChild}, duplex{stdin, stdout}
-	cmd := exec.Command(command[0], command[1:]...)
-	cmd.Stdin, cmd.Stdout, cmd.Stderr = stdin, stdout, os.Stderr
-	// In its own group the enclave misses a terminal's Ctrl-C, and the host stops it in good order.
-	cmd.SysProcAttr = &syscall.SysProcAttr{Setpgid: true}
-	if err := errors.Join(cmd.Start(), theirs.Close()); err != nil {
-		return nil, errors.Join(fmt.Errorf("cannot start the enclave: %w", err), ours.Close())
+	p.cmd.Stdin, p.cmd.Stdout = stdin, stdout
+	if err := errors.Join(p.start(), theirs.Close()); err != nil {
+		return nil, errors.Join(err, ours.Close())
 	}
-	return &process{cmd: cmd, enclave: link.ConnectEnclave(ours, storage), replaced: make(chan struct{})}, nil
+	return ours, nil
+}
+
+func (p *process) start() error {
+	if err := p.cmd.Start(); err != nil {
+		return err
+	}
+	go func() {
+		_ = p.cmd.Wait() // ProcessState has the outcome.
+		close(p.exited)
+	}()
+	return nil
+}
+
+// kill ends the process's whole group, in which a launcher has started the enclave.
+func (p *process) kill() { _ = syscall.Kill(-p.cmd.Process.Pid, syscall.SIGKILL) } // It may have just exited.
+
+// wait says how the process exited.
+func (p *process) wait() string {
+	<-p.exited
+	return p.cmd.ProcessState.String()
 }
 
 // stop ends the process, and says how it exited.
 func (p *process) stop() string {
 	p.enclave.Close()
-	kill := time.AfterFunc(grace, func() { _ = p.cmd.Process.Kill() }) // It may have just exited.
-	defer kill.Stop()
-	if err := p.cmd.Wait(); err != nil {
-		return err.Error()
-	}
-	return "exit status 0"
+	defer time.AfterFunc(grace, p.kill).Stop()
+	return p.wait()
 }
 
 // pipe is os.Pipe, except that the ends stay non-blocking in a child. The child's runtime then polls

@@ -1,7 +1,6 @@
 // Package supervisor keeps the enclave's process running.
 //
-// The enclave speaks the link protocol on its standard input and output. It exits when its input
-// ends, so it does not outlive the host, however the host dies.
+// The enclave exits when its link ends, so it does not outlive the host, however the host dies.
 package supervisor
 
 import (
@@ -23,18 +22,19 @@ const (
 
 // A Supervisor restarts the enclave whenever it dies.
 type Supervisor struct {
-	command []string
-	storage link.Storage
-	log     *slog.Logger
-	current atomic.Pointer[process]
-	failing atomic.Bool
-	stopped chan struct{}
+	command  Command
+	storage  link.Storage
+	log      *slog.Logger
+	current  atomic.Pointer[process]
+	failing  atomic.Bool
+	restarts atomic.Int64
+	stopped  chan struct{}
 }
 
-// Start runs command, the enclave's path and arguments, and serves it storage until ctx ends.
-func Start(ctx context.Context, command []string, storage link.Storage, log *slog.Logger) (*Supervisor, error) {
+// Start runs the enclave, and serves it storage until ctx ends.
+func Start(ctx context.Context, command Command, storage link.Storage, log *slog.Logger) (*Supervisor, error) {
 	s := &Supervisor{command: command, storage: storage, log: log, stopped: make(chan struct{})}
-	if err := s.launch(); err != nil {
+	if err := s.launch(ctx); err != nil {
 		return nil, err
 	}
 	go s.watch(ctx)
@@ -46,6 +46,9 @@ func (s *Supervisor) Wait() { <-s.stopped }
 
 // Replace ends the running enclave, and so has another started.
 func (s *Supervisor) Replace() { s.current.Load().enclave.Close() }
+
+// Restarts counts the enclaves after the first.
+func (s *Supervisor) Restarts() int64 { return s.restarts.Load() }
 
 // Failing reports whether the enclave has died so often that restarts are at their slowest, and has
 // not stayed up since.
@@ -76,13 +79,14 @@ func (s *Supervisor) Enclave(ctx context.Context) (link.Enclave, error) {
 	}
 }
 
-func (s *Supervisor) launch() error {
-	p, err := startProcess(s.command, s.storage)
+func (s *Supervisor) launch(ctx context.Context) error {
+	p, err := startProcess(ctx, s.command, s.storage)
 	if err != nil {
 		return err
 	}
 	s.log.Debug("enclave started", "pid", p.cmd.Process.Pid)
 	if old := s.current.Swap(p); old != nil {
+		s.restarts.Add(1)
 		close(old.replaced)
 	}
 	return nil
@@ -115,7 +119,7 @@ func (s *Supervisor) watch(ctx context.Context) {
 			}
 			delay = min(2*delay, maxDelay)
 			s.failing.Store(delay == maxDelay)
-			if err := s.launch(); err != nil {
+			if err := s.launch(ctx); err != nil {
 				s.log.Error("cannot restart the enclave", "error", err)
 			}
 		}

@@ -38,7 +38,7 @@ func startOwner(t *testing.T) *owner.Owner {
 	testenv.Run(t, exec.Command("go", "build", "-buildvcs=false", "-o", binary, "example.com/qshield/cmd/qshield-enclave"))
 	measurement, err := attest.MeasureFile(binary)
 	testenv.Must(t, err)
-	host, err := backend.Start(context.WithoutCancel(t.Context()), backend.Config{Dir: filepath.Join(dir, "host"), Enclave: []string{binary, "broker"}})
+	host, err := backend.Start(context.WithoutCancel(t.Context()), backend.Config{Dir: filepath.Join(dir, "host"), Enclave: backend.Command{Args: []string{binary, "broker"}}})
 	testenv.Must(t, err)
 	self := owner.New(owner.NewKeys(), host, &client.Memory{}, credential.Folder(dir))
 	t.Cleanup(func() { testenv.Must(t, errors.Join(self.Close(), host.Close())) })

@@ -2,6 +2,7 @@ package handler
 
 import (
 	"context"
+	"time"
 
 	"example.com/qshield/mongoquery/value"
 	"example.com/qshield/proxy/internal/login"
@@ -29,5 +30,8 @@ func (c *Conn) forward(ctx context.Context, request value.Doc) (value.Doc, error
 
 // ask returns the enclave's verified reply to a command, and its proof.
 func (c *Conn) ask(ctx context.Context, command value.Doc) (body, proof value.Doc, err error) {
-	return c.user.Run(ctx, login.Operation{Command: command, Connection: c.id, Peer: c.peer})
+	began := time.Now()
+	body, proof, err = c.user.Run(ctx, login.Operation{Command: command, Connection: c.id, Peer: c.peer})
+	c.handler.meter.count(began, body, err)
+	return body, proof, err
 }

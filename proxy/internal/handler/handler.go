@@ -10,6 +10,8 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/prometheus/client_golang/prometheus"
+
 	"example.com/qshield/internal/protocol/fault"
 	"example.com/qshield/mongoquery/errcode"
 	"example.com/qshield/mongoquery/value"
@@ -25,6 +27,7 @@ type Config struct {
 	// Warnings are shown by shells when they connect.
 	Warnings       []string
 	MaxConnections int
+	Metrics        prometheus.Registerer // may be nil
 	// Stopping ends when the server begins to shut down.
 	Stopping context.Context
 }
@@ -34,6 +37,7 @@ type Handler struct {
 	config   Config
 	commands map[string]command
 	started  time.Time
+	meter    meter
 	// process identifies this run of the proxy to drivers that monitor it.
 	process [12]byte
 
@@ -44,6 +48,7 @@ type Handler struct {
 func New(config Config) *Handler {
 	h := &Handler{config: config, commands: commandTable(), started: time.Now()}
 	_, _ = rand.Read(h.process[:]) // It never fails.
+	h.register(config.Metrics)
 	return h
 }
 
