@@ -91,6 +91,8 @@ func (f folder) savePublicKey(keys *owner.Keys) error {
 type settings struct {
 	// Enclave is the approved enclave.
 	Enclave *attest.Expectation `json:",omitempty"`
+	// Retired lists the generations that full rotations have replaced.
+	Retired [][16]byte `json:",omitempty"`
 	// Remote is set if the host runs elsewhere, and Backend if a local one uses MongoDB.
 	Remote  remote `json:",omitzero"`
 	Backend string `json:",omitempty"`

@@ -3,6 +3,7 @@ package main
 import (
 	"context"
 	"errors"
+	"slices"
 
 	"github.com/spf13/cobra"
 
@@ -41,7 +42,20 @@ type session struct {
 	hangUp   func() error
 }
 
-func (s *session) close() error { return errors.Join(s.Close(), s.hangUp()) }
+func (s *session) close() error { return errors.Join(s.saveRetired(), s.Close(), s.hangUp()) }
+
+// saveRetired starts from the file, since flags may have changed the session's own settings.
+func (s *session) saveRetired() error {
+	if slices.Equal(s.Retired, s.settings.Retired) {
+		return nil
+	}
+	saved, err := s.dir.settings()
+	if err != nil {
+		return err
+	}
+	saved.Retired = s.Retired
+	return s.dir.saveSettings(saved)
+}
 
 // connect reaches the remote host if there is one, else the one that runs in the folder. If none
 // runs, the command has a host of its own while it lasts.
@@ -66,6 +80,7 @@ func (o ownerOptions) connect(ctx context.Context) (*session, error) {
 		return nil, err
 	}
 	s.Owner = owner.New(keys, host, memory, o.dir.credentials())
+	s.Retired = slices.Clone(s.settings.Retired)
 	if private {
 		if _, err := provisionLocal(ctx, s.Owner); err != nil {
 			return nil, errors.Join(err, s.close())

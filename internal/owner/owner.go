@@ -2,8 +2,10 @@ package owner
 
 import (
 	"context"
+	"crypto/ed25519"
 	"errors"
 	"fmt"
+	"slices"
 	"sync"
 	"time"
 
@@ -25,10 +27,16 @@ const amendTries = 20
 // An Owner acts on a deployment through its host. Run is safe for concurrent use; the methods that
 // change the policy or the keys are called one at a time.
 type Owner struct {
+	// Retired lists generations whose enclaves may be compromised, and so get no command. A full
+	// rotation adds to it and an accepted restore takes from it. The caller keeps it between runs.
+	Retired [][16]byte
+
 	keys        *Keys
 	host        link.Host
 	memory      *client.Memory
 	credentials credential.Folder
+	// attested, if set, is the only enclave that a session may reach.
+	attested ed25519.PublicKey
 
 	mu      sync.Mutex
 	session *client.Session
@@ -63,24 +71,29 @@ func (o *Owner) Enclave(ctx context.Context) (*proof.Certificate, error) {
 	return certificate, err
 }
 
-func (o *Owner) open(ctx context.Context, memory *client.Memory) (*client.Session, error) {
+func (o *Owner) open(certificate *proof.Certificate, memory *client.Memory) *client.Session {
+	share, _ := o.keys.share(certificate.Deployment, nil)
+	return client.Open(o.host, memory, client.Identity{
+		User: charter.Owner, Share: share, Owner: o.keys.Public(), Deployment: certificate.Deployment, Enclave: o.attested,
+	})
+}
+
+func (o *Owner) connect(ctx context.Context) (*client.Session, error) {
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	if o.session != nil {
+		return o.session, nil
+	}
 	certificate, err := o.Enclave(ctx)
 	if err != nil {
 		return nil, err
 	}
-	share, _ := o.keys.share(certificate.Deployment, nil)
-	return client.Open(o.host, memory, client.Identity{
-		User: charter.Owner, Share: share, Owner: o.keys.Public(), Deployment: certificate.Deployment,
-	}), nil
-}
-
-func (o *Owner) connect(ctx context.Context) (session *client.Session, err error) {
-	o.mu.Lock()
-	defer o.mu.Unlock()
-	if o.session == nil {
-		o.session, err = o.open(ctx, o.memory)
+	if slices.Contains(o.Retired, certificate.Deployment) {
+		return nil, fault.Integrity(`the host answers with an enclave from before a full rotation. ` +
+			`After restoring a backup on purpose, run "qshield accept-restore"`)
 	}
-	return o.session, err
+	o.session = o.open(certificate, o.memory)
+	return o.session, nil
 }
 
 // Run runs a command, which carries its $db, with every right. It returns the verified reply, or the
@@ -160,17 +173,19 @@ func (o *Owner) propose(ctx context.Context, c *charter.Charter, previous [16]by
 // AcceptRestore makes every client accept the backend's present state, although they have seen a
 // newer one.
 func (o *Owner) AcceptRestore(ctx context.Context) error {
-	forgetful := &client.Memory{}
-	session, err := o.open(ctx, forgetful)
+	certificate, err := o.Enclave(ctx)
 	if err != nil {
 		return err
 	}
+	forgetful := &client.Memory{}
+	session := o.open(certificate, forgetful)
 	defer session.Close()
 	// The restored head does not know the eras that followed it. The clock is past them all.
 	era := max(uint64(time.Now().Unix()), o.memory.Newest().Era+1)
 	if _, err := run(ctx, session, Command("admin", charter.AcceptRestore, value.Int64(int64(era)))); err != nil {
 		return err
 	}
+	o.Retired = slices.DeleteFunc(o.Retired, func(generation [16]byte) bool { return generation == certificate.Deployment })
 	o.memory.See(forgetful.Newest())
 	return o.memory.Save()
 }

@@ -44,55 +44,61 @@ func (a Approval) claims(ctx context.Context, evidence *control.Evidence) (attes
 
 // Provision attests the host's enclave and hands it the deployment, and returns once it has a signed
 // receipt. If the backend is empty and the owner has never seen a head, it starts a deployment.
-func (o *Owner) Provision(ctx context.Context, approval Approval) (err error) {
+func (o *Owner) Provision(ctx context.Context, approval Approval) error {
+	_, err := o.certify(ctx, approval)
+	return err
+}
+
+// certify is Provision, and returns the certificate that the enclave got.
+func (o *Owner) certify(ctx context.Context, approval Approval) (certificate *proof.Certificate, err error) {
 	for try := range provisionTries {
 		select {
 		case <-time.After(time.Duration(try) * 500 * time.Millisecond):
 		case <-ctx.Done():
-			return ctx.Err()
+			return nil, ctx.Err()
 		}
-		if err = o.provision(ctx, approval); errcode.Of(err) != errcode.HostUnreachable {
+		if certificate, err = o.provision(ctx, approval); errcode.Of(err) != errcode.HostUnreachable {
 			break
 		}
 	}
 	o.closeSession()
-	return err
+	return certificate, err
 }
 
-func (o *Owner) provision(ctx context.Context, approval Approval) error {
+func (o *Owner) provision(ctx context.Context, approval Approval) (*proof.Certificate, error) {
 	challenge := control.NewChallenge()
 	response, err := control.Exchange(ctx, o.host, control.Request{Attest: challenge})
 	if err != nil {
-		return err
+		return nil, err
 	}
 	evidence := response.Evidence
 	if evidence == nil {
-		return fault.Integrity("the enclave sent no report")
+		return nil, fault.Integrity("the enclave sent no report")
 	}
 	claims, err := approval.claims(ctx, evidence)
 	if err != nil {
-		return fmt.Errorf("attestation failed: %w", err)
+		return nil, fmt.Errorf("attestation failed: %w", err)
 	}
 	if err := approval.Check(claims, attest.Binding(*challenge, evidence.SigningKey, evidence.EncryptionKey)); err != nil {
-		return err
+		return nil, err
 	}
 
 	p := control.Provision{Challenge: *challenge}
 	generation := evidence.Generation
 	if generation == nil {
 		if o.memory.Newest().Commit != 0 {
-			return control.NoData
+			return nil, control.NoData
 		}
 		first := &charter.Charter{Policy: policy.Policy{Version: 1}}
 		o.keys.newGeneration(first)
 		if p.Charter, err = signed.JSON(o.keys.signing, first); err != nil {
-			return err
+			return nil, err
 		}
 		generation = &first.Generation
 	}
 	certificate := proof.Certificate{Deployment: *generation, Key: evidence.SigningKey, Platform: claims.Platform, Measurement: claims.Measurement}
 	p.Certificate, p.DeploymentKey = certificate.Sign(o.keys.signing), *o.keys.DeploymentKey(*generation)
-	return o.send(ctx, evidence, p)
+	return &certificate, o.send(ctx, evidence, p)
 }
 
 func (o *Owner) send(ctx context.Context, evidence *control.Evidence, p control.Provision) error {

@@ -3,8 +3,10 @@ package owner
 import (
 	"context"
 	"fmt"
+	"slices"
 
 	"example.com/qshield/internal/protocol/charter"
+	"example.com/qshield/internal/protocol/fault"
 	"example.com/qshield/mongoquery/errcode"
 	"example.com/qshield/mongoquery/value"
 )
@@ -51,22 +53,31 @@ func (o *Owner) rekey(ctx context.Context, db string, target value.Value, begunO
 // deployment key, 2r+m, every share, the root key and every data key. It rewrites the credentials in
 // the owner's folder, and returns the users who have none there.
 func (o *Owner) RotateAll(ctx context.Context, approval Approval) (without []string, err error) {
-	// The new keys go only to an enclave that has just been attested, with a new identity.
-	if err := o.Provision(ctx, approval); err != nil {
+	defer func() {
+		o.closeSession()
+		o.attested = nil
+	}()
+	if _, err := o.confine(ctx, approval); err != nil {
 		return nil, err
 	}
 	// A table that is half re-encrypted would go on under a key from before the compromise.
 	if err := o.rekeyAll(ctx, true); err != nil {
 		return nil, err
 	}
-	_, err = o.amend(ctx, func(c *charter.Charter) error {
+	next, err := o.amend(ctx, func(c *charter.Charter) error {
+		c.Former = append(c.Former, c.Generation)
 		o.keys.newGeneration(c)
 		return nil
 	})
 	if err != nil {
 		return nil, err
 	}
-	if err = o.Provision(ctx, approval); err == nil {
+	generation, err := o.confine(ctx, approval)
+	if err == nil && generation != next.Generation {
+		err = fault.Integrity("the host shows the head from before the rotation")
+	}
+	if err == nil {
+		o.retire(next.Former)
 		without, err = o.Reissue(ctx)
 	}
 	if err == nil {
@@ -76,4 +87,23 @@ func (o *Owner) RotateAll(ctx context.Context, approval Approval) (without []str
 		return nil, incomplete(err)
 	}
 	return without, nil
+}
+
+// confine gives the enclave a new identity, and confines later commands to it: a stolen one still has
+// a valid certificate, and would be sent the new keys. It returns the generation that was certified.
+func (o *Owner) confine(ctx context.Context, approval Approval) ([16]byte, error) {
+	certificate, err := o.certify(ctx, approval)
+	if err != nil {
+		return [16]byte{}, err
+	}
+	o.attested = certificate.Key
+	return certificate.Deployment, nil
+}
+
+func (o *Owner) retire(generations [][16]byte) {
+	for _, generation := range generations {
+		if !slices.Contains(o.Retired, generation) {
+			o.Retired = append(o.Retired, generation)
+		}
+	}
 }

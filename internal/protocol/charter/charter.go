@@ -17,6 +17,8 @@ type Charter struct {
 	Policy policy.Policy
 	// Generation determines the deployment key and 2r+m. Only a full rotation changes it.
 	Generation [16]byte
+	// Former lists the generations that full rotations have left behind.
+	Former [][16]byte `json:",omitempty"`
 	// RootSalt determines the root key.
 	RootSalt []byte
 	Share    share.Enclave

@@ -87,6 +87,9 @@ func (s *Session) handshake(ctx context.Context) (*channel, error) {
 	if err != nil {
 		return nil, err
 	}
+	if only := s.identity.Enclave; only != nil && !only.Equal(certificate.Key) {
+		return nil, fault.Integrity("the host answers with another enclave than the one that was just attested")
+	}
 	if certificate.Deployment != s.identity.Deployment {
 		// This code makes a driver drop its connections, so that it logs in with the file as it is now.
 		return nil, errcode.New(errcode.ShutdownInProgress,

@@ -27,6 +27,8 @@ type Identity struct {
 	Share      share.User
 	Owner      ed25519.PublicKey
 	Deployment [16]byte
+	// Enclave, if set, is the one signing key to accept among those that the owner has certified.
+	Enclave ed25519.PublicKey
 }
 
 // A Session runs one user's commands, any number at a time.
