@@ -53,6 +53,3 @@ func ParsePipelineUpdate(stages value.Array, scope *Scope) (PipelineUpdate, erro
 func ParseSortOrder(spec value.Doc, scope *Scope) (*SortOrder, error) {
 	return order.Parse(spec, scope.Collator)
 }
-
-// StageNames lists the supported stages, sorted.
-func StageNames() []string { return stage.Names() }

@@ -93,17 +93,20 @@ type latitude struct {
 	numberTypes bool
 }
 
-// same also allows for rounding in doubles, which depends on the order of terms.
+// same also allows for rounding in doubles, which depends on the order of terms, and for the spare
+// bits of a NaN.
 func (l latitude) same(a, b value.Value) bool {
 	switch {
 	case a == b || l.numberTypes && a.IsNumber() && value.Equal(a, b, nil):
 		return true
 	case a.Type() != b.Type():
 		return false
+	case a.IsNaN():
+		return b.IsNaN()
 	case a.Type() == value.TypeDouble:
 		x, y := a.Double(), b.Double()
 		// Equal doubles with other bytes are zeros of opposite signs.
-		return math.IsNaN(x) && math.IsNaN(y) || x != y && math.Abs(x-y) <= 1e-12*(1+min(math.Abs(x), math.Abs(y)))
+		return x != y && math.Abs(x-y) <= 1e-12*(1+min(math.Abs(x), math.Abs(y)))
 	case a.Type() == value.TypeArray:
 		return slices.EqualFunc(a.Array().Values(), b.Array().Values(), l.same)
 	case a.Type() == value.TypeDoc:

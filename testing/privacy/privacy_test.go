@@ -10,14 +10,17 @@
 package privacy
 
 import (
+	"bytes"
 	"flag"
 	"fmt"
 	"os"
+	"regexp"
 	"strings"
 	"testing"
 
 	"example.com/qshield/internal/extjson"
 	"example.com/qshield/internal/testenv"
+	"example.com/qshield/mongoquery"
 	"example.com/qshield/mongoquery/value"
 	"example.com/qshield/testing/internal/harness"
 	"example.com/qshield/testing/internal/workload"
@@ -43,18 +46,35 @@ type twins struct {
 }
 
 func TestHiddenDataChangesNoReply(t *testing.T) {
-	rules, err := os.ReadFile("testdata/commands.txt")
-	testenv.Must(t, err)
 	servers := [2]*server{startServer(t), startServer(t)}
 	for seed := *firstSeed; seed < *firstSeed+*seeds; seed++ {
 		name := fmt.Sprint("seed", seed)
 		t.Run(name, func(t *testing.T) {
-			tw := &twins{t: t, commands: workload.New(t, seed, strings.ReplaceAll(string(rules), "DATABASE", name))}
+			tw := &twins{t: t, commands: newCommands(t, seed, name)}
 			for i, s := range servers {
 				tw.worlds[i] = s.newWorld(t, name, seed, i == 1)
 			}
 			tw.run()
 		})
+	}
+}
+
+func newCommands(t *testing.T, seed uint64, database string) *workload.Generator {
+	rules, err := os.ReadFile("testdata/commands.txt")
+	testenv.Must(t, err)
+	return workload.New(t, seed, strings.ReplaceAll(string(rules), "DATABASE", database))
+}
+
+// A new stage must join the grammar, and so the comparison.
+func TestCommandsUseEveryStage(t *testing.T) {
+	sent := bytes.NewBufferString(`$changeStream $currentOp`) // Each world sends these itself.
+	for g, i := newCommands(t, 0, "db"), 0; i < 2000; i++ {
+		sent.Write(g.Doc("<command>"))
+	}
+	for _, stage := range mongoquery.Supported().Stages {
+		if !regexp.MustCompile(regexp.QuoteMeta(stage) + `\b`).Match(sent.Bytes()) {
+			t.Errorf("no command has the stage %s", stage)
+		}
 	}
 }
 
@@ -69,7 +89,7 @@ func (tw *twins) run() {
 		}
 		tw.changeHidden("<id>")
 		tw.transact()
-		tw.compare("listing databases", (*world).listDatabases)
+		tw.compare("listing databases and operations", (*world).list)
 		for _, reply := range tw.compare("polling change streams", (*world).poll) {
 			tw.events += len(harness.Batch(reply))
 		}

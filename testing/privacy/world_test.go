@@ -110,8 +110,11 @@ func (w *world) changeHidden(from string) {
 	w.admin.Must(w.hidden.Doc(`{update: "c", updates: [` + fields + ", " + rows + "]}"))
 }
 
-func (w *world) listDatabases() []value.Doc {
-	return w.userOnAdmin.Drain(extjson.Doc(`{"listDatabases": 1}`))
+func (w *world) list() []value.Doc {
+	return []value.Doc{
+		w.userOnAdmin.Must(extjson.Doc(`{"listDatabases": 1}`)),
+		w.userOnAdmin.Must(extjson.Doc(`{"aggregate": 1, "pipeline": [{"$currentOp": {}}, {"$project": {"ns": 1}}], "cursor": {}}`)),
+	}
 }
 
 func (w *world) watch() (replies []value.Doc) {

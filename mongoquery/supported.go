@@ -1,0 +1,20 @@
+package mongoquery
+
+import (
+	"example.com/qshield/mongoquery/internal/accum"
+	"example.com/qshield/mongoquery/internal/expr"
+	"example.com/qshield/mongoquery/internal/match"
+	"example.com/qshield/mongoquery/internal/stage"
+	"example.com/qshield/mongoquery/internal/update"
+	"example.com/qshield/mongoquery/internal/window"
+)
+
+// A Vocabulary holds the sorted names of each kind of operator.
+type Vocabulary struct {
+	Queries, Updates, Stages, Expressions, Accumulators, Windows []string
+}
+
+// Supported lists the language, from the tables that the parsers use.
+func Supported() Vocabulary {
+	return Vocabulary{match.Operators(), update.Operators(), stage.Names(), expr.Operators(), accum.Operators(), window.Operators()}
+}
