@@ -27,6 +27,8 @@ type catalog struct {
 
 	user *policy.User
 	plan mongoquery.Plan
+	// pipeline is the query that was opened on the catalog, if any.
+	pipeline *mongoquery.Pipeline
 	// grouped is the collection, if any, for which the query keeps to the smallest group size.
 	grouped database.Namespace
 	// output takes $out and $merge, and events serves $changeStream. They are nil in other queries.

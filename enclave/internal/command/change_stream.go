@@ -140,6 +140,8 @@ func (s *changeStream) resume(c *call) error {
 
 func (*changeStream) suspend() {}
 
+func (*changeStream) held() int64 { return 0 }
+
 // Close has nothing to let go of.
 func (*changeStream) Close() {}
 

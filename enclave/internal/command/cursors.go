@@ -3,6 +3,7 @@ package command
 import (
 	"time"
 
+	"example.com/qshield/enclave/internal/command/allowance"
 	"example.com/qshield/enclave/internal/command/argument"
 	"example.com/qshield/enclave/internal/command/cursor"
 	"example.com/qshield/enclave/internal/command/history"
@@ -29,6 +30,18 @@ type openCursor struct {
 	timeLeft time.Duration
 	// snapshotTime is the atClusterTime of a snapshot read.
 	snapshotTime value.Value
+	// charge covers what the results hold, and the command, of which they keep parts.
+	charge      allowance.Charge
+	commandSize int64
+}
+
+// weigh refuses a cursor that holds more than its user may keep between requests.
+func (o *openCursor) weigh() error { return o.charge.Set(o.commandSize + o.held()) }
+
+// Close ends the results, and their charge.
+func (o *openCursor) Close() {
+	o.charge.Release()
+	o.results.Close()
 }
 
 // results are the documents behind a cursor.
@@ -38,6 +51,8 @@ type results interface {
 	suspend()
 	// next returns a batch, and whether it is the last. It may add fields to the reply's cursor.
 	next(c *call, size int64, fields *value.Builder) (batch value.Array, last bool, err error)
+	// held returns about how many bytes stay in memory between batches.
+	held() int64
 	Close()
 }
 
@@ -86,6 +101,13 @@ func (r *queryResults) next(_ *call, size int64, _ *value.Builder) (value.Array,
 	return r.Next(size)
 }
 
+func (r *queryResults) held() int64 {
+	if r.pipeline == nil {
+		return int64(r.Held())
+	}
+	return int64(r.Held()) + r.pipeline.Held()
+}
+
 // Close ends the stream, and then the state that it read.
 func (r *queryResults) Close() {
 	r.stream.Close()
@@ -112,12 +134,7 @@ func (c *call) replyWithCursor(r results, first firstBatch) error {
 	var fields value.Builder
 	batch, last, err := r.next(c, size, &fields)
 	if last = last || first.single; err == nil && !last {
-		r.suspend()
-		state := &openCursor{results: r, rights: c.request.User, transaction: c.transaction, timeLeft: c.MaxTime, snapshotTime: c.snapshotTime()}
-		state.spend(time.Since(started))
-		entry := &cursorEntry{Owner: cursor.Owner(c.operation.Owner), Namespace: first.namespace, Patient: first.patient, State: state}
-		err = c.engine.cursors.Add(entry)
-		c.result.Cursor = entry.ID
+		err = c.keepCursor(r, first, time.Since(started))
 	}
 	if err != nil || last {
 		r.Close()
@@ -127,6 +144,26 @@ func (c *call) replyWithCursor(r results, first firstBatch) error {
 	}
 	fields.Add("atClusterTime", c.snapshotTime())
 	c.addBatch(&fields, "firstBatch", batch, first.namespace, last)
+	return nil
+}
+
+// keepCursor suspends the results and registers them. If it fails, they remain the caller's to close.
+func (c *call) keepCursor(r results, first firstBatch, elapsed time.Duration) error {
+	r.suspend()
+	state := &openCursor{
+		results: r, rights: c.request.User, transaction: c.transaction, timeLeft: c.MaxTime, snapshotTime: c.snapshotTime(),
+		charge: c.engine.held.Open(c.user.Name), commandSize: int64(len(c.request.Command)),
+	}
+	state.spend(elapsed)
+	if err := state.weigh(); err != nil {
+		return err
+	}
+	entry := &cursorEntry{Owner: cursor.Owner(c.operation.Owner), Namespace: first.namespace, Patient: first.patient, State: state}
+	if err := c.engine.cursors.Add(entry); err != nil {
+		state.charge.Release()
+		return err
+	}
+	c.result.Cursor = entry.ID
 	return nil
 }
 

@@ -5,7 +5,8 @@
 // which also carries its change events and the record that makes a retry harmless.
 //
 // Between requests the [Engine] holds cursors, open transactions and the snapshots of snapshot
-// reads. All are suspended, so they hold no key, and all are bounded in number and in time.
+// reads. All are suspended, so they hold no key, and all are bounded in number and in time,
+// and the first two in size.
 //
 // Grants on documents are enforced by package database. Grants on plans, which are operator sets and
 // smallest group sizes, are enforced here, in catalog.go.
@@ -16,6 +17,7 @@ import (
 	"sync"
 	"time"
 
+	"example.com/qshield/enclave/internal/command/allowance"
 	"example.com/qshield/enclave/internal/command/cursor"
 	"example.com/qshield/enclave/internal/command/history"
 	"example.com/qshield/enclave/internal/command/operation"
@@ -31,7 +33,10 @@ import (
 type Limits struct {
 	// QueryMemory is the bytes that one query may hold before it spills. mongod's 100 MB is for
 	// each stage.
-	QueryMemory  int64
+	QueryMemory int64
+	// HeldMemory is the bytes that one user's cursors and transactions may keep between requests. It
+	// counts as twice QueryMemory if it is less.
+	HeldMemory   int64
 	Cursors      cursor.Limits
 	Transactions session.Limits
 	// Snapshots counts the states that snapshot reads can return to, and SnapshotLife is for how long.
@@ -46,6 +51,7 @@ type Limits struct {
 func DefaultLimits() Limits {
 	return Limits{
 		QueryMemory:  512 << 20,
+		HeldMemory:   1 << 30,
 		Cursors:      cursor.Limits{Total: 10_000, PerUser: 1000, Idle: 10 * time.Minute, PatientIdle: 24 * time.Hour},
 		Transactions: session.Limits{Lifetime: time.Minute, Open: 1000, OpenPerUser: 250, Remembered: 100_000},
 		Snapshots:    1000, SnapshotLife: 5 * time.Minute,
@@ -91,6 +97,7 @@ type Engine struct {
 	commands map[string]*command
 
 	running      operation.List
+	held         *allowance.Ledger
 	cursors      *cursor.Registry[*openCursor]
 	transactions *session.Table
 	snapshots    *session.Snapshots
@@ -106,11 +113,12 @@ type Engine struct {
 func NewEngine(s *store.Store, limits Limits) *Engine {
 	e := &Engine{
 		store: s, limits: limits, commands: commandTable(),
+		held:      allowance.NewLedger(max(limits.HeldMemory, 2*limits.QueryMemory)),
 		cursors:   cursor.NewRegistry[*openCursor](limits.Cursors),
 		snapshots: session.NewSnapshots(limits.Snapshots, limits.SnapshotLife),
 		history:   history.Log{Keep: limits.HistoryLife, MaxBytes: limits.HistoryBytes},
 	}
-	e.transactions = session.NewTable(limits.Transactions, func(ended *session.Transaction) {
+	e.transactions = session.NewTable(limits.Transactions, e.held, func(ended *session.Transaction) {
 		e.cursors.Kill(func(c *cursorEntry) bool { return c.State.transaction == ended })
 	})
 	var ctx context.Context

@@ -75,6 +75,9 @@ func (c *call) nextBatch(entry *cursorEntry) error {
 	}
 	var fields value.Builder
 	batch, last, err := state.next(c, cmp.Or(argument.Int(c.arg("batchSize")), cursor.Unbounded), &fields)
+	if err == nil && !last {
+		err = state.weigh()
+	}
 	if err != nil {
 		return err
 	}

@@ -71,6 +71,7 @@ func (c *call) openQuery(k *catalog, query func(*call, *catalog) (*mongoquery.Pi
 	if err != nil {
 		return nil, err
 	}
+	k.pipeline = pipeline
 	return pipeline.Open(k)
 }
 

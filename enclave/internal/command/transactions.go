@@ -52,7 +52,9 @@ func (c *call) runStatement(cmd *command) error {
 		return err
 	}
 	c.transaction = txn
-	err = cmd.run(c)
+	if err = cmd.run(c); err == nil {
+		err = txn.Weigh()
+	}
 	succeeded = err == nil && !c.refusedWrite
 	return err
 }

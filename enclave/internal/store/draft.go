@@ -22,6 +22,9 @@ func (s *Snapshot) Draft() *Draft {
 	return &Draft{Tx: Tx{View: View{state: s.state, store: s.store, ctx: s.ctx, keys: s.keys}, private: true}, snapshot: s}
 }
 
+// Held returns about how many bytes the writes take, while the draft is not suspended.
+func (d *Draft) Held() int { return d.buffer.size }
+
 // Suspend seals the writes and wipes the keys.
 func (d *Draft) Suspend() {
 	if d.keys != nil {

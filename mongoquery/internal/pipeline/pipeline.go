@@ -50,6 +50,8 @@ type Pipeline struct {
 	prepared   bool
 	// origin is kept for a Crew.
 	origin *origin
+	// budget is that of the latest run.
+	budget *spill.Budget
 }
 
 func newPipeline(o Options, stages []stage.Stage) *Pipeline {
@@ -94,5 +96,9 @@ func (p *Pipeline) start(catalog Catalog) (*run, error) {
 		scratch = catalog.Scratch
 	}
 	r.budget = spill.NewBudget(cmp.Or(o.Memory, defaultMemory), scratch, r.interrupt)
+	p.budget = &r.budget
 	return r, nil
 }
+
+// Held returns the bytes that the operators of an opened pipeline hold.
+func (p *Pipeline) Held() int64 { return p.budget.Used() }

@@ -37,6 +37,9 @@ func NewBudget(limit int64, scratch func() Scratch, interrupt func() error) Budg
 // Limit returns the size of the budget.
 func (b *Budget) Limit() int64 { return b.limit }
 
+// Used returns what the operators hold.
+func (b *Budget) Used() int64 { return b.used }
+
 // CanSpill reports whether the query may use its scratch store.
 func (b *Budget) CanSpill() bool { return b.scratch != nil }
 

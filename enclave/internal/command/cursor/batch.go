@@ -46,6 +46,9 @@ type Batcher struct {
 	held value.Doc
 }
 
+// Held returns the size of the document, if any, that waits for the next batch.
+func (b *Batcher) Held() int { return len(b.held) }
+
 // Next returns up to size documents, and whether the Stream has ended. Like mongod it does not read
 // ahead, so the last batch may be empty.
 func (b *Batcher) Next(size int64) (batch value.Array, ended bool, err error) {

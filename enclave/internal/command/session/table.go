@@ -6,6 +6,7 @@ import (
 	"sync"
 	"time"
 
+	"example.com/qshield/enclave/internal/command/allowance"
 	"example.com/qshield/mongoquery/errcode"
 )
 
@@ -22,6 +23,7 @@ type Limits struct {
 // A Table holds each session's latest transaction. It is safe for concurrent use.
 type Table struct {
 	limits Limits
+	held   *allowance.Ledger
 	// ended is told of each transaction that ends, before its draft is closed.
 	ended func(*Transaction)
 	seed  maphash.Seed
@@ -35,9 +37,9 @@ type Table struct {
 }
 
 // NewTable returns an empty Table, which calls ended as each transaction ends.
-func NewTable(limits Limits, ended func(*Transaction)) *Table {
+func NewTable(limits Limits, held *allowance.Ledger, ended func(*Transaction)) *Table {
 	return &Table{
-		limits: limits, ended: ended, seed: maphash.MakeSeed(),
+		limits: limits, held: held, ended: ended, seed: maphash.MakeSeed(),
 		latest: map[Key]*Transaction{}, perUser: map[string]int{}, claims: map[uint64]*Transaction{},
 	}
 }
@@ -74,7 +76,7 @@ func (t *Table) Start(key Key, number int64) (*Transaction, error) {
 		return nil, errcode.New(errcode.TooManyLogicalSessions,
 			"too many transactions (at most %d open for a user and %d in all); commit or abort some", t.limits.OpenPerUser, t.limits.Open)
 	}
-	txn := &Transaction{Key: key, number: number, table: t, started: time.Now(), turn: make(chan struct{}, 1)}
+	txn := &Transaction{Key: key, number: number, table: t, started: time.Now(), turn: make(chan struct{}, 1), charge: t.held.Open(key.User)}
 	txn.turn <- struct{}{}
 	t.latest[key] = txn
 	t.open++

@@ -5,6 +5,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"example.com/qshield/enclave/internal/command/allowance"
 	"example.com/qshield/enclave/internal/command/history"
 	"example.com/qshield/enclave/internal/store"
 	"example.com/qshield/mongoquery/errcode"
@@ -42,6 +43,7 @@ type Transaction struct {
 	sealedRuns [][]byte
 	runBytes   int
 	claims     []uint64
+	charge     allowance.Charge
 }
 
 // Begin gives a new transaction its snapshot, which it takes over.
@@ -95,11 +97,15 @@ func (t *Transaction) end(state State) {
 	t.State = state
 	t.table.ended(t)
 	t.table.release(t)
+	t.charge.Release()
 	if t.Draft != nil {
 		t.Draft.Close()
 	}
 	t.Draft, t.Rights, t.sealedRuns, t.claims = nil, nil, nil, nil
 }
+
+// Weigh refuses a transaction that holds more than its user may keep between requests.
+func (t *Transaction) Weigh() error { return t.charge.Set(int64(t.runBytes + t.Draft.Held())) }
 
 // HasWrites reports whether a commit has anything to do.
 func (t *Transaction) HasWrites() bool { return len(t.sealedRuns) > 0 }

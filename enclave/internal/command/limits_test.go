@@ -1,0 +1,45 @@
+package command
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+	"testing"
+
+	"example.com/qshield/internal/extjson"
+	"example.com/qshield/internal/protocol/link/linktest"
+	"example.com/qshield/mongoquery/errcode"
+)
+
+func TestWhatAUserKeepsBetweenRequestsIsBounded(t *testing.T) {
+	limits := DefaultLimits()
+	limits.QueryMemory, limits.HeldMemory = 1<<20, 0
+	d := newDeployment(t, linktest.NewStorage(), limits)
+	d.fill("open", 300, padded)
+	send := func(user, format string, args ...any) Result {
+		return d.send(t.Context(), user, extjson.Doc(fmt.Sprintf(format, args...)))
+	}
+	const sorted = `{"find": "open", "sort": {"pad": 1}, "batchSize": %d}`
+	for name, hold := range map[string]func(user string, i int) Result{
+		"first batch": func(user string, _ int) Result { return send(user, sorted, 1) },
+		"getMore": func(user string, _ int) Result {
+			return send(user, `{"getMore": {"$numberLong": "%d"}, "collection": "open", "batchSize": 1}`, send(user, sorted, 0).Cursor)
+		},
+		"transaction": func(user string, i int) Result {
+			return send(user, `{"insert": "open", "documents": [{"pad": %q}], "autocommit": false, "startTransaction": true, %s}`,
+				strings.Repeat("x", 150_000), inSession(i, 1))
+		},
+	} {
+		held := 0
+		for held < 20 && codeOf(hold("reader", held).Reply) == 0 {
+			held++
+		}
+		got := []errcode.Code{codeOf(hold("reader", 21).Reply), codeOf(hold("clerk", 0).Reply)}
+		d.engine.Revoke("reader")
+		got = append(got, codeOf(hold("reader", 22).Reply))
+		if held < 2 || !slices.Equal(got, []errcode.Code{errcode.ExceededMemoryLimit, 0, 0}) {
+			t.Errorf("%s: after %d, got codes %v", name, held, got)
+		}
+		d.engine.Revoke("reader")
+	}
+}
