@@ -4,6 +4,10 @@
 // It shows a proof that the proxy has verified, and checks no signature itself. For that, save
 // db.runCommand({getLastProof: 1}) and give it to "qshield verify".
 
+// mongosh starts with queries of its own, which could end after a script's and leave their proof as
+// the latest. This waits for them, and prints nothing.
+show("nonGenuineMongoDBCheck");
+
 Object.getPrototypeOf(db).lastProof = function () {
   // Names and literals come from users, so nothing in them may act on the terminal.
   const plain = (text) =>

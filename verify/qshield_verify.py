@@ -59,7 +59,7 @@ class Statement:
     platform: str
     measurement: bytes
     deployment: bytes
-    user: str
+    user: str  # only a claim if policy is 0: the enclave accepted no share
     token: bytes
     command: bytes
     plan: bytes
@@ -311,8 +311,9 @@ def main() -> None:
         statement = Verifier(owner, args.platform).reply(args.reply.read_bytes())
     except (ProofError, OSError) as error:
         sys.exit(f"not verified: {error}")
+    role = "user" if statement.policy else "refused a claim to be"
     print(
-        f"verified: user {statement.user!r}, commit {statement.head.commit},",
+        f"verified: {role} {statement.user!r}, commit {statement.head.commit},",
         f"era {statement.head.era}, platform {statement.platform!r}",
     )
 

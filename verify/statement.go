@@ -17,8 +17,10 @@ type Statement struct {
 	// earlier generations still verify.
 	Deployment [16]byte
 
-	// User is who asked, and Token identifies the request.
-	User  string
+	// User is who asked. If Policy is zero, the enclave refused the request without accepting a share,
+	// and anyone could have given that name.
+	User string
+	// Token identifies the request.
 	Token [24]byte
 	// Command, Plan and Result are SHA-256 hashes.
 	Command, Plan, Result [32]byte

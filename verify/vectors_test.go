@@ -155,6 +155,11 @@ func makeVectors(t testing.TB) map[string]vector {
 	add("ok", "refusal", "A refusal before any operator ran is genuine too.", vector{Says: &says{"alice", 7, []string{"unlock"}}, Reply: hexBytes(drafted(func(d *draft) {
 		d.Trace, d.Result = proof.NewTrace(mongoquery.Plan{}, 4), extjson.Doc(`{"ok": 0.0, "errmsg": "refused", "code": 13}`)
 	}))})
+	add("ok", "claimed-user", "No share was accepted, so the policy is 0 and the user is only a claim.", vector{
+		Says: &says{"alice", 0, []string{"unlock"}}, Reply: hexBytes(drafted(func(d *draft) {
+			d.Trace, d.Outcome, d.Result = proof.NewTrace(mongoquery.Plan{}, 4), proof.Outcome{Last: true}, extjson.Doc(`{"ok": 0.0, "code": 13}`)
+		})),
+	})
 	add("ok", "every-type", "The reply has a top-level field of each BSON type.", vector{Says: join, Reply: hexBytes(drafted(func(d *draft) {
 		d.Result = extjson.Doc(`{"a": 1.5, "b": "s", "c": {}, "d": [], "e": {"$binary": {"base64": "AA==", "subType": "00"}}, "f": {"$undefined": true},
 			"g": {"$oid": "000000000000000000000001"}, "h": true, "i": {"$date": {"$numberLong": "1"}}, "j": null,

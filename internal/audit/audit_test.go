@@ -59,6 +59,7 @@ func TestSavedReplies(t *testing.T) {
 		{"the platform", reply, nil, simulationNote},
 		{"workers", vector(t, "ok-parts", "reply"), nil, "ran part 1 of scan 0"},
 		{"a refusal", vector(t, "ok-refusal", "reply"), nil, "which is a refusal"},
+		{"a refused share", vector(t, "ok-claimed-user", "reply"), nil, "Claimed user  alice"},
 		{"canonical JSON", []byte("\ufeff" + extjson.Format(reply) + "\r\n"), nil, whole},
 		{"relaxed JSON", relaxed, nil, whole},
 		{"JavaScript's numbers", replaced(`"ok":1.0`, `"ok":1`), nil, whole},
@@ -112,6 +113,7 @@ func reportLog(t *testing.T, a Auditor, file []byte, link string) string {
 
 func TestLogs(t *testing.T) {
 	good, links := logOf(t, "ok-reply", "ok-refusal")
+	claimed, _ := logOf(t, "ok-claimed-user")
 	forged, _ := logOf(t, "ok-reply", "signature-user")
 	for _, c := range []struct {
 		name       string
@@ -120,6 +122,7 @@ func TestLogs(t *testing.T) {
 	}{
 		{"a query", good, "", `"alice"  era 0 commit 7  simulated  source "shop.orders", select, source "shop.people", join`},
 		{"a refusal", good, "", "simulated  refused\nVerified: the chain and its proofs, 2 in all.\nLast link: " + links[1]},
+		{"a refused share", claimed, "", "only a claim"},
 		{"an earlier link", good, links[0], "Verified"},
 		{"the last link", good, strings.ToUpper(links[1]), "Verified"},
 		{"a cut", good[:len(good)-1], "", "ends in part of a record"},

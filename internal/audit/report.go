@@ -15,7 +15,7 @@ import (
 // description gives all of a statement that a person would ask about.
 func description(s *verify.Statement) string {
 	lines := []string{
-		row("User", s.User),
+		row(role(s), s.User),
 		row("Data version", fmt.Sprintf("commit %d, era %d, boot %x", s.Head.Commit, s.Head.Era, s.Head.Boot)),
 		row("Policy", fmt.Sprintf("version %d", s.Policy)),
 		row("Platform", s.Platform),
@@ -46,6 +46,14 @@ func description(s *verify.Statement) string {
 	return strings.Join(lines, "\n")
 }
 
+// role tells a user from a name that anyone could have given, in a request whose share was refused.
+func role(s *verify.Statement) string {
+	if s.Policy == 0 {
+		return "Claimed user"
+	}
+	return "User"
+}
+
 func row(label, text string) string { return fmt.Sprintf("%-13s %s", label, printable(text)) }
 
 // summary gives a statement in one line, without the literals of its query.
@@ -59,7 +67,9 @@ func summary(s *verify.Statement) string {
 		}
 		operators = append(operators, operator)
 	}
-	if operators == nil {
+	if s.Policy == 0 {
+		operators = []string{"refused, and the name is only a claim"}
+	} else if operators == nil {
 		operators = []string{"refused"}
 	}
 	return printable(fmt.Sprintf("%q  era %d commit %d  %s  %s", s.User, s.Head.Era, s.Head.Commit, s.Platform, strings.Join(operators, ", ")))
@@ -67,7 +77,7 @@ func summary(s *verify.Statement) string {
 
 // graph gives a statement in Graphviz's language.
 func graph(s *verify.Statement) string {
-	title := label("User "+s.User, fmt.Sprintf("commit %d, era %d, platform %s", s.Head.Commit, s.Head.Era, s.Platform))
+	title := label(role(s)+" "+s.User, fmt.Sprintf("commit %d, era %d, platform %s", s.Head.Commit, s.Head.Era, s.Platform))
 	lines := []string{"digraph proof {", "  label=" + title + ";", "  node [shape=box];"}
 	for id, state := range s.Trace {
 		lines = append(lines, fmt.Sprintf("  s%d [label=%s];", id, label(state.Operator, parameters(state))))
