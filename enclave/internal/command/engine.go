@@ -53,7 +53,7 @@ func DefaultLimits() Limits {
 		QueryMemory:  512 << 20,
 		HeldMemory:   1 << 30,
 		Cursors:      cursor.Limits{Total: 10_000, PerUser: 1000, Idle: 10 * time.Minute, PatientIdle: 24 * time.Hour},
-		Transactions: session.Limits{Lifetime: time.Minute, Open: 1000, OpenPerUser: 250, Remembered: 100_000},
+		Transactions: session.Limits{Lifetime: time.Minute, Open: 1000, OpenPerUser: 250, Remembered: 100_000, RememberedPerUser: 25_000},
 		Snapshots:    1000, SnapshotLife: 5 * time.Minute,
 		HistoryLife: 24 * time.Hour, HistoryBytes: 1 << 30,
 	}

@@ -5,6 +5,7 @@ import (
 	"slices"
 	"strings"
 	"testing"
+	"time"
 
 	"example.com/qshield/internal/extjson"
 	"example.com/qshield/internal/protocol/link/linktest"
@@ -41,5 +42,21 @@ func TestWhatAUserKeepsBetweenRequestsIsBounded(t *testing.T) {
 			t.Errorf("%s: after %d, got codes %v", name, held, got)
 		}
 		d.engine.Revoke("reader")
+	}
+}
+
+func TestEndedTransactionsOfOneUserLeaveRoomForOthers(t *testing.T) {
+	limits := DefaultLimits()
+	limits.Transactions.Remembered, limits.Transactions.RememberedPerUser = 2, 1
+	d := newDeployment(t, linktest.NewStorage(), limits)
+	run := func(user string, session, number int) errcode.Code {
+		defer d.engine.Revoke(user)
+		find := `{"find": "open", "autocommit": false, "startTransaction": true, ` + inSession(session, number) + `}`
+		return codeOf(d.send(t.Context(), user, extjson.Doc(find)).Reply)
+	}
+	got := []errcode.Code{run("clerk", 1, 1), run("clerk", 2, 1), run("clerk", 1, 2), run("reader", 1, 1)}
+	d.engine.expire(time.Now().Add(3 * limits.Transactions.Lifetime))
+	if got = append(got, run("clerk", 2, 1)); !slices.Equal(got, []errcode.Code{0, errcode.TooManyLogicalSessions, 0, 0, 0}) {
+		t.Errorf("got codes %v", got)
 	}
 }

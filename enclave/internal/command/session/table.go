@@ -16,8 +16,8 @@ type Limits struct {
 	Lifetime time.Duration
 	// Open and OpenPerUser count open transactions.
 	Open, OpenPerUser int
-	// Remembered counts the sessions whose latest transaction, open or ended, is known.
-	Remembered int
+	// Remembered and RememberedPerUser count the sessions whose latest transaction, open or ended, is known.
+	Remembered, RememberedPerUser int
 }
 
 // A Table holds each session's latest transaction. It is safe for concurrent use.
@@ -32,6 +32,8 @@ type Table struct {
 	latest  map[Key]*Transaction
 	open    int
 	perUser map[string]int
+	// remembered counts each user's entries in latest.
+	remembered map[string]int
 	// claims holds a hash for each document that an open transaction has written.
 	claims map[uint64]*Transaction
 }
@@ -40,7 +42,7 @@ type Table struct {
 func NewTable(limits Limits, held *allowance.Ledger, ended func(*Transaction)) *Table {
 	return &Table{
 		limits: limits, held: held, ended: ended, seed: maphash.MakeSeed(),
-		latest: map[Key]*Transaction{}, perUser: map[string]int{}, claims: map[uint64]*Transaction{},
+		latest: map[Key]*Transaction{}, perUser: map[string]int{}, remembered: map[string]int{}, claims: map[uint64]*Transaction{},
 	}
 }
 
@@ -72,9 +74,15 @@ func (t *Table) Start(key Key, number int64) (*Transaction, error) {
 	switch last := t.latest[key]; {
 	case last != nil && last.number >= number:
 		return nil, reused(number)
-	case t.open >= t.limits.Open, t.perUser[key.User] >= t.limits.OpenPerUser, last == nil && len(t.latest) >= t.limits.Remembered:
+	case t.open >= t.limits.Open, t.perUser[key.User] >= t.limits.OpenPerUser:
 		return nil, errcode.New(errcode.TooManyLogicalSessions,
 			"too many transactions (at most %d open for a user and %d in all); commit or abort some", t.limits.OpenPerUser, t.limits.Open)
+	case last == nil && (len(t.latest) >= t.limits.Remembered || t.remembered[key.User] >= t.limits.RememberedPerUser):
+		return nil, errcode.New(errcode.TooManyLogicalSessions,
+			"too many sessions have run a transaction lately (at most %d for a user and %d in all); use sessions again",
+			t.limits.RememberedPerUser, t.limits.Remembered)
+	case last == nil:
+		t.remembered[key.User]++
 	}
 	txn := &Transaction{Key: key, number: number, table: t, started: time.Now(), turn: make(chan struct{}, 1), charge: t.held.Open(key.User)}
 	txn.turn <- struct{}{}
@@ -118,6 +126,9 @@ func (t *Table) Expire(now time.Time) {
 		age := now.Sub(txn.started)
 		if age > 2*t.limits.Lifetime {
 			delete(t.latest, txn.Key)
+			if t.remembered[txn.User]--; t.remembered[txn.User] == 0 {
+				delete(t.remembered, txn.User)
+			}
 		}
 		return age > t.limits.Lifetime
 	})
