@@ -72,3 +72,12 @@ func (s *service) currentRules() (*rules, error) {
 	}
 	return current, err
 }
+
+// rights returns those of the query's user under the newest head, or nil if there are none.
+func (q *query) rights() *policy.User {
+	current, err := q.currentRules()
+	if err != nil {
+		return nil
+	}
+	return current.users[q.User]
+}

@@ -97,6 +97,14 @@ func (c *call) checkGeneric(cmd *command) error {
 	return nil
 }
 
+// checkRights keeps data that was committed after a change of rights from a request under the old ones.
+func (c *call) checkRights() error {
+	if now := c.request.Rights; now != nil && now() != c.request.User {
+		return rightsChanged()
+	}
+	return nil
+}
+
 // arg returns a field that has passed the command's Spec.
 func (c *call) arg(name string) value.Value { return c.body.Get(name) }
 

@@ -54,11 +54,20 @@ func (c *call) openCatalog() (*catalog, error) {
 	return k, nil
 }
 
-func (c *call) openSnapshot() (*store.Snapshot, error) {
+func (c *call) openSnapshot() (snapshot *store.Snapshot, err error) {
 	if c.ReadConcern.Level == argument.Snapshot {
-		return c.engine.snapshots.Read(c.ctx, c.engine.store, c.request.Keys, c.ReadConcern.At)
+		snapshot, err = c.engine.snapshots.Read(c.ctx, c.engine.store, c.request.Keys, c.ReadConcern.At)
+	} else {
+		snapshot, err = c.engine.store.Read(c.ctx, c.request.Keys)
 	}
-	return c.engine.store.Read(c.ctx, c.request.Keys)
+	if err != nil {
+		return nil, err
+	}
+	if err := c.checkRights(); err != nil {
+		snapshot.Close()
+		return nil, err
+	}
+	return snapshot, nil
 }
 
 func (c *call) newContext(head store.Stamp) mongoquery.Context {

@@ -68,6 +68,9 @@ type Request struct {
 	Plan mongoquery.Plan
 	// User is the same pointer for as long as the user's rights are the same.
 	User *policy.User
+	// Rights, if not nil, returns what User would be now. [Engine.Revoke] misses a request that has
+	// been admitted and is not yet running, so this is asked once the data to be used is fixed.
+	Rights func() *policy.User
 	// Keys may be wiped once Run returns.
 	Keys *store.Keys
 	// Now is the user's clock, for $$NOW, and Expiry the time by which data expires. Both are

@@ -6,10 +6,14 @@ import (
 	"testing"
 
 	"example.com/qshield/enclave/internal/store"
+	"example.com/qshield/internal/extjson"
 	"example.com/qshield/internal/protocol/link"
 	"example.com/qshield/internal/protocol/link/linktest"
 	"example.com/qshield/internal/protocol/secret"
+	"example.com/qshield/mongoquery"
+	"example.com/qshield/mongoquery/errcode"
 	"example.com/qshield/mongoquery/value"
+	"example.com/qshield/policy"
 )
 
 // A refusingStorage fails the next Stage with an error of the host's choice.
@@ -39,5 +43,19 @@ func TestNoErrorOfTheHostLeavesADocumentHalfWritten(t *testing.T) {
 			t.Errorf("%v: the insert got %v, and left %v", claim, refused, report)
 		}
 		d.engine.Close()
+	}
+}
+
+func TestRequestAdmittedJustBeforeARevocationReachesNoData(t *testing.T) {
+	d := deploy(t)
+	for _, text := range []string{`{"find": "open", "$db": "d"}`, `{"insert": "open", "documents": [{}], "$db": "d"}`} {
+		command := extjson.Doc(text)
+		result := d.engine.Run(t.Context(), &Request{
+			Command: command, Plan: mongoquery.Compile(command), Keys: store.NewKeys(d.rootKey),
+			User: d.users["reader"], Rights: func() *policy.User { return nil },
+		})
+		if codeOf(result.Reply) != errcode.Unauthorized {
+			t.Errorf("%s: got %v", text, result.Reply)
+		}
 	}
 }

@@ -49,6 +49,9 @@ func (c *call) commit(work func(*store.Tx, *history.Packer) error) (err error) {
 	attempt := session.Attempt{Key: c.operation.Owner, Number: c.TxnNumber, Command: c.name}
 	now := c.request.Expiry / 1000
 	c.result.Head, err = c.engine.store.Write(c.ctx, c.request.Keys, func(tx *store.Tx) error {
+		if err := c.checkRights(); err != nil {
+			return err
+		}
 		if c.Numbered {
 			if reply, err := attempt.Recall(&tx.View); reply != nil || err != nil {
 				c.reply.AddAll(reply)
