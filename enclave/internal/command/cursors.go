@@ -66,14 +66,19 @@ type queryResults struct {
 }
 
 // openResults starts a stream on a catalog of its own.
-func (c *call) openResults(open func(*catalog) (mongoquery.Stream, error)) (*queryResults, error) {
+func (c *call) openResults(open func(*catalog) (mongoquery.Stream, error)) (r *queryResults, err error) {
 	k, err := c.openCatalog()
 	if err != nil {
 		return nil, err
 	}
+	// Deferred, so that a panic that the caller survives does not pin the snapshot's pages for ever.
+	defer func() {
+		if r == nil {
+			k.Close()
+		}
+	}()
 	stream, err := open(k)
 	if err != nil {
-		k.Close()
 		return nil, err
 	}
 	return &queryResults{catalog: k, stream: stream, Batcher: cursor.Batcher{Stream: stream}}, nil
@@ -131,13 +136,15 @@ func (c *call) replyWithCursor(r results, first firstBatch) error {
 	if first.size.IsNumber() {
 		size = argument.Int(first.size)
 	}
+	defer func() {
+		if c.result.Cursor == 0 {
+			r.Close()
+		}
+	}()
 	var fields value.Builder
 	batch, last, err := r.next(c, size, &fields)
 	if last = last || first.single; err == nil && !last {
 		err = c.keepCursor(r, first, time.Since(started))
-	}
-	if err != nil || last {
-		r.Close()
 	}
 	if err != nil {
 		return err

@@ -4,6 +4,7 @@ import (
 	"context"
 	"strings"
 	"testing"
+	"testing/synctest"
 
 	"example.com/qshield/enclave/internal/store"
 	"example.com/qshield/internal/extjson"
@@ -15,6 +16,14 @@ import (
 	"example.com/qshield/mongoquery/value"
 	"example.com/qshield/policy"
 )
+
+// overFaultyStorage returns a deployment that caches nothing, and soon moves its edits to pages.
+func overFaultyStorage(t *testing.T, storage link.Storage) *deployment {
+	d := &deployment{t: t, storage: storage, limits: DefaultLimits(), users: testUsers(), rootKey: secret.NewKey()}
+	d.boot(store.New(storage, store.Deployment{Key: secret.NewKey()}, nil, store.Options{CacheBytes: 1, BufferBytes: 4 << 10}))
+	t.Cleanup(d.engine.Close)
+	return d
+}
 
 // A refusingStorage fails the next Stage with an error of the host's choice.
 type refusingStorage struct {
@@ -33,8 +42,7 @@ func (s *refusingStorage) Stage(ctx context.Context, attempt link.Attempt, pages
 func TestNoErrorOfTheHostLeavesADocumentHalfWritten(t *testing.T) {
 	for _, claim := range []error{link.ErrTooLarge, link.ErrDiskFull, link.ErrMalformed, link.ErrBusy, context.Canceled} {
 		storage := &refusingStorage{Storage: linktest.NewStorage()}
-		d := &deployment{t: t, storage: storage, limits: DefaultLimits(), users: testUsers(), rootKey: secret.NewKey()}
-		d.boot(store.New(storage, store.Deployment{Key: secret.NewKey()}, nil, store.Options{BufferBytes: 4 << 10}))
+		d := overFaultyStorage(t, storage)
 		d.fill("c", 1, numbered)
 		storage.next = claim
 		refused := d.try(`{"insert": "c", "documents": [{"_id": 1, "pad": %q}]}`, strings.Repeat("x", 8<<10))
@@ -42,7 +50,6 @@ func TestNoErrorOfTheHostLeavesADocumentHalfWritten(t *testing.T) {
 		if codeOf(refused) == 0 || !report.Get("valid").Truthy() || report.Get("nrecords") != value.Int32(1) {
 			t.Errorf("%v: the insert got %v, and left %v", claim, refused, report)
 		}
-		d.engine.Close()
 	}
 }
 
@@ -58,4 +65,38 @@ func TestRequestAdmittedJustBeforeARevocationReachesNoData(t *testing.T) {
 			t.Errorf("%s: got %v", text, result.Reply)
 		}
 	}
+}
+
+// A buggyStorage panics once so many reads have passed.
+type buggyStorage struct {
+	*linktest.Storage
+	reads int
+}
+
+func (s *buggyStorage) Pages(ctx context.Context, addresses []link.Address) ([][]byte, error) {
+	if s.reads--; s.reads == -1 {
+		panic("a bug")
+	}
+	return s.Storage.Pages(ctx, addresses)
+}
+
+func TestPanicInAQueryPinsNoPages(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		storage := &buggyStorage{Storage: linktest.NewStorage(), reads: -1}
+		d := overFaultyStorage(t, storage)
+		d.fill("c", 20, padded)
+		for reads, answered := 0, false; !answered; reads++ {
+			func() {
+				defer func() { answered = recover() == nil }()
+				storage.reads = reads
+				d.must(`{"find": "c"}`)
+			}()
+		}
+		storage.reads = -1
+		before := len(storage.Addresses())
+		d.must(`{"drop": "c"}`)
+		if synctest.Wait(); len(storage.Addresses()) >= before {
+			t.Errorf("%d pages remain of %d", len(storage.Addresses()), before)
+		}
+	})
 }
