@@ -23,6 +23,10 @@ type writing struct {
 // the first reply without running work.
 func (c *call) write(work func(*writing) error) error {
 	if txn := c.transaction; txn != nil {
+		// A commit repeats the changes that were reported, and those of system collections are not.
+		if ns, _ := c.namespace(); strings.HasPrefix(ns.Collection, "system.") {
+			return errcode.New(50791, "cannot write to the system collection %v in a transaction", ns)
+		}
 		c.result.Head = txn.Draft.Stamp()
 		return txn.Write(c.ctx, c.engine.store, c.request.Keys, c.caller(), func(db *database.DB, changes *history.Packer) error {
 			return work(&writing{db, changes, c.result.Head})
@@ -89,9 +93,6 @@ func (c *call) writeDocuments(work func(*writing, database.Namespace) error) err
 	ns, err := c.namespace()
 	if err != nil {
 		return err
-	}
-	if c.InTransaction && strings.HasPrefix(ns.Collection, "system.") {
-		return errcode.New(50791, "cannot write to the system collection %v in a transaction", ns)
 	}
 	return c.write(func(w *writing) error {
 		// mongod reports a write to a view for each statement.
