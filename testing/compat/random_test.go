@@ -16,10 +16,13 @@ var (
 
 var picksAmongEquals = regexp.MustCompile(`\$(min|max)N?\x00`)
 
+// variants keep $expr from sparse indexes, with which mongod loses the documents that lack the field.
+var variants = [4]string{1: "sparse = key: <keys>", 3: "expression = {$cond: [<condition>, true, false]}"}
+
 // runRandom compares seeded writes and queries. Odd seeds have indexes, and two seeds in eight a
 // collection of many leaves.
 func (p pair) runRandom(seed uint64) {
-	g := workload.New(p.t, seed)
+	g := workload.New(p.t, seed, variants[seed%4])
 	rows, steps := 30, 600
 	if seed%8 >= 6 {
 		rows, steps = 1500, 150

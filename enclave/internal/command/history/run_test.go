@@ -10,6 +10,7 @@ import (
 
 	"example.com/qshield/enclave/internal/database"
 	"example.com/qshield/enclave/internal/store"
+	"example.com/qshield/internal/property"
 	"example.com/qshield/mongoquery/value"
 )
 
@@ -42,7 +43,7 @@ var changes = rapid.Custom(func(t *rapid.T) database.Change {
 })
 
 func TestRunsKeepEveryChange(t *testing.T) {
-	rapid.Check(t, func(t *rapid.T) {
+	property.Check(t, func(t *rapid.T) {
 		want := rapid.SliceOfN(changes, 1, 12).Draw(t, "changes")
 		var got []database.Change
 		p := Packer{Emit: func(run Run) error {
