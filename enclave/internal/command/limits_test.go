@@ -7,6 +7,7 @@ import (
 	"testing"
 	"time"
 
+	"example.com/qshield/enclave/internal/store"
 	"example.com/qshield/internal/extjson"
 	"example.com/qshield/internal/protocol/link/linktest"
 	"example.com/qshield/mongoquery/errcode"
@@ -58,5 +59,28 @@ func TestEndedTransactionsOfOneUserLeaveRoomForOthers(t *testing.T) {
 	d.engine.expire(time.Now().Add(3 * limits.Transactions.Lifetime))
 	if got = append(got, run("clerk", 2, 1)); !slices.Equal(got, []errcode.Code{0, errcode.TooManyLogicalSessions, 0, 0, 0}) {
 		t.Errorf("got codes %v", got)
+	}
+}
+
+func TestOutputEvaluatesNothingAsTheWriterBeforeItsRightIsChecked(t *testing.T) {
+	d := deploy(t)
+	send := func(documents, output string) errcode.Code {
+		const aggregate = `{"aggregate": 1, "cursor": {}, "maxTimeMS": 10000, "pipeline": [{"$documents": %s}, %s]}`
+		return codeOf(d.send(t.Context(), "kiosk", extjson.Doc(fmt.Sprintf(aggregate, documents, output))).Reply)
+	}
+	const failsWhenOpened, failsWhenRead = `{"$rand": {}}`, `[1]`
+	for _, output := range []string{`{"$out": "open"}`, `{"$merge": "open"}`} {
+		if got := send(failsWhenRead, output); got != errcode.Unauthorized {
+			t.Errorf("%s read its input first: code %d", output, got)
+		}
+		_, err := d.engine.store.Write(t.Context(), store.NewKeys(d.rootKey), func(*store.Tx) error {
+			if got := send(failsWhenOpened, output); got != 5858203 {
+				t.Errorf("%s waited to be the writer first: code %d", output, got)
+			}
+			return nil
+		})
+		if err != nil {
+			t.Fatal(err)
+		}
 	}
 }

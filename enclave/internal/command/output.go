@@ -29,19 +29,17 @@ func (c *call) runOutput(k *catalog) (mongoquery.Stream, error) {
 	case c.ReadConcern.Level&(argument.Linearizable|argument.Snapshot) != 0:
 		return nil, errcode.New(errcode.InvalidOptions, "$out and $merge do not support that readConcern level")
 	}
-	pipeline, err := c.aggregateQuery(k)
+	// Opening can be long work, so it must not hold up other writers before the right to write is checked.
+	stream, err := c.openQuery(k, (*call).aggregateQuery)
 	if err != nil {
 		return nil, err
 	}
+	defer stream.Close()
 	var refusal error
 	err = c.write(func(w *writing) error {
 		k.output = &output{writing: w, bypassValidator: c.arg("bypassDocumentValidation").Truthy()}
-		stream, err := pipeline.Open(k)
-		if err != nil {
-			return err
-		}
-		defer stream.Close()
-		if _, err = stream.Next(); k.output.merged && isRefusal(err) {
+		_, err := stream.Next()
+		if k.output.merged && isRefusal(err) {
 			refusal, err = err, nil
 		}
 		return err
