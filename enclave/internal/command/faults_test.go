@@ -67,22 +67,23 @@ func TestRequestAdmittedJustBeforeARevocationReachesNoData(t *testing.T) {
 	}
 }
 
-// A buggyStorage panics once so many reads have passed.
+// A buggyStorage fails one read once so many have passed.
 type buggyStorage struct {
 	*linktest.Storage
 	reads int
+	fail  func() error
 }
 
 func (s *buggyStorage) Pages(ctx context.Context, addresses []link.Address) ([][]byte, error) {
 	if s.reads--; s.reads == -1 {
-		panic("a bug")
+		return nil, s.fail()
 	}
 	return s.Storage.Pages(ctx, addresses)
 }
 
 func TestPanicInAQueryPinsNoPages(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		storage := &buggyStorage{Storage: linktest.NewStorage(), reads: -1}
+		storage := &buggyStorage{Storage: linktest.NewStorage(), reads: -1, fail: func() error { panic("a bug") }}
 		d := overFaultyStorage(t, storage)
 		d.fill("c", 20, padded)
 		for reads, answered := 0, false; !answered; reads++ {
@@ -99,4 +100,20 @@ func TestPanicInAQueryPinsNoPages(t *testing.T) {
 			t.Errorf("%d pages remain of %d", len(storage.Addresses()), before)
 		}
 	})
+}
+
+func TestOutageDuringACheckIsNotDamage(t *testing.T) {
+	storage := &buggyStorage{Storage: linktest.NewStorage(), reads: -1, fail: func() error { return link.ErrUnavailable }}
+	d := overFaultyStorage(t, storage)
+	d.fill("c", 20, padded)
+	for reads := 0; ; reads++ {
+		storage.reads = reads
+		reply := d.try(`{"validate": "c"}`)
+		if storage.reads >= 0 && reply.Get("valid").Truthy() {
+			return
+		}
+		if codeOf(reply) != errcode.HostUnreachable {
+			t.Fatalf("read %d failed, and the check said %v", reads, reply)
+		}
+	}
 }

@@ -9,6 +9,7 @@ import (
 	"example.com/qshield/enclave/internal/database/catalog"
 	"example.com/qshield/enclave/internal/database/guard"
 	"example.com/qshield/mongoquery"
+	"example.com/qshield/mongoquery/errcode"
 	"example.com/qshield/mongoquery/value"
 )
 
@@ -66,17 +67,28 @@ func (c *Collection) Check() (Report, error) {
 	k := &checker{Collection: c}
 	if err := cmp.Or(c.db.view.Check(c.entry.Table), k.checkDocuments()); err != nil {
 		k.problem("the documents cannot be read: %v", err)
-		return k.report, c.db.interrupted()
+		return k.report, cmp.Or(c.db.interrupted(), outage(err))
 	}
 	for _, ix := range c.entry.Indexes {
 		before := k.problems
 		keys, err := k.checkIndex(ix)
+		if outage(err) != nil {
+			return k.report, err
+		}
 		if err != nil {
 			k.problem("index %s cannot be read: %v", ix.Name, err)
 		}
 		k.report.Indexes = append(k.report.Indexes, IndexReport{ix.Name, keys, k.problems == before})
 	}
 	return k.report, c.db.interrupted()
+}
+
+// outage returns err if it says that the backend did not answer, which tells nothing of the data.
+func outage(err error) error {
+	if errcode.Of(err) == errcode.HostUnreachable {
+		return err
+	}
+	return nil
 }
 
 func (k *checker) eachStored(visit func(id uint64, doc value.Doc) error) error {
