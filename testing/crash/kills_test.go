@@ -35,7 +35,7 @@ func killInTurn(l *load, servers []server, times int, recovered func()) {
 		if kill%len(servers) == 0 {
 			random.Shuffle(len(servers), func(i, j int) { servers[i], servers[j] = servers[j], servers[i] })
 		}
-		l.await(10 + random.Int64N(50))
+		l.await(5 + random.Int64N(25))
 		time.Sleep(time.Duration(random.Int64N(int64(20 * time.Millisecond))))
 		victim := servers[kill%len(servers)]
 		victim.Kill()
@@ -66,11 +66,14 @@ func startBusiness(t *testing.T, z *harness.Zones) *business {
 	return b
 }
 
-// verify checks the data while the workers run.
+// verify checks the data. The workers wait: otherwise each check would give them longer to write
+// what the next has to read.
 func (b *business) verify() {
 	b.t.Helper()
-	b.ledger.verify(b.t, b.patient)
-	b.zones.Owner.Run("check")
+	b.pause(func() {
+		b.ledger.verify(b.t, b.patient)
+		b.zones.Owner.Run("check")
+	})
 }
 
 // finish stops the workers, and checks the data.

@@ -93,7 +93,7 @@ func advance(l *load, c *mongo.Collection, number, size, stage int, random *rand
 		return false, err
 	case inserted:
 		for part := range size {
-			doc := bson.M{"batch": number, "part": part, "stage": stage, "text": strings.Repeat("x", random.IntN(500))}
+			doc := bson.M{"batch": number, "part": part, "stage": stage, "text": strings.Repeat("x", random.IntN(100))}
 			writes = append(writes, mongo.NewInsertOneModel().SetDocument(doc))
 		}
 	default:
@@ -111,10 +111,9 @@ func (g *ledger) known() []batch {
 	return slices.Clone(g.batches)
 }
 
-// verify compares the collection with the ledger. Writers may be running.
+// verify compares the collection with the ledger. No write may be running.
 func (g *ledger) verify(t *testing.T, c client) {
 	t.Helper()
-	before := g.known()
 	var docs []struct{ Batch, Stage int }
 	cursor, err := c.Collection(ledgerName).Find(t.Context(), bson.M{}, options.Find().SetProjection(bson.M{"batch": 1, "stage": 1}).SetBatchSize(1<<20))
 	testenv.Must(t, err)
@@ -124,18 +123,15 @@ func (g *ledger) verify(t *testing.T, c client) {
 		stages[doc.Batch] = append(stages[doc.Batch], doc.Stage)
 	}
 	for number, b := range g.known() {
-		found, least := stages[number], unwritten
-		if number < len(before) {
-			least = before[number].least
-		}
+		found := stages[number]
 		switch {
-		case found == nil && (least == unwritten || b.most == deleted):
+		case found == nil && (b.least == unwritten || b.most == deleted):
 		case found == nil:
-			t.Fatalf("batch %d is lost; it had reached stage %d", number, least)
+			t.Fatalf("batch %d is lost; it had reached stage %d", number, b.least)
 		case len(found) != b.size || slices.Min(found) != slices.Max(found):
 			t.Fatalf("batch %d, of %d documents, is half written: their stages are %v", number, b.size, found)
-		case found[0] < least || found[0] > b.most:
-			t.Fatalf("batch %d is at stage %d, want %d to %d", number, found[0], least, b.most)
+		case found[0] < b.least || found[0] > b.most:
+			t.Fatalf("batch %d is at stage %d, want %d to %d", number, found[0], b.least, b.most)
 		default: // what has been read may not be undone either
 			g.note(number, found[0], found[0])
 		}

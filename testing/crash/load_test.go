@@ -43,6 +43,7 @@ type load struct {
 	t        *testing.T
 	ctx      context.Context
 	stopping atomic.Bool
+	stepping sync.RWMutex // each worker reads it during a step
 	workers  sync.WaitGroup
 	started  uint64
 
@@ -61,7 +62,9 @@ func (l *load) repeat(step func(random *rand.Rand)) {
 	random := rand.New(rand.NewPCG(*seed, l.started))
 	l.workers.Go(func() {
 		for !l.stopping.Load() && l.ctx.Err() == nil {
+			l.stepping.RLock()
 			step(random)
+			l.stepping.RUnlock()
 		}
 	})
 }
@@ -97,6 +100,13 @@ func (l *load) await(writes int64) {
 	if l.t.Failed() {
 		l.t.FailNow()
 	}
+}
+
+// pause runs work between the workers' steps.
+func (l *load) pause(work func()) {
+	l.stepping.Lock()
+	defer l.stepping.Unlock()
+	work()
 }
 
 // stop lets each worker finish its step.
