@@ -14,6 +14,7 @@ import (
 	"log/slog"
 	"slices"
 	"sync"
+	"time"
 
 	"example.com/qshield/enclave/internal/part"
 	"example.com/qshield/internal/protocol/attest"
@@ -21,18 +22,23 @@ import (
 	"example.com/qshield/internal/protocol/proof"
 )
 
-// maxKnown bounds the workers whose attestation is remembered.
-const maxKnown = 4096
+const (
+	// maxKnown bounds the workers whose attestation is remembered.
+	maxKnown = 4096
+	// maxWait is how long a scan waits for busy workers before the broker runs it.
+	maxWait = 2 * time.Second
+)
 
-// A Verifier checks reports.
-type Verifier interface {
+// A Platform makes the broker's reports, and checks any enclave's.
+type Platform interface {
+	Report(data []byte) ([]byte, error)
 	Verify(report []byte) (attest.Claims, error)
 }
 
 // A Crew is the workers that a host can reach. It is safe for concurrent use.
 type Crew struct {
 	host     link.Workers
-	verifier Verifier
+	platform Platform
 	expected attest.Expectation
 	minRows  int
 	log      *slog.Logger
@@ -50,9 +56,9 @@ type Crew struct {
 
 // New returns the Crew of a broker. It accepts the workers that are the build which the owner
 // certified for the broker, and sends them scans of at least minRows.
-func New(host link.Workers, verifier Verifier, certificate *proof.Certificate, minRows int, log *slog.Logger) *Crew {
+func New(host link.Workers, platform Platform, certificate *proof.Certificate, minRows int, log *slog.Logger) *Crew {
 	return &Crew{
-		host: host, verifier: verifier, minRows: minRows, log: log,
+		host: host, platform: platform, minRows: minRows, log: log,
 		expected:   attest.Expectation{Platform: certificate.Platform, Measurement: certificate.Measurement},
 		recruiting: make(chan struct{}, 1), verdicts: map[[sha256.Size]byte]bool{}, freed: make(chan struct{}),
 	}
@@ -64,13 +70,15 @@ type recruit struct {
 	part.Offer
 }
 
-// recruit claims up to n workers that are not shunned. If none is idle it waits for this broker's
-// other parts, so it returns none only if none can be expected. The caller dismisses each.
+// recruit claims up to n workers that are not shunned. If none is idle it waits a little for this
+// broker's other parts. The caller dismisses each.
 func (c *Crew) recruit(ctx context.Context, n int, shunned map[string]bool) []recruit {
+	waiting, stop := context.WithTimeout(ctx, maxWait)
+	defer stop()
 	select {
 	case c.recruiting <- struct{}{}:
 		defer func() { <-c.recruiting }()
-	case <-ctx.Done():
+	case <-waiting.Done():
 		return nil
 	}
 	for {
@@ -85,7 +93,7 @@ func (c *Crew) recruit(ctx context.Context, n int, shunned map[string]bool) []re
 		}
 		select {
 		case <-freed:
-		case <-ctx.Done():
+		case <-waiting.Done():
 			return nil
 		}
 	}
@@ -122,20 +130,38 @@ func (c *Crew) attested(offer part.Offer) bool {
 	if accepted, checked := c.verdicts[known]; checked {
 		return accepted
 	}
-	claims, err := c.verifier.Verify(offer.Report)
-	if err != nil { // not remembered, since the platform's own services may be what failed
+	err := c.check(offer)
+	if mismatch, ok := errors.AsType[*attest.Mismatch](err); ok {
+		c.log.Warn("refused a worker", "worker", name(offer), "cause", mismatch.What, "expected", mismatch.Expected, "came", mismatch.Came)
+	} else if err != nil { // not remembered, since the platform's own services may be what failed
 		c.log.Warn("refused a worker", "worker", name(offer), "cause", err)
 		return false
 	}
 	if len(c.verdicts) == maxKnown {
 		clear(c.verdicts)
 	}
-	mismatch, refused := errors.AsType[*attest.Mismatch](c.expected.Check(claims, part.Binding(offer.Worker)))
-	if refused {
-		c.log.Warn("refused a worker", "worker", name(offer), "cause", mismatch.What, "expected", mismatch.Expected, "came", mismatch.Came)
+	c.verdicts[known] = err == nil
+	return err == nil
+}
+
+// check forgives a worker only the debug mode and the firmware status of the broker itself, which
+// sees all that a worker does.
+func (c *Crew) check(offer part.Offer) error {
+	claims, err := c.platform.Verify(offer.Report)
+	if err != nil {
+		return err
 	}
-	c.verdicts[known] = !refused
-	return !refused
+	report, err := c.platform.Report(make([]byte, len(part.Binding(offer.Worker))))
+	if err != nil {
+		return err
+	}
+	own, err := c.platform.Verify(report)
+	if err != nil {
+		return err
+	}
+	expected := c.expected
+	expected.Signer, expected.AllowDebug, expected.AllowTCB = own.Signer, own.Debug, []string{own.TCBStatus}
+	return expected.Check(claims, part.Binding(offer.Worker))
 }
 
 // name is how logs show a worker: the start of the key that proofs show.

@@ -8,6 +8,7 @@ import (
 	"testing"
 
 	"example.com/qshield/internal/extjson"
+	"example.com/qshield/mongoquery/column"
 	"example.com/qshield/mongoquery/errcode"
 	"example.com/qshield/mongoquery/internal/expr"
 	"example.com/qshield/mongoquery/internal/sample"
@@ -112,6 +113,22 @@ func TestWhatTheCrewIsGiven(t *testing.T) {
 				t.Errorf("%d scans sent %d bytes, want %d scans and at most %d", crew.scans, crew.sent, c.scans, c.maxSent)
 			}
 		})
+	}
+}
+
+func TestCrewScansBothSidesOfAJoinTooLargeToShare(t *testing.T) {
+	db, sales := newColumnar(), sample.Sales(4600)
+	large := make([]value.Doc, 4400)
+	for i := range large {
+		large[i] = value.NewDoc(value.F("_id", value.Int(int64(i))), value.F("text", value.String(fmt.Sprintf("%04000d", i))))
+	}
+	db.add("main", sales, column.Fit)
+	db.add("other", large, column.Fit)
+	crew := &nearCrew{workers: 2}
+	db.compareWithCrew(t, `[{"$lookup":{"from":"other","localField":"_id","foreignField":"_id","as":"o"}},{"$unwind":"$o"},
+		{"$group":{"_id":"$route","n":{"$sum":{"$strLenBytes":"$o.text"}}}}]`, Options{Memory: 512 << 20}, crew)
+	if crew.scans != 2 {
+		t.Errorf("the crew ran %d scans, want one for each side", crew.scans)
 	}
 }
 
