@@ -9,7 +9,7 @@ import (
 )
 
 const (
-	firstWindow = 256 << 10
+	firstWindow = SampleSize
 	// maxWindow bounds one record's text. Escapes make text up to six times the size of its document.
 	maxWindow = 128 << 20
 )
