@@ -36,7 +36,7 @@ func TestEnclaveLinksNothingThatEGoLacks(t *testing.T) {
 		t.Skip("EGo runs on Linux")
 	}
 	enclave, cli := symbols(t, "qshield-enclave"), symbols(t, "qshield")
-	for _, name := range []string{"syscall.forkExec", "syscall.pipe2", "os/signal.signal_enable", "(*mmapper).Mmap"} {
+	for _, name := range []string{"syscall.forkExec", "os.Pipe", "os/signal.signal_enable", "(*mmapper).Mmap"} {
 		matches := func(s elf.Symbol) bool { return strings.HasSuffix(s.Name, name) }
 		if slices.ContainsFunc(enclave, matches) || !slices.ContainsFunc(cli, matches) {
 			t.Errorf("the command line should link %s, and the enclave should not", name)

@@ -92,12 +92,18 @@ type Server struct {
 // Up starts "qshield up" on an empty folder, with any further arguments, and waits until it is ready.
 func Up(t testing.TB, args ...string) *Server {
 	t.Helper()
-	s := &Server{
+	s := NewServer(t, args...)
+	s.Restart()
+	return s
+}
+
+// NewServer is Up without the start, which Restart makes. The folder does not exist yet.
+func NewServer(t testing.TB, args ...string) *Server {
+	t.Helper()
+	return &Server{
 		Dir: filepath.Join(t.TempDir(), "data"), Address: testenv.FreeAddress(t),
 		t: t, binary: filepath.Join(Binaries(t), "qshield"), args: args,
 	}
-	s.Restart()
-	return s
 }
 
 // Restart starts the server again, after Kill or Stop, with its data and address.
