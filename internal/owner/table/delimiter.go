@@ -7,11 +7,12 @@ import (
 	"example.com/qshield/internal/owner/text"
 )
 
-// detectDelimiter returns the delimiter that cuts the most rows into the same number of cells, and of
-// those the one that cuts the most cells. A text that none cuts evenly has one column.
+// detectDelimiter returns the delimiter that cuts the most rows into the same number of cells. The
+// first row, which is likely the header, breaks a tie, and then the number of cells. A text that none
+// cuts evenly has one column.
 func detectDelimiter(start []byte) (byte, error) {
 	sample := start[:min(len(start), text.SampleSize)]
-	best, bestRows, bestWidth := byte(','), 0, 0
+	best, bestScore, bestWidth := byte(','), 0, 0
 	for _, delimiter := range []byte(",\t;|") {
 		s := splitter{window: text.NewWindow(bytes.NewReader(sample)), delimiter: delimiter}
 		head, err := readHead(s.read, nil)
@@ -19,8 +20,15 @@ func detectDelimiter(start []byte) (byte, error) {
 			return 0, err
 		}
 		width, rows := commonest(head, func(cells []cell) int { return len(cells) })
-		if width > 1 && (rows > bestRows || rows == bestRows && width > bestWidth) {
-			best, bestRows, bestWidth = delimiter, rows, width
+		if width <= 1 {
+			continue
+		}
+		score := 2 * rows
+		if len(head[0].cells) == width {
+			score++
+		}
+		if score > bestScore || score == bestScore && width > bestWidth {
+			best, bestScore, bestWidth = delimiter, score, width
 		}
 	}
 	return best, nil

@@ -50,7 +50,7 @@ type cell struct {
 	value  value.Value
 }
 
-func (c cell) isBlank() bool { return strings.TrimSpace(c.text) == "" }
+func (c cell) isBlank() bool { return c.text == "" || !c.quoted && strings.TrimSpace(c.text) == "" }
 
 // A row's cells are valid until the next row is read.
 type row struct {

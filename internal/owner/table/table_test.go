@@ -14,6 +14,7 @@ import (
 	"example.com/qshield/internal/owner/record"
 	"example.com/qshield/internal/owner/table"
 	"example.com/qshield/internal/owner/text"
+	"example.com/qshield/internal/property"
 	"example.com/qshield/mongoquery/value"
 )
 
@@ -131,7 +132,7 @@ func TestDoubtsNameTheirFlag(t *testing.T) {
 }
 
 func TestReadsWhatTheStandardLibraryWrites(t *testing.T) {
-	rapid.Check(t, func(t *rapid.T) {
+	property.Check(t, func(t *rapid.T) {
 		cells := rapid.StringOfN(rapid.RuneFrom([]rune("xé,;\t\"\\ \n")), 0, 6, -1)
 		rows := rapid.SliceOf(rapid.SliceOfN(cells, 2, 2)).Draw(t, "rows")
 		var written bytes.Buffer
@@ -142,7 +143,7 @@ func TestReadsWhatTheStandardLibraryWrites(t *testing.T) {
 		}
 		var want []string
 		for _, row := range rows {
-			if strings.TrimSpace(row[0]+row[1]) != "" {
+			if row[0]+row[1] != "" {
 				want = append(want, fmt.Sprintf(`{"a":%q,"b":%q}`, row[0], row[1]))
 			}
 		}
