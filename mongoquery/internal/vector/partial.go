@@ -82,11 +82,11 @@ func exportEach(list ...*series.Series) value.Value {
 
 func importEach(v value.Value) []*series.Series { return mapEach(v.Array().Values(), series.Import) }
 
-func (c *chosen) export() (value.Value, error) {
+func (c *chosen) export() (value.Value, error) { //nolint:unparam // other accumulators can fail
 	return exportEach(series.Of(c.values, nil)), nil
 }
 
-func (c *chosen) restore(_ *run, v value.Value) error {
+func (c *chosen) restore(_ *run, v value.Value) error { //nolint:unparam // other accumulators can fail
 	c.values = importEach(v)[0].All(nil)
 	return nil
 }

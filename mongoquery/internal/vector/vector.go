@@ -9,6 +9,9 @@
 // and lookup read their input when the first document is asked for. Goroutines never outlive a call
 // of [Stream.Next], and between calls a Stream holds results and copies of the fields that it still
 // needs, but no leaf.
+//
+// With a [Crew], other processes run the steps of a large scan, each on a span of its leaves, and
+// send back rows or partial groups. Whatever they cannot do is done here, as if there were none.
 package vector
 
 import (
