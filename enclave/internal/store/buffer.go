@@ -33,7 +33,11 @@ func prefixedRange(t TableID, lo, hi []byte) (from, to []byte) {
 type buffer struct {
 	edits *btree.BTreeG[tree.Entry]
 	size  int
+	// paths remember where each of a few tables was last touched, since a bulk write goes on from there.
+	paths [8]btree.PathHint
 }
+
+func (b *buffer) path(e tree.Entry) *btree.PathHint { return &b.paths[int(tableOf(e))%len(b.paths)] }
 
 // fork returns a buffer that later edits to b do not touch. It copies nothing until one is edited.
 func (b buffer) fork() buffer {
@@ -49,16 +53,17 @@ func (b *buffer) set(e tree.Entry) {
 		b.edits = btree.NewBTreeGOptions(less, btree.Options{NoLocks: true, Degree: 16})
 	}
 	b.size += len(e.Key) + len(e.Value) + entryOverhead
-	if old, replaced := b.edits.Set(e); replaced {
+	if old, replaced := b.edits.SetHint(e, b.path(e)); replaced {
 		b.size -= len(old.Key) + len(old.Value) + entryOverhead
 	}
 }
 
-func (b buffer) get(key []byte) (tree.Entry, bool) {
+func (b *buffer) get(key []byte) (tree.Entry, bool) {
 	if b.edits == nil {
 		return tree.Entry{}, false
 	}
-	return b.edits.Get(tree.Entry{Key: key})
+	wanted := tree.Entry{Key: key}
+	return b.edits.GetHint(wanted, b.path(wanted))
 }
 
 func (b buffer) entries() []tree.Entry {

@@ -14,6 +14,9 @@ type Tree struct {
 	pages  Pages
 	layout Layout
 	recent []remembered
+	// beyond, once a lookup has passed the last key, is the least key known to lie past it. An import
+	// of rising ids then checks each for a duplicate at no cost.
+	beyond []byte
 }
 
 type remembered struct {
@@ -27,7 +30,7 @@ func New(pages Pages, layout Layout, root Root) *Tree {
 }
 
 // Forget drops the remembered nodes.
-func (t *Tree) Forget() { t.recent = nil }
+func (t *Tree) Forget() { t.recent, t.beyond = nil, nil }
 
 func (t *Tree) open(ref page.Ref, height int, ahead func() []page.Ref) (node, error) {
 	if t.recent == nil {
@@ -46,20 +49,24 @@ func (t *Tree) open(ref page.Ref, height int, ahead func() []page.Ref) (node, er
 
 // Get returns the entry of a key.
 func (t *Tree) Get(key []byte) (Entry, bool, error) {
-	if t.Empty() {
+	if t.Empty() || t.beyond != nil && bytes.Compare(key, t.beyond) >= 0 {
 		return Entry{}, false, nil
 	}
-	for ref, height := t.Ref, t.Height; ; height-- {
+	for ref, height, rightmost := t.Ref, t.Height, true; ; height-- {
 		n, err := t.open(ref, height, nil)
 		if err != nil {
 			return Entry{}, false, err
 		}
 		if height > 0 {
-			ref = decodeChild(n.block.At(n.block.childFor(key)).Value).Ref
+			child := n.block.childFor(key)
+			ref, rightmost = decodeChild(n.block.At(child).Value).Ref, rightmost && child == n.len()-1
 			continue
 		}
 		i, found := n.search(key)
 		if !found {
+			if rightmost && i == n.len() {
+				t.beyond = bytes.Clone(key)
+			}
 			return Entry{}, false, nil
 		}
 		e, err := n.at(i)
