@@ -1,19 +1,14 @@
-"""Checks QShield's proofs offline, with nothing but the owner's public key.
+"""Verifies QShield's proofs offline, as docs/proof.md specifies them.
 
-Copy this file into your project. It needs Python 3.10 and the package "cryptography",
-and implements docs/proof.md.
+    statement = Verifier(parse_key(owner_pub), "sgx").reply(reply)
+    statement.check_command(command)
 
-    verifier = Verifier(parse_key(Path("owner.pub").read_text()))
-    raw = CodecOptions(document_class=RawBSONDocument)
-    reply = db.command("find", "orders", codec_options=raw)
-    statement = verifier.reply(reply.raw)
-
-As a program, it checks a saved reply: python3 qshield_verify.py owner.pub reply.bson
+A check that fails raises ProofError. The only dependency is `cryptography`.
 """
 
 import argparse
+import re
 import sys
-from collections.abc import Iterator
 from dataclasses import dataclass
 from hashlib import sha256
 from pathlib import Path
@@ -24,18 +19,50 @@ from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PublicKey
 
 Kind = Literal["format", "certificate", "signature", "platform", "result", "command"]
 
+_HASH_SIZE = 32
+_MAX_PATH_HASHES = 32
+
+# BSON's type bytes: those that a proof uses, then how to find the end of any value.
+_STRING, _DOCUMENT, _ARRAY, _BINARY = 0x02, 0x03, 0x04, 0x05
+_BOOLEAN, _REGEX, _INT32, _INT64 = 0x08, 0x0B, 0x10, 0x12
+_FIXED_SIZE = {
+    0x01: 8,  # double
+    0x06: 0,  # undefined
+    0x07: 12,  # ObjectId
+    _BOOLEAN: 1,
+    0x09: 8,  # date
+    0x0A: 0,  # null
+    _INT32: 4,
+    0x11: 8,  # timestamp
+    _INT64: 8,
+    0x13: 16,  # decimal
+    0x7F: 0,  # MaxKey
+    0xFF: 0,  # MinKey
+}
+# The other values start with a length, and are this many bytes longer than it says.
+_SIZE_BEYOND_LENGTH = {
+    _STRING: 4,
+    _DOCUMENT: 0,
+    _ARRAY: 0,
+    _BINARY: 5,
+    0x0C: 16,  # DBPointer
+    0x0D: 4,  # JavaScript
+    0x0E: 4,  # symbol
+    0x0F: 0,  # JavaScript with scope
+}
+
 
 class ProofError(Exception):
-    """A refusal. Its kind names the check that failed."""
+    """A failed check. `kind` is the error of its step in docs/proof.md."""
 
-    def __init__(self, kind: Kind, reason: str) -> None:
-        super().__init__(f"{kind}: {reason}")
+    def __init__(self, kind: Kind, cause: str) -> None:
+        super().__init__(f"{kind}: {cause}")
         self.kind = kind
 
 
 @dataclass(frozen=True)
 class Head:
-    """A version of the stored data. Heads are ordered by era, then commit."""
+    """A version of the data."""
 
     era: int
     boot: bytes
@@ -44,22 +71,23 @@ class Head:
 
 @dataclass(frozen=True)
 class State:
-    """The output of one operator. Its id is its position in the trace."""
+    """The output of one operator call. `parameters` is a BSON document."""
 
-    operator: str
+    id: int
     parents: tuple[int, ...]
-    parameters: bytes  # a BSON document
+    operator: str
+    parameters: bytes
     endurance: int
 
 
 @dataclass(frozen=True)
 class Statement:
-    """What a genuine proof says. An old proof stays valid: compare what you expect."""
+    """What the enclave signed. If `policy` is 0, `user` is only a claim."""
 
     platform: str
     measurement: bytes
     deployment: bytes
-    user: str  # only a claim if policy is 0: the enclave accepted no share
+    user: str
     token: bytes
     command: bytes
     plan: bytes
@@ -70,252 +98,300 @@ class Statement:
     batch: int
     last: bool
     result: bytes
-    document: bytes  # the signed BSON, which may have further fields
 
     def check_command(self, command: bytes) -> None:
-        """Raises ProofError unless the driver sent exactly these bytes."""
+        """Raises ProofError unless the statement answers this exact BSON command."""
         if sha256(command).digest() != self.command:
-            raise ProofError("command", "the proof is for another command")
+            raise ProofError("command", "the proof answers another command")
 
 
 @dataclass(frozen=True)
 class Verifier:
-    """Checks the proofs of one owner's enclaves, on one platform if that is given."""
+    """Accepts the proofs of one owner's enclaves, on `platform` if one is given."""
 
-    owner: bytes
+    owner: Ed25519PublicKey
     platform: str | None = None
 
     def reply(self, reply: bytes) -> Statement:
-        """Checks a whole reply, in the bytes that the server sent."""
-        fields = list(_elements(bytes(reply)))
-        if not fields or (fields[-1].name, fields[-1].type) != (b"proof", _DOCUMENT):
+        """Verifies a reply's exact BSON: its proof, and the result that it signs."""
+        elements = _elements(reply)
+        if not elements or elements[-1].name != b"proof":
             raise ProofError("format", "the reply does not end with a proof")
-        statement = self.proof(fields[-1].value)
-        body = bytes(reply[4 : fields[-1].offset]) + b"\0"
-        result = (4 + len(body)).to_bytes(4, "little") + body
+        proof = elements[-1]
+        statement = self.proof(proof.document())
+        rest = reply[4 : proof.offset] + b"\0"
+        result = (4 + len(rest)).to_bytes(4, "little") + rest
         if sha256(result).digest() != statement.result:
             raise ProofError("result", "the reply is not the one that was signed")
         return statement
 
     def proof(self, proof: bytes) -> Statement:
-        """Checks a proof on its own. It vouches for no documents that you hold."""
-        envelope = _Document(bytes(proof))
-        if envelope.names != [b"statement", b"path", b"signature", b"certificate"]:
-            raise ProofError("format", "these are not the four fields of a proof")
-        signed, path = envelope.value("statement", _DOCUMENT), envelope.binary("path")
-        signature = envelope.binary("signature")
-        key, certified = _open_certificate(self.owner, envelope.binary("certificate"))
-        if not _signs(key, signature, b"qshield proof v1\0" + _root(signed, path)):
-            raise ProofError("signature", "the enclave did not sign this statement")
+        """Verifies a proof's BSON alone, which checks no result."""
+        elements = _elements(proof)
+        names = [element.name for element in elements]
+        if names != [b"statement", b"path", b"signature", b"certificate"]:
+            raise ProofError("format", "the proof does not have just its four fields")
+        signed = elements[0].document()
+        path, signature, certificate = (element.binary() for element in elements[1:])
+
+        enclave = _certified_enclave(self.owner, certificate)
+        message = b"qshield proof v1\0" + _merkle_root(signed, path)
+        if not _has_signed(enclave.key, signature, message):
+            raise ProofError("signature", "the certified key did not sign this")
+
         statement = _statement(signed)
-        claimed = (statement.deployment, statement.platform, statement.measurement)
-        if claimed != certified:
+        if (
+            statement.platform != enclave.platform
+            or statement.measurement != enclave.measurement
+            or statement.deployment != enclave.deployment
+        ):
             raise ProofError("certificate", "the statement names another enclave")
-        if self.platform and statement.platform != self.platform:
-            raise ProofError(
-                "platform",
-                f"the enclave ran on {statement.platform!r}, not {self.platform!r}",
-            )
+        if self.platform is not None and statement.platform != self.platform:
+            cause = f"the proof is from {statement.platform!r}, not {self.platform!r}"
+            raise ProofError("platform", cause)
         return statement
 
 
-def parse_key(text: str) -> bytes:
-    """Reads the owner's public key from the contents of the file owner.pub."""
-    digits = text.strip().lower()
-    if len(digits) != 64 or not set(digits) <= set("0123456789abcdef"):
-        raise ProofError("format", "the owner's public key is 64 hexadecimal digits")
-    return bytes.fromhex(digits)
+def parse_key(text: str) -> Ed25519PublicKey:
+    """Reads the content of owner.pub. Raises ValueError if it is not a key."""
+    if not re.fullmatch(r"[0-9a-fA-F]{64}", text.strip()):
+        raise ValueError("the owner's key must be 64 hexadecimal digits")
+    return Ed25519PublicKey.from_public_bytes(bytes.fromhex(text.strip()))
 
 
-def _signs(key: bytes, signature: bytes, message: bytes) -> bool:
+class _Cursor:
+    """Reads bytes in order. Running out of them is an error of the given kind."""
+
+    def __init__(self, data: bytes, kind: Kind) -> None:
+        self.data = data
+        self.kind = kind
+        self.offset = 0
+
+    def at_end(self) -> bool:
+        return self.offset == len(self.data)
+
+    def take(self, size: int) -> bytes:
+        if not 0 <= size <= len(self.data) - self.offset:
+            raise ProofError(self.kind, "a field does not fit in what holds it")
+        self.offset += size
+        return self.data[self.offset - size : self.offset]
+
+    def terminated(self) -> bytes:
+        """Reads up to and including the next zero."""
+        end = self.data.find(0, self.offset)
+        if end < 0:
+            raise ProofError(self.kind, "a name or a pattern has no final zero")
+        return self.take(end + 1 - self.offset)
+
+    def varint(self) -> int:
+        number = 0
+        for shift in range(0, 64, 7):
+            (byte,) = self.take(1)
+            number |= (byte & 0x7F) << shift
+            if byte < 0x80:
+                return number
+        raise ProofError(self.kind, "a length has more than ten bytes")
+
+    def bson_value(self, tag: int) -> bytes:
+        if tag in _FIXED_SIZE:
+            return self.take(_FIXED_SIZE[tag])
+        if tag == _REGEX:
+            return self.terminated() + self.terminated()
+        if tag not in _SIZE_BEYOND_LENGTH:
+            raise ProofError(self.kind, f"{tag:#04x} is not a BSON type")
+        prefix = self.take(4)
+        length = int.from_bytes(prefix, "little")
+        return prefix + self.take(length + _SIZE_BEYOND_LENGTH[tag] - 4)
+
+
+class _Element(NamedTuple):
+    """A BSON field. Each method returns its value, if it is of the method's type."""
+
+    offset: int
+    tag: int
+    name: bytes
+    value: bytes
+
+    def require(self, holds: bool, what: str) -> None:
+        if not holds:
+            name = self.name.decode(errors="replace")
+            raise ProofError("format", f"the field {name!r} is not {what}")
+
+    def integer(self) -> int:
+        self.require(self.tag in (_INT32, _INT64), "an integer")
+        return int.from_bytes(self.value, "little", signed=True)
+
+    def boolean(self) -> bool:
+        self.require(self.tag == _BOOLEAN and self.value[0] <= 1, "a boolean")
+        return self.value[0] == 1
+
+    def string(self) -> str:
+        self.require(self.tag == _STRING and self.value[4:].endswith(b"\0"), "a string")
+        return _text(self.value[4:-1], "format")
+
+    def binary(self, size: int | None = None) -> bytes:
+        self.require(self.tag == _BINARY and self.value[4] == 0, "bytes of subtype 0")
+        self.require(size in (None, len(self.value) - 5), f"{size} bytes long")
+        return self.value[5:]
+
+    def document(self) -> bytes:
+        self.require(self.tag == _DOCUMENT, "a document")
+        return self.value
+
+    def array(self) -> list["_Element"]:
+        self.require(self.tag == _ARRAY, "an array")
+        return _elements(self.value)
+
+
+def _elements(document: bytes) -> list[_Element]:
+    """Splits a BSON document into its fields, without looking inside their values."""
+    length = int.from_bytes(document[:4], "little")
+    if length < 5 or length != len(document) or document[-1] != 0:
+        raise ProofError("format", "a BSON document has a wrong length or last byte")
+    cursor = _Cursor(document[:-1], "format")
+    cursor.take(4)
+    elements = []
+    while not cursor.at_end():
+        offset = cursor.offset
+        (tag,) = cursor.take(1)
+        name = cursor.terminated()[:-1]
+        elements.append(_Element(offset, tag, name, cursor.bson_value(tag)))
+    return elements
+
+
+class _Fields:
+    """A document's fields by name. One that is asked for must occur exactly once."""
+
+    def __init__(self, document: bytes) -> None:
+        self.elements = _elements(document)
+
+    def __getitem__(self, name: str) -> _Element:
+        found = [element for element in self.elements if element.name == name.encode()]
+        if len(found) != 1:
+            raise ProofError("format", f"the field {name!r} occurs {len(found)} times")
+        return found[0]
+
+
+def _text(data: bytes, kind: Kind) -> str:
     try:
-        Ed25519PublicKey.from_public_bytes(key).verify(signature, message)
-    except (InvalidSignature, ValueError):
+        return data.decode()
+    except UnicodeDecodeError as error:
+        raise ProofError(kind, "a string is not UTF-8") from error
+
+
+def _has_signed(key: Ed25519PublicKey, signature: bytes, message: bytes) -> bool:
+    try:
+        key.verify(signature, message)
+    except InvalidSignature:
         return False
     return True
 
 
-def _open_certificate(
-    owner: bytes, raw: bytes
-) -> tuple[bytes, tuple[bytes, str, bytes]]:
-    """Returns the enclave's key, and its deployment, platform and measurement."""
-    signature, body = raw[:64], raw[64:]
-    if not _signs(owner, signature, b"qshield certificate v1\0" + body):
-        raise ProofError("certificate", "this owner did not certify the enclave")
-    platform, rest = _counted(body[48:])
-    measurement, rest = _counted(rest)
-    if rest:
-        raise ProofError("certificate", "the certificate runs on")
-    return body[16:48], (body[:16], _text(platform), measurement)
+class _Enclave(NamedTuple):
+    """The body of a certificate."""
+
+    deployment: bytes
+    key: Ed25519PublicKey
+    platform: str
+    measurement: bytes
 
 
-def _counted(data: bytes) -> tuple[bytes, bytes]:
-    """Splits off a byte string that follows its length as a varint."""
-    length = 0
-    for i, byte in enumerate(data[:10]):
-        length |= (byte & 0x7F) << (7 * i)
-        end = i + 1 + length
-        if byte < 0x80 and end <= len(data):
-            return data[i + 1 : end], data[end:]
-    raise ProofError("certificate", "the certificate is cut short")
+def _certified_enclave(owner: Ed25519PublicKey, certificate: bytes) -> _Enclave:
+    signature, body = certificate[:64], certificate[64:]
+    if not _has_signed(owner, signature, b"qshield certificate v1\0" + body):
+        raise ProofError("certificate", "the owner did not sign the certificate")
+    cursor = _Cursor(body, "certificate")
+    enclave = _Enclave(
+        deployment=cursor.take(16),
+        key=Ed25519PublicKey.from_public_bytes(cursor.take(32)),
+        platform=_text(cursor.take(cursor.varint()), "certificate"),
+        measurement=cursor.take(cursor.varint()),
+    )
+    if not cursor.at_end():
+        raise ProofError("certificate", "bytes follow the measurement")
+    return enclave
 
 
-def _root(statement: bytes, path: bytes) -> bytes:
-    if len(path) % 32 or len(path) > 32 * 32:
-        raise ProofError("format", "the path is not up to 32 whole hashes")
+def _merkle_root(statement: bytes, path: bytes) -> bytes:
+    if len(path) % _HASH_SIZE or len(path) > _MAX_PATH_HASHES * _HASH_SIZE:
+        raise ProofError("format", f"the path is not 0 to {_MAX_PATH_HASHES} hashes")
     node = sha256(b"\0" + statement).digest()
-    for at in range(0, len(path), 32):
-        node = sha256(b"\1" + b"".join(sorted([node, path[at : at + 32]]))).digest()
+    for offset in range(0, len(path), _HASH_SIZE):
+        sibling = path[offset : offset + _HASH_SIZE]
+        node = sha256(b"\1" + min(node, sibling) + max(node, sibling)).digest()
     return node
 
 
-def _statement(raw: bytes) -> Statement:
-    fields = _Document(raw)
-    if (version := fields.integer("version")) != 1:
+def _statement(document: bytes) -> Statement:
+    fields = _Fields(document)
+    if (version := fields["version"].integer()) != 1:
         raise ProofError("format", f"the statement is of version {version}, not 1")
-    head, trace = fields.document("head"), fields.array("trace")
-    if not trace.names:
-        raise _malformed("trace")
+    states = fields["trace"].array()
+    if not states:
+        raise ProofError("format", "the trace has no state")
+    head = _Fields(fields["head"].document())
     return Statement(
-        platform=fields.text("platform"),
-        measurement=fields.binary("measurement"),
-        deployment=fields.binary("deployment", 16),
-        user=fields.text("user"),
-        token=fields.binary("token", 24),
-        command=fields.binary("command", 32),
-        plan=fields.binary("plan", 32),
-        trace=tuple(_state(i, trace.document(str(i))) for i in range(len(trace.names))),
-        head=Head(head.integer("era"), head.binary("boot", 16), head.integer("commit")),
-        policy=fields.integer("policy"),
-        cursor=fields.integer("cursor"),
-        batch=fields.integer("batch"),
-        last=fields.value("last", _BOOLEAN) == b"\1",
-        result=fields.binary("result", 32),
-        document=raw,
+        platform=fields["platform"].string(),
+        measurement=fields["measurement"].binary(),
+        deployment=fields["deployment"].binary(16),
+        user=fields["user"].string(),
+        token=fields["token"].binary(24),
+        command=fields["command"].binary(_HASH_SIZE),
+        plan=fields["plan"].binary(_HASH_SIZE),
+        trace=tuple(_state(state.document(), i) for i, state in enumerate(states)),
+        head=Head(
+            era=head["era"].integer(),
+            boot=head["boot"].binary(16),
+            commit=head["commit"].integer(),
+        ),
+        policy=fields["policy"].integer(),
+        cursor=fields["cursor"].integer(),
+        batch=fields["batch"].integer(),
+        last=fields["last"].boolean(),
+        result=fields["result"].binary(_HASH_SIZE),
     )
 
 
-def _state(position: int, fields: "_Document") -> State:
-    if fields.integer("id") != position:
-        raise _malformed("id")
-    array = fields.array("parents")
-    parents = tuple(array.integer(str(i)) for i in range(len(array.names)))
-    if not all(0 <= parent < position for parent in parents):
-        raise _malformed("parents")
-    parameters = fields.value("parameters", _DOCUMENT)
-    return State(
-        fields.text("operator"), parents, parameters, fields.integer("endurance")
+def _state(document: bytes, position: int) -> State:
+    fields = _Fields(document)
+    state = State(
+        id=fields["id"].integer(),
+        parents=tuple(parent.integer() for parent in fields["parents"].array()),
+        operator=fields["operator"].string(),
+        parameters=fields["parameters"].document(),
+        endurance=fields["endurance"].integer(),
     )
-
-
-# Only as much of BSON as finds a document's fields. A library would not keep their bytes.
-
-_STRING, _DOCUMENT, _ARRAY, _BINARY, _BOOLEAN, _REGEX = 2, 3, 4, 5, 8, 11
-_INT32, _INT64 = 16, 18
-# The size of a value by its type: a constant, or the int32 at its start plus a constant.
-_FIXED = {
-    1: 8,
-    6: 0,
-    7: 12,
-    8: 1,
-    9: 8,
-    10: 0,
-    16: 4,
-    17: 8,
-    18: 8,
-    19: 16,
-    127: 0,
-    255: 0,
-}
-_PREFIXED = {2: 4, 3: 0, 4: 0, 5: 5, 12: 16, 13: 4, 14: 4, 15: 0}
-
-
-class _Element(NamedTuple):
-    offset: int
-    type: int
-    name: bytes
-    value: bytes
-
-
-def _elements(raw: bytes) -> Iterator[_Element]:
-    if len(raw) < 5 or int.from_bytes(raw[:4], "little") != len(raw) or raw[-1]:
-        raise ProofError("format", "a document's length does not match its bytes")
-    at = 4
-    while at < len(raw) - 1:
-        kind, start = raw[at], raw.index(0, at + 1) + 1
-        if kind in _FIXED:
-            end = start + _FIXED[kind]
-        elif kind in _PREFIXED:
-            length = int.from_bytes(raw[start : start + 4], "little")
-            end = start + length + _PREFIXED[kind]
-        elif kind == _REGEX:
-            end = raw.find(0, raw.find(0, start) + 1) + 1
-        else:
-            raise ProofError("format", "a field is of no BSON type")
-        if not start <= end < len(raw):
-            raise ProofError("format", "a value runs past the end of its document")
-        yield _Element(at, kind, raw[at + 1 : start - 1], raw[start:end])
-        at = end
-
-
-class _Document:
-    """Fields by name and type. Of two with one name, the first counts."""
-
-    def __init__(self, raw: bytes) -> None:
-        elements = list(_elements(raw))
-        self.names = [element.name for element in elements]
-        self._fields = {element.name: element for element in reversed(elements)}
-
-    def value(self, name: str, *types: int) -> bytes:
-        element = self._fields.get(name.encode())
-        if element is None or element.type not in types:
-            raise _malformed(name)
-        return element.value
-
-    def document(self, name: str) -> "_Document":
-        return _Document(self.value(name, _DOCUMENT))
-
-    def array(self, name: str) -> "_Document":
-        return _Document(self.value(name, _ARRAY))
-
-    def integer(self, name: str) -> int:
-        return int.from_bytes(self.value(name, _INT32, _INT64), "little", signed=True)
-
-    def text(self, name: str) -> str:
-        return _text(self.value(name, _STRING)[4:-1])
-
-    def binary(self, name: str, size: int | None = None) -> bytes:
-        value = self.value(name, _BINARY)
-        if value[4] != 0 or size not in (None, len(value) - 5):
-            raise _malformed(name)
-        return value[5:]
-
-
-def _text(raw: bytes) -> str:
-    return raw.decode(errors="surrogateescape")
-
-
-def _malformed(name: str) -> ProofError:
-    return ProofError("format", f"the field {name!r} is missing or malformed")
+    if state.id != position:
+        raise ProofError("format", f"state {position} has the id {state.id}")
+    if not all(0 <= parent < position for parent in state.parents):
+        raise ProofError("format", f"a parent of state {position} is not before it")
+    return state
 
 
 def main() -> None:
-    """Checks the reply that the command line names, and exits with 1 if it fails."""
-    parser = argparse.ArgumentParser(description="Check a saved QShield reply.")
+    """Verifies a saved reply, and exits with 0 only if it is genuine."""
+    parser = argparse.ArgumentParser(description="Verify a QShield reply offline.")
     parser.add_argument("key", type=Path, help="the owner's public key, owner.pub")
-    parser.add_argument("reply", type=Path, help="the reply, as BSON")
-    parser.add_argument("--platform", help="accept only this platform, such as sgx")
+    parser.add_argument("reply", type=Path, help="the reply's exact BSON")
+    parser.add_argument("--platform", help="refuse a proof from any other platform")
+    parser.add_argument("--command", type=Path, help="the command's exact BSON")
     args = parser.parse_args()
     try:
-        owner = parse_key(args.key.read_text(errors="replace"))
-        statement = Verifier(owner, args.platform).reply(args.reply.read_bytes())
-    except (ProofError, OSError) as error:
+        verifier = Verifier(parse_key(args.key.read_text()), args.platform)
+        statement = verifier.reply(args.reply.read_bytes())
+        if args.command is not None:
+            statement.check_command(args.command.read_bytes())
+    except (OSError, ValueError, ProofError) as error:
         sys.exit(f"not verified: {error}")
-    role = "user" if statement.policy else "refused a claim to be"
+    # Names are printed as escaped ASCII, so that none can act on a terminal.
     print(
-        f"verified: {role} {statement.user!r}, commit {statement.head.commit},",
-        f"era {statement.head.era}, platform {statement.platform!r}",
+        f"verified: user {statement.user!a}, era {statement.head.era},",
+        f"commit {statement.head.commit}, platform {statement.platform!a}",
     )
+    if statement.policy == 0:
+        print("No share was accepted: the user's name is only a claim.")
+    if statement.platform == "simulated":
+        print("The enclave is simulated: whoever controls its machine can sign.")
 
 
 if __name__ == "__main__":
