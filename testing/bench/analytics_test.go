@@ -79,14 +79,15 @@ func BenchmarkTPCH(b *testing.B) {
 		b.Run(scale, func(b *testing.B) {
 			r := newRig(b)
 			harness.TPCH(r.b, scale, r.insert)
-			set, others := r.workload(shared), r.workload("testdata/tpch-others.json")
+			set := r.workload(shared)
 			r.reportSpace()
 			total := r.warm("TPC-H set at scale "+scale, set)
 			if previous > 0 {
 				fmt.Printf("QShield's total is %.1f× that of the scale before\n", float64(total)/float64(previous))
+			} else {
+				r.warm("Other queries on TPC-H at scale "+scale, r.workload("testdata/tpch-others.json"))
 			}
 			previous = total
-			r.warm("Other queries on TPC-H at scale "+scale, others)
 			r.reportMemory()
 			r.cold("TPC-H set at scale "+scale, set)
 		})
