@@ -23,7 +23,7 @@ type lies struct {
 	pages   func(honest [][]byte) [][]byte
 	sealed  func(honest []byte) []byte
 	commit  func(honest func() error) error
-	stage   func(honest func() error) error
+	keep func(given []link.Page) []link.Page
 	control func(message []byte, honest func([]byte) []byte) []byte
 	query   func(token []byte, schedule []link.Call, honest func([]byte, []link.Call) []byte) []byte
 }
@@ -208,12 +208,21 @@ func (s storage) Pages(ctx context.Context, addresses []link.Address) ([][]byte,
 
 func (s storage) Commit(ctx context.Context, commit link.Commit) error {
 	l, backend, _ := s.now()
+	commit.Pages = s.kept(commit.Pages)
 	return s.do(l.commit, func() error { return backend.Commit(ctx, commit) })
 }
 
 func (s storage) Stage(ctx context.Context, attempt link.Attempt, pages []link.Page) error {
-	l, backend, _ := s.now()
-	return s.do(l.stage, func() error { return backend.Stage(ctx, attempt, pages) })
+	return s.honest().Stage(ctx, attempt, s.kept(pages))
+}
+
+func (s storage) kept(given []link.Page) []link.Page {
+	l, _, _ := s.now()
+	if l.keep == nil || len(given) == 0 {
+		return given
+	}
+	s.fire()
+	return l.keep(given)
 }
 
 func (s storage) Discard(ctx context.Context, addresses []link.Address) error {

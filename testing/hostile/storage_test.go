@@ -88,7 +88,7 @@ var pageAttacks = map[string]attack{
 	},
 	"pages acknowledged and discarded": func(s *scene) {
 		before := s.backup()
-		s.lie(lies{stage: func(func() error) error { return nil }})
+		s.lie(lies{keep: func([]link.Page) []link.Page { return nil }})
 		s.ok(s.ana, rewrite)
 		s.caught()
 		s.lie(lies{})
