@@ -10,7 +10,7 @@ package secret
 import (
 	"crypto/aes"
 	"crypto/cipher"
-	"crypto/hkdf"
+	"crypto/hmac"
 	"crypto/rand"
 	"crypto/sha256"
 	"errors"
@@ -42,11 +42,12 @@ func (k *Key) Wipe() { clear(k[:]) }
 
 // Derive returns an independent key for the purpose and context.
 func (k *Key) Derive(purpose string, context []byte) *Key {
-	derived, err := hkdf.Expand(sha256.New, k[:], purpose+"\x00"+string(context), len(k))
-	if err != nil {
-		panic(err) // only for lengths that HKDF cannot give
-	}
-	return (*Key)(derived)
+	// This is HKDF-Expand for one block. A request derives dozens of keys, and crypto/hkdf allocates
+	// twice as much for each.
+	info := append(append(append(make([]byte, 0, len(purpose)+len(context)+len(k)), purpose...), 0), context...)
+	mac := hmac.New(sha256.New, k[:])
+	mac.Write(append(info, 1))
+	return (*Key)(mac.Sum(info[:0]))
 }
 
 // Cipher returns the cipher of one message. The salt must be random and serve no other message;

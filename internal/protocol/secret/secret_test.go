@@ -2,6 +2,8 @@ package secret_test
 
 import (
 	"bytes"
+	"crypto/hkdf"
+	"crypto/sha256"
 	"testing"
 
 	"example.com/qshield/internal/protocol/secret"
@@ -43,5 +45,13 @@ func TestRecipientIsDeterminedByItsKey(t *testing.T) {
 	}
 	if _, err := key.Recipient("other").Open("letter", sealed); err == nil {
 		t.Error("another recipient opened it")
+	}
+}
+
+func TestDeriveIsHKDFExpand(t *testing.T) {
+	key := secret.NewKey()
+	want, err := hkdf.Expand(sha256.New, key[:], "purpose\x00context", len(key))
+	if got := key.Derive("purpose", []byte("context")); err != nil || !bytes.Equal(got[:], want) {
+		t.Errorf("got %x, want %x: %v", got, want, err)
 	}
 }
