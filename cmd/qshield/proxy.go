@@ -19,6 +19,7 @@ import (
 	"example.com/qshield/internal/protocol/secret"
 	"example.com/qshield/internal/receipts"
 	"example.com/qshield/internal/safefile"
+	"example.com/qshield/internal/solo"
 	"example.com/qshield/proxy"
 )
 
@@ -63,10 +64,21 @@ func (p *proxyOptions) serve(ctx context.Context, listener net.Listener, dir fol
 		return err
 	}
 	proxy.Serve(ctx, listener, proxy.Config{
-		Accounts: accounts(dir.credentials(), host, memory, p.receipts), DecoyKey: decoy,
+		Accounts: accounts(dir.credentials(), &governedHost{Host: host}, memory, p.receipts), DecoyKey: decoy,
 		Version: version(), Warnings: warnings, MaxConnections: p.maxConnections, Metrics: p.metrics,
 	})
 	return memory.Save()
+}
+
+// A governedHost tells this process's Governor of each query.
+type governedHost struct {
+	link.Host
+	cores solo.Governor
+}
+
+func (h *governedHost) Query(ctx context.Context, token []byte, shape []link.Node) ([]byte, error) {
+	defer h.cores.Leave(h.cores.Enter())
+	return h.Host.Query(ctx, token, shape)
 }
 
 func (f folder) decoyKey() ([]byte, error) {

@@ -24,6 +24,7 @@ import (
 	"example.com/qshield/internal/protocol/head"
 	"example.com/qshield/internal/protocol/link"
 	"example.com/qshield/internal/protocol/proof"
+	"example.com/qshield/internal/solo"
 	"example.com/qshield/mongoquery/errcode"
 )
 
@@ -56,6 +57,7 @@ type Broker struct {
 	options  Options
 	gate     unlock.Gate
 	running  atomic.Int32 // queries
+	cores    solo.Governor
 
 	// mu makes start-up and provisioning happen one at a time.
 	mu       sync.Mutex

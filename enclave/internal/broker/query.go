@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"runtime"
+	"slices"
 	"time"
 
 	"example.com/qshield/enclave/internal/command"
@@ -23,6 +24,7 @@ import (
 // Query implements link.Enclave. Once a token has opened, every answer is sealed to its session and
 // signed, refusals too.
 func (b *Broker) Query(ctx context.Context, sealed []byte, schedule []link.Call) ([]byte, error) {
+	defer b.cores.Leave(b.cores.Enter())
 	b.running.Add(1)
 	defer b.running.Add(-1)
 	s := b.service.Load()
@@ -104,6 +106,9 @@ func (q *query) run(ctx context.Context, schedule []link.Call) error {
 		return err
 	}
 	q.answer.Ticket = q.Ticket()
+	if slices.ContainsFunc(plan.Nodes, isParallel) {
+		q.broker.cores.Widen()
+	}
 
 	keys := store.NewKeys(root)
 	defer keys.Wipe()
@@ -126,6 +131,11 @@ func (q *query) run(ctx context.Context, schedule []link.Call) error {
 		q.answer.Head = result.Head
 	}
 	return nil
+}
+
+// isParallel reports whether an operator gains from more cores.
+func isParallel(n mongoquery.Node) bool {
+	return n.Kind == mongoquery.KindAggregate || n.Kind == mongoquery.KindJoin || n.Kind == mongoquery.KindSort || n.Kind == mongoquery.KindWindow
 }
 
 // admit compiles the command itself, since a user's proxy is not trusted either, and checks the
