@@ -23,7 +23,7 @@ type lies struct {
 	pages   func(honest [][]byte) [][]byte
 	sealed  func(honest []byte) []byte
 	commit  func(honest func() error) error
-	keep func(given []link.Page) []link.Page
+	keep    func(given []link.Page) []link.Page
 	control func(message []byte, honest func([]byte) []byte) []byte
 	query   func(token []byte, schedule []link.Call, honest func([]byte, []link.Call) []byte) []byte
 }
