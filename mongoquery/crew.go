@@ -1,6 +1,7 @@
 package mongoquery
 
 import (
+	"example.com/qshield/mongoquery/column"
 	"example.com/qshield/mongoquery/internal/pipeline"
 	"example.com/qshield/mongoquery/internal/vector"
 	"example.com/qshield/mongoquery/value"
@@ -11,11 +12,11 @@ type (
 	Crew = vector.Crew
 	// A Scan is a task, and the leaves that it is to be done on.
 	Scan = vector.Scan
-	// A Part is the task of a Scan, and a span of its leaves.
-	Part = pipeline.Part
+	// A Part is the task of a Scan for one span of its leaves.
+	Part = vector.Part
 )
 
 // RunPart returns the result that a Crew owes for a Part. It may panic on a task that no Scan had.
-func RunPart(part Part, interrupt func() error) (value.Doc, error) {
-	return pipeline.RunPart(part, interrupt)
+func RunPart(part Part, leaves []column.Leaf, interrupt func() error) (value.Doc, error) {
+	return pipeline.RunPart(part, leaves, interrupt)
 }

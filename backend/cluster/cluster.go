@@ -8,6 +8,10 @@
 //	INBOX.alive      asked while the host waits; a worker that is no longer asked gives up
 //	INBOX.cancel     the answer is no longer wanted
 //
+// Workers pass the partitions of a join to each other directly, as parcels:
+//
+//	qshield.parcels.ADDRESS  → the piece with that address, from the worker that left it
+//
 // Nothing here is trusted, and nothing carried is readable.
 package cluster
 
@@ -23,6 +27,7 @@ import (
 const (
 	claimSubject = "qshield.workers"
 	claimQueue   = "idle"
+	piecePrefix  = "qshield.parcels."
 
 	orderSuffix  = ".order"
 	aliveSuffix  = ".alive"

@@ -24,14 +24,14 @@ type Relay struct {
 
 // NewRelay joins the idle workers. If NATS can be reached, hosts find the worker once it returns.
 func NewRelay(conn *nats.Conn, log *slog.Logger) (*Relay, error) {
-	r := &Relay{conn: conn, pages: &hostPages{conn: conn}, log: log}
+	r := &Relay{conn: conn, pages: &hostPages{conn: conn, depot: &depot{conn: conn, limit: depotBytes}}, log: log}
 	if err := r.queue(); err != nil || !conn.IsConnected() {
 		return r, err
 	}
 	return r, conn.Flush()
 }
 
-// Storage returns what the worker's enclave reads pages from.
+// Storage returns what the worker's enclave reads pages from. It is a link.Depot too.
 func (r *Relay) Storage() link.Storage { return r.pages }
 
 func (r *Relay) queue() (err error) {

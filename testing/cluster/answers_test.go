@@ -145,6 +145,7 @@ func TestNoMarkerCrossesNATS(t *testing.T) {
 	for _, pipeline := range []string{
 		`{"$match":{"@shop":{"$ne":"@literal"}}},{"$group":{"_id":"$@shop","@last":{"$last":"$@note"}}}`,
 		`{"$match":{"@count":7}},{"$lookup":{"from":"@sales","localField":"@note","foreignField":"@note","as":"@same"}},{"$sort":{"@note":1}}`,
+		`{"$lookup":{"from":"@sales","localField":"@note","foreignField":"@note","as":"@same"}},{"$group":{"_id":"$@same.@shop"}}`,
 	} {
 		r := ask(t, db, strings.ReplaceAll(`{"aggregate":"@sales","cursor":{"batchSize":1000},"pipeline":[`+pipeline+`]}`, "@", marker))
 		if r.expect(t, pipeline, r, 2); !strings.Contains(string(r.result), marker) {
@@ -155,8 +156,8 @@ func TestNoMarkerCrossesNATS(t *testing.T) {
 	if err := db.RunCommand(t.Context(), bson.Raw(extjson.Doc(failing))).Err(); err == nil || !strings.Contains(err.Error(), marker) {
 		t.Fatalf("got %v, want an error that quotes a marker", err)
 	}
-	if n := seen.count(marker); n > 0 {
-		t.Errorf("the marker crossed NATS %d times", n)
+	if n := seen.count(marker); n > 0 || seen.count("qshield.parcels.") == 0 {
+		t.Errorf("the marker crossed NATS %d times, or no partition did", n)
 	}
 
 	// The trace does show a marker that crosses.

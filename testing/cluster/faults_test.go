@@ -39,9 +39,9 @@ type meddler struct {
 	process *os.Process
 	conn    *nats.Conn
 	// Each of these, if set, may change what passes.
-	offer  func(offer []byte) []byte
-	answer func(m *meddler, order, answer []byte) []byte
-	pages  func(m *meddler, pages [][]byte)
+	offer          func(offer []byte) []byte
+	answer         func(m *meddler, order, answer []byte) []byte
+	pages, parcels func(m *meddler, pages [][]byte)
 
 	offers, orders atomic.Int32
 }
@@ -96,6 +96,18 @@ func (m *meddler) Pages(ctx context.Context, addresses []link.Address) ([][]byte
 		m.pages(m, pages)
 	}
 	return pages, err
+}
+
+func (m *meddler) Leave(ctx context.Context, pieces []link.Page) error {
+	return m.Storage.(link.Depot).Leave(ctx, pieces)
+}
+
+func (m *meddler) Collect(ctx context.Context, addresses []link.Address) ([][]byte, error) {
+	pieces, err := m.Storage.(link.Depot).Collect(ctx, addresses)
+	if err == nil && m.parcels != nil {
+		m.parcels(m, pieces)
+	}
+	return pieces, err
 }
 
 // meet returns an answer hook for two meddlers. It shows each the other's first answer.

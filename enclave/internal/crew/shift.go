@@ -1,6 +1,7 @@
 package crew
 
 import (
+	"cmp"
 	"context"
 	"slices"
 	"sync"
@@ -52,6 +53,7 @@ func (s *Shift) Parts() value.Array {
 // A span is consecutive leaves. It is done once a worker's answer for it has opened.
 type span struct {
 	leaves []column.Leaf
+	input  value.Doc
 	tries  int
 	worker []byte
 	// result is empty if the worker declined.
@@ -61,17 +63,22 @@ type span struct {
 // Run returns one result for each of some spans that hold the scan's leaves once and in order, or
 // nil if the broker must run the scan itself.
 func (s *Shift) Run(ctx context.Context, scan mongoquery.Scan) []value.Doc {
-	if s.parts.Len() >= maxListed || !database.CanLend(scan.Leaves) {
+	// A scan with inputs goes on with an exchange, which would be wasted if it stopped here.
+	if s.parts.Len() >= maxListed && scan.Inputs == nil || !database.CanLend(scan.Leaves) {
 		return nil
 	}
 	shunned := map[string]bool{}
-	recruits := s.crew.recruit(ctx, min(maxParts, len(scan.Leaves), scan.Rows*minParts/s.crew.minRows), shunned)
+	wanted := cmp.Or(len(scan.Inputs), min(maxParts, len(scan.Leaves), scan.Rows*minParts/s.crew.minRows))
+	recruits := s.crew.recruit(ctx, wanted, shunned)
 	if len(recruits) == 0 {
 		return nil
 	}
-	spans := make([]*span, len(recruits))
+	spans := make([]*span, cmp.Or(len(scan.Inputs), len(recruits)))
 	for i := range spans {
 		spans[i] = &span{leaves: scan.Leaves[i*len(scan.Leaves)/len(spans) : (i+1)*len(scan.Leaves)/len(spans)]}
+	}
+	for i, input := range scan.Inputs {
+		spans[i].input = input
 	}
 	blank := part.Order{Task: scan.Task, MaxResult: min(maxResult, scan.MaxBytes/len(spans))}
 	for pending := slices.Clone(spans); ; {
@@ -126,7 +133,7 @@ func (c *Crew) dispatch(ctx context.Context, blank part.Order, recruits []recrui
 
 // send seals each try under a new key, so no other try's answer, and no other span's, passes for its own.
 func (c *Crew) send(ctx context.Context, order part.Order, to recruit, p *span) (err error) {
-	order.AnswerKey = *secret.NewKey()
+	order.AnswerKey, order.Input = *secret.NewKey(), p.input
 	defer order.Wipe()
 	if order.Leaves, err = database.Lend(p.leaves); err != nil {
 		return err

@@ -34,8 +34,10 @@ func unscreened(l column.Leaf) (column.Leaf, *screen) {
 func Lend(leaves []column.Leaf) (lent []byte, err error) {
 	const usualLeaf = 72 // bytes; growing would leave copies of keys behind
 	var expired []uint64
-	if _, s := unscreened(leaves[0]); s != nil {
-		expired = s.expired
+	if len(leaves) > 0 {
+		if _, s := unscreened(leaves[0]); s != nil {
+			expired = s.expired
+		}
 	}
 	lent = pack.Number(make([]byte, 0, 8+4*len(expired)+usualLeaf*len(leaves)), uint64(len(expired)))
 	for _, id := range expired {

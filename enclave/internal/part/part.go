@@ -1,10 +1,10 @@
 // Package part defines what a broker and a worker tell each other through a host that neither trusts.
 //
 //	offer   report | worker's key (32) | a one-time HPKE key, signed by the worker's key
-//	order   sealed to the one-time key: answer key (32) | largest result | task | leaves
+//	order   sealed to the one-time key: answer key (32) | largest result | task | input | leaves
 //	answer  sealed under the answer key: the result, or nothing if the worker declines
 //
-// Numbers, the report and the task are encoded by package pack. The report binds the worker's key.
+// Numbers, the report, the task and the input are encoded by package pack. The report binds the worker's key.
 // Both other keys serve one part, so an order opens once, in the attested worker, and an answer
 // opens only as the answer to its own order.
 package part
@@ -60,16 +60,16 @@ func ReadOffer(b []byte) (Offer, error) {
 type Order struct {
 	AnswerKey secret.Key
 	MaxResult int
-	// Task says what to do with the Leaves, which come with their keys.
-	Task, Leaves []byte
+	// Task says what to do with the Leaves, which come with their keys. Input is this part's alone.
+	Task, Input, Leaves []byte
 
 	opened []byte
 }
 
 // Seal returns the order for the worker that made the offer.
 func (o *Order) Seal(to Offer) ([]byte, error) {
-	b := append(make([]byte, 0, 64+len(o.Task)+len(o.Leaves)), o.AnswerKey[:]...)
-	b = append(pack.Bytes(pack.Number(b, uint64(o.MaxResult)), o.Task), o.Leaves...)
+	b := append(make([]byte, 0, 64+len(o.Task)+len(o.Input)+len(o.Leaves)), o.AnswerKey[:]...)
+	b = append(pack.Bytes(pack.Bytes(pack.Number(b, uint64(o.MaxResult)), o.Task), o.Input), o.Leaves...)
 	defer clear(b)
 	return secret.SealTo(to.key, orderPurpose, b)
 }
@@ -82,7 +82,7 @@ func OpenOrder(once *secret.Recipient, sealed []byte) (*Order, error) {
 	}
 	o, r := &Order{opened: b}, pack.NewReader(b)
 	r.Fill(o.AnswerKey[:])
-	o.MaxResult, o.Task, o.Leaves = int(r.Number()), r.Bytes(), r.Rest()
+	o.MaxResult, o.Task, o.Input, o.Leaves = int(r.Number()), r.Bytes(), r.Bytes(), r.Rest()
 	return o, r.End()
 }
 

@@ -37,14 +37,15 @@ func NewIdentity(report func(data []byte) ([]byte, error)) (id Identity, err err
 type Worker struct {
 	Identity
 	cache *page.Cache
+	relay link.Depot
 	log   *slog.Logger
 	// offered opens the next order.
 	offered atomic.Pointer[secret.Recipient]
 }
 
-// New returns a Worker that reads pages through a cache.
-func New(id Identity, cache *page.Cache, log *slog.Logger) *Worker {
-	return &Worker{Identity: id, cache: cache, log: log}
+// New returns a Worker that reads pages through a cache, and exchanges parcels through its relay.
+func New(id Identity, cache *page.Cache, relay link.Depot, log *slog.Logger) *Worker {
+	return &Worker{Identity: id, cache: cache, relay: relay, log: log}
 }
 
 // Control implements link.Enclave. A new offer ends the one before it.
@@ -87,7 +88,8 @@ func (w *Worker) run(ctx context.Context, order *part.Order) []byte {
 	if err != nil {
 		return nil
 	}
-	result, err := mongoquery.RunPart(mongoquery.Part{Task: order.Task, Leaves: leaves, MaxBytes: order.MaxResult}, ctx.Err)
+	job := mongoquery.Part{Task: order.Task, Input: order.Input, MaxBytes: order.MaxResult, Depot: depot{ctx, w.relay}}
+	result, err := mongoquery.RunPart(job, leaves, ctx.Err)
 	if err != nil {
 		return nil
 	}

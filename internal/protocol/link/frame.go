@@ -28,6 +28,8 @@ const (
 	opSaveSealed
 	opClaim
 	opWork
+	opLeave
+	opCollect
 )
 
 const (

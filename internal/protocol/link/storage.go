@@ -28,9 +28,13 @@ func (s remoteStorage) SaveSealed(ctx context.Context, sealed []byte) error {
 }
 
 func (s remoteStorage) Pages(ctx context.Context, addresses []Address) ([][]byte, error) {
+	return s.read(ctx, opPages, addresses)
+}
+
+func (s remoteStorage) read(ctx context.Context, o op, addresses []Address) ([][]byte, error) {
 	pages := make([][]byte, 0, len(addresses))
 	for chunk := range slices.Chunk(addresses, pagesPerRead) {
-		answer, err := s.conn.call(ctx, opPages, appendList(nil, chunk, appendAddress))
+		answer, err := s.conn.call(ctx, o, appendList(nil, chunk, appendAddress))
 		if err != nil {
 			return nil, err
 		}
@@ -133,7 +137,9 @@ func (s storageServer) handle(ctx context.Context, o op, payload []byte) ([]byte
 	case opClaim, opWork:
 		return s.relay(ctx, o, d)
 	case opPages:
-		return s.pages(ctx, d)
+		return answerRead(ctx, d, s.storage.Pages)
+	case opLeave, opCollect:
+		return s.depot(ctx, o, d)
 	case opStage:
 		attempt, pages := d.attempt(), d.pages()
 		run = func() error { return s.storage.Stage(ctx, attempt, pages) }
@@ -158,12 +164,12 @@ func (s storageServer) handle(ctx context.Context, o op, payload []byte) ([]byte
 	return nil, run()
 }
 
-func (s storageServer) pages(ctx context.Context, d *decoder) ([]byte, error) {
+func answerRead(ctx context.Context, d *decoder, read func(context.Context, []Address) ([][]byte, error)) ([]byte, error) {
 	addresses := list(d, pagesPerRead, d.address)
 	if err := d.finish(); err != nil {
 		return nil, err
 	}
-	pages, err := s.storage.Pages(ctx, addresses)
+	pages, err := read(ctx, addresses)
 	if err != nil {
 		return nil, err
 	}

@@ -19,7 +19,7 @@ type Claim struct {
 }
 
 // A worker is an [Enclave] too. Its Query takes an order in place of a token, and no schedule. Of its
-// Storage it uses only Pages. These are its control messages.
+// Storage it uses only Pages and the [Depot]. These are its control messages.
 const (
 	// AskOffer asks for its attestation and a key for the next order.
 	AskOffer = "offer"

@@ -131,17 +131,9 @@ func (c *planCrew) Run(scan vector.Scan) []value.Doc {
 	return c.Crew.Run(scan)
 }
 
-// A Part is the task of a scan, and a span of its leaves.
-type Part struct {
-	Task   value.Doc
-	Leaves []column.Leaf
-	// MaxBytes bounds the result.
-	MaxBytes int
-}
-
-// RunPart returns a Part's result. After any error, the sender of the task must run the scan itself.
-// The task must be what a Crew was given: another may cause a panic.
-func RunPart(part Part, interrupt func() error) (value.Doc, error) {
+// RunPart returns a part's result on a span of leaves. After any error, the sender of the task must
+// run the scan itself. The task must be what a Crew was given: another may cause a panic.
+func RunPart(part vector.Part, leaves []column.Leaf, interrupt func() error) (value.Doc, error) {
 	text := part.Task.Get("query").Doc()
 	p, err := importPipeline(text, interrupt)
 	if err != nil {
@@ -161,7 +153,8 @@ func RunPart(part Part, interrupt func() error) (value.Doc, error) {
 	if err != nil {
 		return nil, err
 	}
-	return vector.Work(vector.Query{Collection: span(part.Leaves), Stages: plan.stages, Env: r.env}, part.Task.Get("scan").Doc(), part.MaxBytes)
+	part.Task = part.Task.Get("scan").Doc()
+	return vector.Work(vector.Query{Collection: span(leaves), Stages: plan.stages, Env: r.env}, part)
 }
 
 // viewsOnly is a worker's Catalog. It serves parsing, and nothing is read from it.

@@ -19,16 +19,12 @@ type keySet struct {
 
 func (s *keySet) size() int { return s.Size() + s.values.Size() }
 
-// wanted returns the first keys of the input.
-func (j *join) wanted(r *run, in flow) (*keySet, error) {
+// distinctKeys returns the keys that one of the local sides finds in the input.
+func (j *join) distinctKeys(r *run, in flow, local side) (*keySet, error) {
 	set := &keySet{}
 	var pieces []*series.Series
-	parts, err := in.parts()
-	if err != nil {
-		return nil, err
-	}
-	_, err = fold(r, parts, nil, 1, func() *keySet { return set }, func(_ *keySet, w *worker, f *frame.Frame) error {
-		k, _, err := j.localKeys(w, f, j.On.firstLocal)
+	err := r.each(in, func(w *worker, f *frame.Frame) error {
+		k, _, err := j.localKeys(w, f, local)
 		if err != nil {
 			return err
 		}

@@ -31,7 +31,8 @@ type flow struct {
 	table      *frame.Table
 	bounds     []bound // that every row of the collection must meet to get through the steps
 	steps      []step
-	random     bool // the steps may give other rows each time
+	prepare    []func() error // each builds, once, what a step needs to run in this process
+	random     bool           // the steps may give other rows each time
 	route      []turn
 	routed     int // how many of the steps the route accounts for
 }
@@ -75,6 +76,11 @@ type reader struct {
 
 // read returns up to n more parts, and none at the end.
 func (rd *reader) read(n int) ([]part, error) {
+	for _, prepare := range rd.prepare {
+		if err := prepare(); err != nil {
+			return nil, err
+		}
+	}
 	var parts []part
 	for !rd.done && len(parts) < n {
 		if rd.table == nil {
@@ -175,6 +181,17 @@ func fold[S any](r *run, parts []part, steps []step, n int, start func() S, add 
 		states[i] = start()
 		span := parts[i*len(parts)/n : (i+1)*len(parts)/n]
 		return w.feed(span, steps, func(f *frame.Frame) error { return add(states[i], w, f) })
+	})
+}
+
+// each gives a flow's frames to one goroutine, in order.
+func (r *run) each(in flow, take func(*worker, *frame.Frame) error) error {
+	parts, err := in.parts()
+	if err != nil {
+		return err
+	}
+	return r.parallel(1, 1, func(w *worker, _ int) error {
+		return w.feed(parts, in.steps, func(f *frame.Frame) error { return take(w, f) })
 	})
 }
 

@@ -64,7 +64,11 @@ func (l *Lookup) open(r *run, in flow, after *frame.Needs) (flow, error) {
 	if err != nil {
 		return flow{}, err
 	}
-	input, err := r.smaller(in, l.From.Rows(), l.needs(after))
+	rival := l.From.Rows()
+	if r.crew != nil && in.isRouted() {
+		rival = min(rival, r.largeRows())
+	}
+	input, err := r.smaller(in, rival, l.needs(after))
 	if err != nil {
 		return flow{}, err
 	}
@@ -74,7 +78,7 @@ func (l *Lookup) open(r *run, in flow, after *frame.Needs) (flow, error) {
 		if input.Len == 0 {
 			return in, nil
 		}
-		if wanted, err = j.wanted(r, in); err != nil {
+		if wanted, err = j.distinctKeys(r, in, l.On.firstLocal); err != nil {
 			return flow{}, err
 		}
 		defer r.release(wanted.size())

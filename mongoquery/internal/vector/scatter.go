@@ -3,7 +3,6 @@ package vector
 import (
 	"errors"
 	"math"
-	"slices"
 
 	"example.com/qshield/mongoquery/column"
 	"example.com/qshield/mongoquery/internal/frame"
@@ -25,14 +24,39 @@ type Scan struct {
 	Leaves []column.Leaf
 	// Rows estimates the documents in the leaves, and MaxBytes bounds the results together.
 	Rows, MaxBytes int
+	// Inputs, if not nil, has one for each span. As many spans of as many leaves are always the same.
+	Inputs []value.Doc
 }
 
-// maxShared bounds the memory of the keys and tables that every part of a scan is sent.
-const maxShared = 16 << 20
+const (
+	// maxShared bounds the memory of the keys and tables that every part of a scan is sent.
+	maxShared = 16 << 20
+	anyRows   = math.MaxInt
+)
 
 // scatter has the crew take a flow's turns on its leaves, after the first few, and then do what end
 // says. It returns nil if that is not possible or not worth it.
 func (r *run) scatter(in flow, skipped int, end ...value.Field) ([]value.Doc, error) {
+	scan, err := r.survey(in, skipped)
+	if scan == nil {
+		return nil, err
+	}
+	for i, t := range in.route {
+		if t.exchange == nil {
+			continue
+		}
+		if skipped > 0 { // the join has been built here
+			return nil, nil
+		}
+		if ok, err := t.exchange.ready(r, *scan, in.route[:i]); !ok {
+			return nil, err
+		}
+	}
+	return r.send(*scan, in.route, end...)
+}
+
+// survey returns the leaves that a flow reads after the first few, or nil if they are not for the crew.
+func (r *run) survey(in flow, skipped int) (*Scan, error) {
 	if r.crew == nil || !in.isRouted() || sharedBytes(in.route) > maxShared {
 		return nil, nil
 	}
@@ -57,13 +81,21 @@ func (r *run) scatter(in flow, skipped int, end ...value.Field) ([]value.Doc, er
 	if rows = rows * len(leaves) / max(count, 1); rows < r.crew.MinRows() {
 		return nil, nil
 	}
-	route, err := exportRoute(in.route, flatten(r.stages))
+	return &Scan{Leaves: leaves, Rows: rows}, nil
+}
+
+// send gives the crew a scan along a route whose exchanges have run.
+func (r *run) send(scan Scan, route []turn, end ...value.Field) ([]value.Doc, error) {
+	turns, err := r.exportRoute(route)
 	if err != nil {
 		return nil, err
 	}
-	room := r.budget - int(r.used.Load())
-	task := value.NewDoc(append(end, value.F("route", route), value.F("memory", value.Int64(int64(r.budget))))...)
-	return r.crew.Run(Scan{Task: task, Leaves: leaves, Rows: rows, MaxBytes: room / 4}), nil
+	if scan.Inputs == nil {
+		scan.Inputs = exportShares(route)
+	}
+	scan.Task = value.NewDoc(append(end, value.F("route", turns), value.F("memory", value.Int64(int64(r.budget))))...)
+	scan.MaxBytes = (r.budget - int(r.used.Load())) / 4
+	return r.crew.Run(scan), nil
 }
 
 func sharedBytes(route []turn) (bytes int) {
@@ -83,7 +115,7 @@ func (r *run) scatterFold(in flow, s Stage) ([]value.Doc, error) {
 	if r.crew == nil {
 		return nil, nil
 	}
-	return r.scatter(in, 0, value.F("fold", value.Int32(int32(slices.Index(flatten(r.stages), s)))))
+	return r.scatter(in, 0, value.F("fold", r.placeOf(s)))
 }
 
 // fetch has the crew copy what is needed of a flow into a table. It returns nil if the crew did not,
@@ -118,7 +150,7 @@ func (r *run) fetch(in flow, skipped int, needs *frame.Needs, maxRows int) (*fra
 
 // pull returns a flow of the same rows, of which the crew has done the steps if it could.
 func (r *run) pull(in flow, needs *frame.Needs) (flow, error) {
-	t, err := r.fetch(in, 0, needs, math.MaxInt)
+	t, err := r.fetch(in, 0, needs, anyRows)
 	if t == nil {
 		return in, err
 	}
@@ -141,26 +173,6 @@ func (s *sortStage) pull(r *run, in flow, after *frame.Needs) (flow, error) {
 	return out, err
 }
 
-// share builds and attaches a join with a crew, which scans the foreign side. If the table is small,
-// it can go with the input's scan and be probed there. If not, the input's rows come here.
-func (j *join) share(r *run, in, foreign flow, after *frame.Needs) (flow, error) {
-	j.foreignNeeds = j.foreignNeeds.Clone().Merge(j.On.foreign.needs) // whoever gets the table lists its keys again
-	pulled, err := r.pull(foreign, j.foreignNeeds)
-	if err == nil {
-		err = j.build(r, pulled)
-	}
-	if err != nil {
-		return flow{}, err
-	}
-	if foreign.table == nil && pulled.table != nil {
-		r.release(pulled.table.Size)
-	}
-	if sharedBytes(in.route)+j.foreign.Size > maxShared {
-		in, err = r.pull(in, j.needs(after))
-	}
-	return j.attach(in, after), err
-}
-
 // hasten serves a reader that may stop early. Once its waves have grown wide, rows are scarce, so
 // the crew gets one chance to read all the remaining leaves. The reader then goes on in a table.
 func (r *run) hasten(rd *reader, wave int, needs *frame.Needs) (hastened bool, err error) {
@@ -169,41 +181,9 @@ func (r *run) hasten(rd *reader, wave int, needs *frame.Needs) (hastened bool, e
 		return false, nil
 	}
 	rd.offered = true
-	t, err := r.fetch(rd.flow, rd.passed, needs, math.MaxInt)
+	t, err := r.fetch(rd.flow, rd.passed, needs, anyRows)
 	if t != nil {
 		*rd = reader{flow: flow{table: t}}
 	}
 	return t != nil, err
-}
-
-// Work does the task of a Scan on some of its leaves. The stages are those of the sender's Query.
-// It declines if the result would be longer than maxBytes.
-func Work(q Query, task value.Doc, maxBytes int) (result value.Doc, err error) {
-	r, all := &run{env: q.Env, budget: int(task.Get("memory").Int64())}, flatten(q.Stages)
-	in := flow{collection: q.Collection}
-	for _, t := range task.Get("route").Array().All() {
-		if in, err = r.follow(in, t.Doc(), all); err != nil {
-			return nil, err
-		}
-	}
-	if s := task.Get("fold"); s.IsMissing() {
-		const expansion = 8 // from the bytes that are sent to those in memory, at most
-		r.budget = min(r.budget, int(r.used.Load())+expansion*maxBytes)
-		result, err = r.exportRows(in, frame.ImportNeeds(task.Get("needs")), int(task.Get("maxRows").Int64()))
-	} else {
-		result, err = all[s.Int32()].(folder).exportFold(r, in)
-	}
-	if len(result) > maxBytes {
-		return nil, ErrDeclined
-	}
-	return result, err
-}
-
-func (r *run) exportRows(in flow, needs *frame.Needs, maxRows int) (value.Doc, error) {
-	t, err := r.copyUpTo(in, maxRows, needs)
-	if t == nil {
-		return value.NewDoc(), err
-	}
-	table, err := t.Export()
-	return value.NewDoc(value.F("table", table)), err
 }

@@ -11,7 +11,8 @@
 // needs, but no leaf.
 //
 // With a [Crew], other processes run the steps of a large scan, each on a span of its leaves, and
-// send back rows or partial groups. Whatever they cannot do is done here, as if there were none.
+// send back rows or partial groups. For a large join they exchange partitions among themselves.
+// Whatever they cannot do is done here, as if there were none.
 package vector
 
 import (

@@ -11,7 +11,7 @@ import (
 	"example.com/qshield/internal/protocol/link"
 )
 
-// A payload that NATS cannot carry whole is a parcel: its message holds the first chunk, the whole
+// A payload that NATS cannot carry whole goes in chunks: its message holds the first chunk, the whole
 // size, and a subject at which the reader asks for each further chunk by its offset. So a slow
 // reader holds the sender back, and is not cut off by the server.
 const (
@@ -26,7 +26,7 @@ const (
 
 var errFailed = errors.New("the other side of NATS could not answer")
 
-// wrap returns a message with a payload. It serves the rest of a parcel until that has been read, or
+// wrap returns a message with a payload. It serves the later chunks until they have been read, or
 // the reader has lost interest.
 func wrap(conn *nats.Conn, subject string, payload []byte) (*nats.Msg, error) {
 	msg := nats.NewMsg(subject)

@@ -1,0 +1,88 @@
+package cluster
+
+import (
+	"context"
+	"encoding/hex"
+	"errors"
+	"sync"
+	"time"
+
+	"github.com/nats-io/nats.go"
+
+	"example.com/qshield/internal/protocol/link"
+)
+
+const (
+	// A depot drops a piece after depotTime, or sooner to stay within depotBytes. It outlives its first
+	// reader so that a part can be run again.
+	depotTime  = 2 * time.Minute
+	depotBytes = 512 << 20
+)
+
+// A depot serves the pieces of the parcels that its worker has left, and fetches those of any worker.
+// It implements link.Depot.
+type depot struct {
+	conn  *nats.Conn
+	limit int
+
+	mu    sync.Mutex
+	held  []heldPiece // oldest first
+	bytes int
+}
+
+type heldPiece struct {
+	serving *nats.Subscription
+	size    int
+	until   time.Time
+}
+
+func pieceSubject(address link.Address) string { return piecePrefix + hex.EncodeToString(address[:]) }
+
+func (d *depot) Leave(_ context.Context, pieces []link.Page) error {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	time.AfterFunc(depotTime+pulse, d.trim)
+	for _, piece := range pieces {
+		serving, err := d.conn.Subscribe(pieceSubject(piece.Address), func(request *nats.Msg) {
+			_ = answer(d.conn, request, piece.Data, nil) // The reader reports a piece that does not come.
+		})
+		if err != nil {
+			return err
+		}
+		d.held, d.bytes = append(d.held, heldPiece{serving, len(piece.Data), time.Now().Add(depotTime)}), d.bytes+len(piece.Data)
+	}
+	d.drop()
+	return nil
+}
+
+func (d *depot) trim() {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	d.drop()
+}
+
+// drop lets the oldest pieces go. The caller holds mu.
+func (d *depot) drop() {
+	for len(d.held) > 0 && (d.bytes > d.limit || time.Now().After(d.held[0].until)) {
+		unsubscribe(d.held[0].serving)
+		d.bytes -= d.held[0].size
+		d.held[0], d.held = heldPiece{}, d.held[1:]
+	}
+}
+
+func (d *depot) Collect(ctx context.Context, addresses []link.Address) ([][]byte, error) {
+	pieces := make([][]byte, len(addresses))
+	for i, address := range addresses {
+		msg, err := ask(ctx, d.conn, pieceSubject(address), nil, patience)
+		if errors.Is(err, nats.ErrNoResponders) {
+			continue
+		}
+		if err == nil {
+			pieces[i], err = unwrap(ctx, d.conn, msg)
+		}
+		if err != nil {
+			return nil, err
+		}
+	}
+	return pieces, nil
+}
