@@ -7,12 +7,14 @@ import (
 	"os"
 
 	"example.com/qshield/enclave"
+	"example.com/qshield/internal/solo"
 )
 
 // standardStreams is the enclave's end of its link to the host.
 type standardStreams struct {
-	io.ReadCloser
+	io.Reader
 	io.Writer
+	io.Closer
 }
 
 func main() {
@@ -21,5 +23,10 @@ func main() {
 		fmt.Fprintln(os.Stderr, "qshield-enclave: cannot measure this binary:", err)
 		os.Exit(1)
 	}
-	os.Exit(enclave.Main(platform, standardStreams{os.Stdin, os.Stdout}, os.Args[1:]))
+	input, err := solo.Poll(os.Stdin)
+	if err != nil {
+		fmt.Fprintln(os.Stderr, "qshield-enclave: cannot read standard input:", err)
+		os.Exit(1)
+	}
+	os.Exit(enclave.Main(platform, standardStreams{input, os.Stdout, os.Stdin}, os.Args[1:]))
 }

@@ -8,6 +8,7 @@ package solo
 import (
 	"runtime"
 	"sync"
+	"sync/atomic"
 	"time"
 )
 
@@ -17,6 +18,9 @@ const (
 	streak = 200
 	short  = 20 * time.Millisecond
 )
+
+// narrowed is set while a Governor has taken cores from this process.
+var narrowed atomic.Bool
 
 // A Governor watches one process's requests. The zero Governor is ready, and a process has one.
 type Governor struct {
@@ -49,6 +53,7 @@ func (g *Governor) Leave(entered time.Time) {
 		g.widen()
 	} else if g.lone++; g.lone == streak {
 		g.cores = runtime.GOMAXPROCS(1)
+		narrowed.Store(g.cores > 1)
 	}
 }
 
@@ -61,6 +66,7 @@ func (g *Governor) Widen() {
 
 func (g *Governor) widen() {
 	if g.cores != 0 {
+		narrowed.Store(false)
 		runtime.GOMAXPROCS(g.cores)
 	}
 	g.lone, g.cores = 0, 0

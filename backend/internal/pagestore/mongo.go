@@ -10,6 +10,7 @@ import (
 	"go.mongodb.org/mongo-driver/v2/bson"
 	"go.mongodb.org/mongo-driver/v2/mongo"
 	"go.mongodb.org/mongo-driver/v2/mongo/options"
+	"go.mongodb.org/mongo-driver/v2/x/bsonx/bsoncore"
 	"golang.org/x/sync/errgroup"
 	"golang.org/x/sync/semaphore"
 
@@ -143,18 +144,19 @@ func (s *mongoStore) Commit(ctx context.Context, c link.Commit) error {
 	}
 	defer s.turn.Release(1)
 	hash := headHash(c.Head)
-	swap := bson.D{{Key: "$set", Value: bson.D{{Key: "hash", Value: hash[:]}, {Key: "data", Value: c.Head}}}}
+	swap := bsoncore.NewDocumentBuilder().StartDocument("$set").AppendBinary("hash", 0, hash[:]).AppendBinary("data", 0, c.Head).FinishDocument()
 	var lists errgroup.Group
 	if len(c.Dead) > 0 {
-		swap = append(swap, bson.E{Key: "$push", Value: bson.M{"swapped": hash[:]}})
+		swap.StartDocument("$push").AppendBinary("swapped", 0, hash[:]).FinishDocument()
 		lists.Go(func() error { return insertOnce(ctx, s.dead, deadRecords(c, hash)) })
 	}
 	if err := errors.Join(s.Stage(ctx, c.Attempt, c.Pages), lists.Wait()); err != nil {
 		return err
 	}
+	update := bson.Raw(swap.Build())
 	for range swapTries {
-		expected := bson.D{{Key: "_id", Value: headID}, {Key: "hash", Value: c.Previous[:]}, {Key: "epoch", Value: s.epoch}}
-		result, err := s.head.UpdateOne(ctx, expected, swap)
+		expected := bsoncore.NewDocumentBuilder().AppendString("_id", headID).AppendBinary("hash", 0, c.Previous[:]).AppendInt64("epoch", s.epoch)
+		result, err := s.head.UpdateOne(ctx, bson.Raw(expected.Build()), update, unplanned())
 		if err != nil || result.MatchedCount == 1 {
 			return classify(err)
 		}
@@ -168,6 +170,11 @@ func (s *mongoStore) Commit(ctx context.Context, c link.Commit) error {
 		// Only the epoch had moved: another host has read the head.
 	}
 	return fmt.Errorf("%w: the head's record is damaged, or other hosts keep reading it", link.ErrUnavailable)
+}
+
+// unplanned spares the server from planning a query on a collection of one document.
+func unplanned() *options.UpdateOneOptionsBuilder {
+	return options.UpdateOne().SetHint(bson.Raw(bsoncore.NewDocumentBuilder().AppendInt32("$natural", 1).Build()))
 }
 
 func (s *mongoStore) Discard(ctx context.Context, addresses []link.Address) error {

@@ -51,7 +51,7 @@ func (b *Broker) Query(ctx context.Context, sealed []byte, schedule []link.Call)
 		Command: request.Command, Plan: request.Plan, Trace: q.trace, Outcome: q.answer.Outcome, Result: q.answer.Result,
 	}
 	q.answer.Called = q.trace.Called()
-	q.answer.Seal = s.notary.Sign(statement.Encode(), b.running.Load() > 1)
+	q.answer.Seal = s.notary.Sign(statement.Encode(), b.running.Load() > 1, s.store.Waking)
 	return token.SealAnswer(&request.SessionKey, request.Counter, &q.answer), nil
 }
 

@@ -10,6 +10,9 @@ import (
 	"example.com/qshield/mongoquery/value"
 )
 
+// maxTurns bounds how often the first of a batch gives way to others.
+const maxTurns = 256
+
 // A Notary is safe for concurrent use.
 type Notary struct {
 	key ed25519.PrivateKey
@@ -28,8 +31,8 @@ type batch struct {
 func New(key ed25519.PrivateKey) *Notary { return &Notary{key: key} }
 
 // Sign returns the statement's seal. If other requests are running, it first lets those that can run
-// now join; it never waits for one that is blocked.
-func (n *Notary) Sign(statement value.Doc, others bool) proof.Seal {
+// now join, for as long as coming says that more are about to; it never waits for one that is blocked.
+func (n *Notary) Sign(statement value.Doc, others bool, coming func() bool) proof.Seal {
 	leaf := proof.Leaf(statement)
 	if !others {
 		return proof.Sign(n.key, []proof.Hash{leaf})[0]
@@ -43,7 +46,9 @@ func (n *Notary) Sign(statement value.Doc, others bool) proof.Seal {
 	n.mu.Unlock()
 
 	if place == 0 {
-		runtime.Gosched()
+		for turns := 0; turns == 0 || turns < maxTurns && coming(); turns++ {
+			runtime.Gosched()
+		}
 		n.mu.Lock()
 		n.open = nil
 		n.mu.Unlock()

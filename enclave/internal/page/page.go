@@ -85,6 +85,7 @@ type Page struct {
 	aead   cipher.AEAD
 	data   []byte
 	starts []int // of each section, and of the padding
+	buffer *Buffer
 }
 
 // Salt returns the salt of a page, given its first piece, or nil if that is too short.
@@ -131,7 +132,7 @@ func OpenOwn(own *secret.Key, data []byte) (*Page, error) {
 // Len counts the sections.
 func (p *Page) Len() int { return len(p.starts) - 1 }
 
-// Section decrypts one section into fresh memory.
+// Section decrypts one section into fresh memory, unless the page has a [Buffer].
 func (p *Page) Section(i int) ([]byte, error) {
 	if i < 0 || i >= p.Len() {
 		return nil, fault.Integrity("a page lacks a section")
@@ -141,7 +142,7 @@ func (p *Page) Section(i int) ([]byte, error) {
 
 func (p *Page) decrypt(position, start, end int) ([]byte, error) {
 	if end <= len(p.data) {
-		if plain, err := p.aead.Open(nil, nonce(position), p.data[start:end], nil); err == nil {
+		if plain, err := p.aead.Open(p.buffer.take(end-start-secret.TagSize), nonce(position), p.data[start:end], nil); err == nil {
 			return plain, nil
 		}
 	}

@@ -11,6 +11,9 @@ import (
 	"example.com/qshield/mongoquery/errcode"
 )
 
+// logsPerFold is how many full logs cost as much to write as one fold.
+const logsPerFold = 6
+
 // An attempt is a commit ready to send. It is all ciphertext.
 type attempt struct {
 	commit  link.Commit
@@ -20,6 +23,8 @@ type attempt struct {
 // await returns once the group's commit has succeeded or failed. Whichever member gets there first
 // commits for all. Members do not give up early, since the last to leave would take the keys along.
 func (s *Store) await(g *group, keys *Keys) error {
+	g.waiting.Add(1)
+	defer g.waiting.Add(-1)
 	select {
 	case <-g.done:
 		return g.err
@@ -39,6 +44,13 @@ func (s *Store) await(g *group, keys *Keys) error {
 	return g.err
 }
 
+// Waking reports whether some members of the last commit have yet to return from [Store.Write]. None
+// of them is blocked for long.
+func (s *Store) Waking() bool {
+	waiting := s.woken.Load()
+	return waiting != nil && waiting.Load() > 0
+}
+
 // commit ends the open group, unless it is under other keys. It does so even if a bug panics, or
 // another member would commit the next group and take that for its own.
 func (s *Store) commit(g *group, keys *Keys) (ended bool) {
@@ -46,6 +58,7 @@ func (s *Store) commit(g *group, keys *Keys) (ended bool) {
 	defer func() {
 		if !errors.Is(err, errOtherKeys) {
 			g.err, ended = err, true
+			s.woken.Store(g.waiting)
 			close(g.done)
 		}
 	}()
@@ -97,10 +110,16 @@ func (s *Store) cut(keys *Keys, unsettled error) (*attempt, error) {
 	return &attempt{commit, v}, nil
 }
 
-// closeLog moves the buffer into the log, or both into pages if they are too large for it.
+// closeLog moves the buffer into the log, or both into pages if they are too large for it. Each
+// commit writes the whole log, so it is also folded once those writes have cost as much as a fold does:
+// early for a lone writer, and late where many share a commit.
 func (tx *Tx) closeLog() ([]byte, error) {
-	edits := tx.pending()
-	if size(edits) > uint64(tx.store.options.LogBytes) {
+	edits, limit := tx.pending(), uint64(tx.store.options.LogBytes)
+	if tx.log.Len() == 0 {
+		tx.store.logged = 0
+	}
+	bytes := size(edits)
+	if tx.store.logged += bytes; bytes > limit || tx.store.logged > logsPerFold*limit {
 		if err := tx.fold(); err != nil {
 			return nil, err
 		}

@@ -2,6 +2,7 @@ package store
 
 import (
 	"context"
+	"sync/atomic"
 
 	"example.com/qshield/internal/protocol/fault"
 	"example.com/qshield/internal/protocol/link"
@@ -14,8 +15,9 @@ type group struct {
 	state         state
 	created, dead []link.Address
 
-	done chan struct{}
-	err  error // set before done is closed
+	waiting *atomic.Int32 // members
+	done    chan struct{}
+	err     error // set before done is closed
 }
 
 // Write runs a transaction on the newest state, alone, and returns once all that it wrote and all
@@ -69,7 +71,7 @@ func (s *Store) run(ctx context.Context, keys *Keys, write func(*Tx) error) (out
 		return outcome{pending, base.stamp, keys}, err
 	}
 	if s.open == nil {
-		s.open = &group{done: make(chan struct{})}
+		s.open = &group{waiting: new(atomic.Int32), done: make(chan struct{})}
 	}
 	g := s.open
 	g.state, g.created, g.dead = tx.state, append(g.created, tx.created...), append(g.dead, tx.dead...)

@@ -27,7 +27,7 @@ type position struct {
 
 // Batch opens a Columns leaf. Different leaves may be opened at the same time.
 func (l Leaf) Batch() (*column.Batch, error) {
-	n, err := openNode(l.tree.pages, Columns, l.Ref, 0, l.ahead)
+	n, err := openNode(l.tree.pages, Columns, l.Ref, 0, l.ahead, nil)
 	return n.batch, err
 }
 

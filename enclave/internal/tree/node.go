@@ -22,11 +22,12 @@ type node struct {
 	batch *column.Batch
 }
 
-func openNode(pages Pages, layout Layout, ref page.Ref, height int, ahead func() []page.Ref) (node, error) {
+func openNode(pages Pages, layout Layout, ref page.Ref, height int, ahead func() []page.Ref, buffer *page.Buffer) (node, error) {
 	p, err := pages.Open(ref, ahead)
 	if err != nil {
 		return node{}, err
 	}
+	p.Use(buffer)
 	if height == 0 && layout == Columns {
 		batch, err := column.Open(p)
 		return node{batch: batch}, err

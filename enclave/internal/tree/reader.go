@@ -13,7 +13,8 @@ type Tree struct {
 	Root
 	pages  Pages
 	layout Layout
-	recent []remembered
+	// recent serves walks, whose callers keep entries. Lookups copy theirs, so probed can reuse its memory.
+	recent, probed []remembered
 	// beyond, once a lookup has passed the last key, is the least key known to lie past it. An import
 	// of rising ids then checks each for a duplicate at no cost.
 	beyond []byte
@@ -22,6 +23,7 @@ type Tree struct {
 type remembered struct {
 	ref page.Ref
 	node
+	buffer page.Buffer
 }
 
 // New returns a reader of the tree at root.
@@ -30,21 +32,40 @@ func New(pages Pages, layout Layout, root Root) *Tree {
 }
 
 // Forget drops the remembered nodes.
-func (t *Tree) Forget() { t.recent, t.beyond = nil, nil }
+func (t *Tree) Forget() {
+	for i := range t.probed {
+		t.probed[i].buffer.Release()
+	}
+	t.recent, t.probed, t.beyond = nil, nil, nil
+}
 
 func (t *Tree) open(ref page.Ref, height int, ahead func() []page.Ref) (node, error) {
 	if t.recent == nil {
 		t.recent = make([]remembered, t.Height+1)
 	}
-	last := &t.recent[height]
-	if last.ref == nil || !bytes.Equal(last.ref, ref) {
-		n, err := openNode(t.pages, t.layout, ref, height, ahead)
-		if err != nil {
-			return node{}, err
-		}
-		*last = remembered{ref, n}
+	return t.recall(&t.recent[height], ref, height, ahead, nil)
+}
+
+// probe is open for a lookup. The node lasts until the next one at its height.
+func (t *Tree) probe(ref page.Ref, height int) (node, error) {
+	if t.probed == nil {
+		t.probed = make([]remembered, t.Height+1)
 	}
-	return last.node, nil
+	last := &t.probed[height]
+	return t.recall(last, ref, height, nil, &last.buffer)
+}
+
+func (t *Tree) recall(last *remembered, ref page.Ref, height int, ahead func() []page.Ref, buffer *page.Buffer) (node, error) {
+	if len(last.ref) > 0 && bytes.Equal(last.ref, ref) {
+		return last.node, nil
+	}
+	last.ref = last.ref[:0]
+	last.buffer.Release()
+	n, err := openNode(t.pages, t.layout, ref, height, ahead, buffer)
+	if err == nil {
+		last.ref, last.node = append(last.ref, ref...), n
+	}
+	return n, err
 }
 
 // Get returns the entry of a key.
@@ -53,7 +74,7 @@ func (t *Tree) Get(key []byte) (Entry, bool, error) {
 		return Entry{}, false, nil
 	}
 	for ref, height, rightmost := t.Ref, t.Height, true; ; height-- {
-		n, err := t.open(ref, height, nil)
+		n, err := t.probe(ref, height)
 		if err != nil {
 			return Entry{}, false, err
 		}
@@ -70,6 +91,9 @@ func (t *Tree) Get(key []byte) (Entry, bool, error) {
 			return Entry{}, false, nil
 		}
 		e, err := n.at(i)
+		if e.Key = key; n.batch == nil { // a batch builds its document in fresh memory
+			e.Value = bytes.Clone(e.Value)
+		}
 		return e, err == nil, err
 	}
 }

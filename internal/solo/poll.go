@@ -1,0 +1,65 @@
+package solo
+
+import (
+	"errors"
+	"io"
+	"os"
+	"runtime"
+	"syscall"
+	"time"
+)
+
+// pollTime is how long a reader polls before it sleeps. It covers a commit, or a nearby client's
+// pause between two requests.
+const pollTime = 2 * time.Millisecond
+
+// A poller reads without sleeping while the next input is likely to come soon.
+type poller struct {
+	raw syscall.RawConn
+	// prompt counts the reads in a row whose input came within pollTime, up to a few.
+	prompt int
+}
+
+// Poll returns a reader of a non-blocking file, for a process that waits on nothing else. While a
+// [Governor] keeps the process on one core of several and input keeps coming promptly, the reader
+// polls, giving way to any other work. That spares each request a wake-up and cold caches, and
+// uses a core that is idle.
+func Poll(f *os.File) (io.Reader, error) {
+	raw, err := f.SyscallConn()
+	return &poller{raw: raw}, err
+}
+
+func (p *poller) Read(b []byte) (n int, err error) {
+	const enough = 8
+	began := time.Now()
+	polls := p.prompt >= enough/2 && narrowed.Load()
+	failure := p.raw.Read(func(fd uintptr) bool {
+		for {
+			n, err = syscall.Read(int(fd), b)
+			switch {
+			case errors.Is(err, syscall.EINTR):
+			case !errors.Is(err, syscall.EAGAIN):
+				return true
+			case !polls || !narrowed.Load() || time.Since(began) > pollTime:
+				return false
+			default:
+				runtime.Gosched()
+				yieldCore()
+			}
+		}
+	})
+	if time.Since(began) <= pollTime {
+		p.prompt = min(p.prompt+1, enough)
+	} else {
+		p.prompt = max(p.prompt-enough/4, 0)
+	}
+	switch {
+	case failure != nil:
+		return 0, failure
+	case err != nil:
+		return 0, os.NewSyscallError("read", err)
+	case n == 0 && len(b) > 0:
+		return 0, io.EOF
+	}
+	return n, nil
+}
