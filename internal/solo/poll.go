@@ -9,15 +9,18 @@ import (
 	"time"
 )
 
-// pollTime is how long a reader polls before it sleeps. It covers a commit, or a nearby client's
-// pause between two requests.
-const pollTime = 2 * time.Millisecond
+const (
+	// pollTime is how long a reader polls before it sleeps. It covers a commit, or a nearby client's
+	// pause between two requests.
+	pollTime = 2 * time.Millisecond
+	// A read within pollTime scores one, and a slower one loses two. The reader polls at this score.
+	promptEnough = 4
+)
 
 // A poller reads without sleeping while the next input is likely to come soon.
 type poller struct {
-	raw syscall.RawConn
-	// prompt counts the reads in a row whose input came within pollTime, up to a few.
-	prompt int
+	raw    syscall.RawConn
+	prompt int // score
 }
 
 // Poll returns a reader of a non-blocking file, for a process that waits on nothing else. While a
@@ -30,9 +33,8 @@ func Poll(f *os.File) (io.Reader, error) {
 }
 
 func (p *poller) Read(b []byte) (n int, err error) {
-	const enough = 8
 	began := time.Now()
-	polls := p.prompt >= enough/2 && narrowed.Load()
+	polls := p.prompt >= promptEnough && narrowed.Load()
 	failure := p.raw.Read(func(fd uintptr) bool {
 		for {
 			n, err = syscall.Read(int(fd), b)
@@ -49,9 +51,9 @@ func (p *poller) Read(b []byte) (n int, err error) {
 		}
 	})
 	if time.Since(began) <= pollTime {
-		p.prompt = min(p.prompt+1, enough)
+		p.prompt = min(p.prompt+1, 2*promptEnough)
 	} else {
-		p.prompt = max(p.prompt-enough/4, 0)
+		p.prompt = max(p.prompt-2, 0)
 	}
 	switch {
 	case failure != nil:

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"slices"
+	"time"
 
 	"example.com/qshield/enclave/internal/tree"
 	"example.com/qshield/internal/protocol/fault"
@@ -23,7 +24,7 @@ type attempt struct {
 // await returns once the group's commit has succeeded or failed. Whichever member gets there first
 // commits for all. Members do not give up early, since the last to leave would take the keys along.
 func (s *Store) await(g *group, keys *Keys) error {
-	g.waiting.Add(1)
+	g.join()
 	defer g.waiting.Add(-1)
 	select {
 	case <-g.done:
@@ -44,21 +45,16 @@ func (s *Store) await(g *group, keys *Keys) error {
 	return g.err
 }
 
-// Waking reports whether some members of the last commit have yet to return from [Store.Write]. None
-// of them is blocked for long.
-func (s *Store) Waking() bool {
-	waiting := s.woken.Load()
-	return waiting != nil && waiting.Load() > 0
-}
-
 // commit ends the open group, unless it is under other keys. It does so even if a bug panics, or
 // another member would commit the next group and take that for its own.
 func (s *Store) commit(g *group, keys *Keys) (ended bool) {
+	s.crowd.linger(g)
+	began := time.Now()
 	var err error = errcode.New(errcode.InternalError, "the commit hit a bug in the enclave")
 	defer func() {
 		if !errors.Is(err, errOtherKeys) {
 			g.err, ended = err, true
-			s.woken.Store(g.waiting)
+			s.crowd.ended(g, time.Since(began))
 			close(g.done)
 		}
 	}()

@@ -21,7 +21,6 @@ import (
 	"errors"
 	"slices"
 	"sync"
-	"sync/atomic"
 	"time"
 
 	"example.com/qshield/enclave/internal/page"
@@ -74,10 +73,10 @@ type Store struct {
 	// writer admits one transaction at a time, and committer one commit. Whoever needs both takes
 	// committer first.
 	writer, committer chan struct{}
-	open              *group                       // not yet sent; guarded by writer
-	orphans           []link.Address               // staged, then abandoned; guarded by writer
-	logged            uint64                       // bytes of log committed since the last fold; guarded by writer
-	woken             atomic.Pointer[atomic.Int32] // the waiting members of the last group to end
+	open              *group         // not yet sent; guarded by writer
+	orphans           []link.Address // staged, then abandoned; guarded by writer
+	logged            uint64         // bytes of log committed since the last fold; guarded by writer
+	crowd             crowd
 
 	reporting sync.Mutex // held during a Release
 

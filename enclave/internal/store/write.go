@@ -16,6 +16,7 @@ type group struct {
 	created, dead []link.Address
 
 	waiting *atomic.Int32 // members
+	joined  chan struct{} // signals a new one
 	done    chan struct{}
 	err     error // set before done is closed
 }
@@ -33,6 +34,8 @@ func (s *Store) Write(ctx context.Context, keys *Keys, write func(*Tx) error) (S
 	if err := s.settleFirst(ctx); err != nil {
 		return Stamp{}, err
 	}
+	s.crowd.writing.Add(1)
+	defer s.crowd.writing.Add(-1)
 	ran, err := s.run(ctx, keys, write)
 	if ran.group != nil {
 		if err := s.await(ran.group, ran.keys); err != nil {
@@ -71,7 +74,7 @@ func (s *Store) run(ctx context.Context, keys *Keys, write func(*Tx) error) (out
 		return outcome{pending, base.stamp, keys}, err
 	}
 	if s.open == nil {
-		s.open = &group{waiting: new(atomic.Int32), done: make(chan struct{})}
+		s.open = &group{waiting: new(atomic.Int32), joined: make(chan struct{}, 1), done: make(chan struct{})}
 	}
 	g := s.open
 	g.state, g.created, g.dead = tx.state, append(g.created, tx.created...), append(g.dead, tx.dead...)
