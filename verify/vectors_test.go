@@ -66,6 +66,7 @@ const joinCommand = `{"aggregate": "orders", "pipeline": [{"$match": {"total": {
 
 // A draft is a reply before it is signed.
 type draft struct {
+	command value.Doc
 	proof.Statement
 	signer string
 	// others is how many statements share the signature.
@@ -81,8 +82,8 @@ func newDraft(t testing.TB) *draft {
 		Deployment: [16]byte{0xde}, Key: publicKeyOf("enclave"), Platform: "simulated", Measurement: bytes.Repeat([]byte{0x3e}, 32),
 	}
 	certificate.Signed = certificate.Sign(keyOf("owner"))
-	return &draft{signer: "enclave", Statement: proof.Statement{
-		Certificate: certificate, User: "alice", Session: [16]byte{0x5e}, Counter: 2, Command: command, Plan: plan.Hash(), Trace: trace,
+	return &draft{signer: "enclave", command: command, Statement: proof.Statement{
+		Certificate: certificate, User: "alice", Session: [16]byte{0x5e}, Counter: 2, Command: sha256.Sum256(command), Plan: plan.Hash(), Trace: trace,
 		Outcome: proof.Outcome{Head: head.Stamp{Boot: [16]byte{0xb0}, Commit: 7}, Policy: 3, Last: true},
 		Result:  extjson.Doc(`{"cursor": {"firstBatch": [{"_id": 1, "total": 25}], "id": {"$numberLong": "0"}, "ns": "shop.orders"}, "ok": 1.0}`),
 	}}
@@ -134,7 +135,7 @@ func makeVectors(t testing.TB) map[string]vector {
 		}
 		vectors[expect+"-"+name+".json"] = v
 	}
-	add("ok", "reply", "A join's reply, with its command and platform.", vector{Reply: hexBytes(good), Command: hexBytes(d.Command), Platform: "simulated", Says: join})
+	add("ok", "reply", "A join's reply, with its command and platform.", vector{Reply: hexBytes(good), Command: hexBytes(d.command), Platform: "simulated", Says: join})
 	add("ok", "proof", "A proof without its reply.", vector{Proof: hexBytes(good.Get("proof").Doc()), Says: join})
 	add("ok", "path", "Eight statements share the signature.", vector{Reply: hexBytes(shared), Says: join})
 	add("ok", "unknown-field", "A signed field that the verifier does not know is ignored.", vector{Reply: signedWith("later", value.Int32(1)), Says: join})
@@ -143,8 +144,9 @@ func makeVectors(t testing.TB) map[string]vector {
 	).Value())})
 	add("ok", "text", "The user's name and a parameter hold what a terminal or Graphviz would act on.", vector{
 		Says: &says{hostileText, 7, []string{"unlock", "source"}}, Reply: hexBytes(drafted(func(d *draft) {
-			d.User, d.Command = hostileText, value.NewDoc(value.F("find", value.String(hostileText)), value.F("$db", value.String("shop")))
-			plan := mongoquery.Compile(d.Command)
+			d.User, d.command = hostileText, value.NewDoc(value.F("find", value.String(hostileText)), value.F("$db", value.String("shop")))
+			d.Command = sha256.Sum256(d.command)
+			plan := mongoquery.Compile(d.command)
 			d.Plan, d.Trace = plan.Hash(), proof.NewTrace(plan, 1)
 			testenv.Must(t, d.Trace.Repeat([]int{0}))
 		})),
@@ -200,7 +202,7 @@ func makeVectors(t testing.TB) map[string]vector {
 	add("platform", "simulated", "Hardware is required, and the enclave was simulated.", vector{Reply: hexBytes(good), Platform: "sgx"})
 	add("result", "document", "A total was changed.", vector{Reply: altered(good, extjson.Value(`[{"_id": 1, "total": 26}]`), "cursor", "firstBatch")})
 	add("result", "type", "ok was encoded again, as an integer.", vector{Reply: altered(good, value.Int32(1), "ok")})
-	add("command", "other", "The proof is shown for a command on another database.", vector{Reply: hexBytes(good), Command: altered(d.Command, value.String("other"), "$db")})
+	add("command", "other", "The proof is shown for a command on another database.", vector{Reply: hexBytes(good), Command: altered(d.command, value.String("other"), "$db")})
 	return vectors
 }
 

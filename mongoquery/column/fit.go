@@ -7,14 +7,19 @@ import "example.com/qshield/mongoquery/value"
 const (
 	targetRows  = 2048
 	targetBytes = 80 << 10
+	sampleEvery = 16
 )
 
 // Fit returns how many leading documents make one leaf: all if they fit, and never none of some.
 func Fit(docs []value.Doc) int {
-	size := 0
+	size, sampled, guess := 0, 0, 0
 	for i, doc := range docs {
-		// The floor stands for names, which are stored in full when rows do not share them.
-		size += max(estimate(doc, 0), len(doc)/6)
+		// A document of about the length of the last one that was looked into is taken to be like it.
+		if i%sampleEvery == 0 || max(len(doc)-sampled, sampled-len(doc)) > sampled/8 {
+			// The floor stands for names, which are stored in full when rows do not share them.
+			sampled, guess = len(doc), max(estimate(doc, 0), len(doc)/6)
+		}
+		size += guess
 		if i == targetRows || i > 0 && size > targetBytes {
 			return i
 		}

@@ -36,6 +36,7 @@ func (b *Broker) Query(ctx context.Context, sealed []byte, schedule []link.Call)
 		return token.Refusal(), nil //nolint:nilerr // the refusal is the answer
 	}
 	defer request.Wipe()
+	commandHash := proof.HashCommand(request.Command)
 
 	q := &query{broker: b, service: s, Request: request, trace: proof.NewTrace(mongoquery.Plan{}, request.Endurance)}
 	q.answer.Last = true
@@ -48,7 +49,7 @@ func (b *Broker) Query(ctx context.Context, sealed []byte, schedule []link.Call)
 	}
 	statement := proof.Statement{
 		Certificate: s.certificate, User: request.User, Session: request.Session, Counter: request.Counter,
-		Command: request.Command, Plan: request.Plan, Trace: q.trace, Outcome: q.answer.Outcome, Result: q.answer.Result,
+		Command: commandHash(), Plan: request.Plan, Trace: q.trace, Outcome: q.answer.Outcome, Result: q.answer.Result,
 	}
 	q.answer.Called = q.trace.Called()
 	q.answer.Seal = s.notary.Sign(statement.Encode(), b.running.Load() > 1, s.store.Waking)

@@ -3,6 +3,8 @@ package store
 import (
 	"bytes"
 	"encoding/binary"
+	"slices"
+	"sort"
 
 	"github.com/tidwall/btree"
 
@@ -31,46 +33,70 @@ func prefixedRange(t TableID, lo, hi []byte) (from, to []byte) {
 
 // A buffer holds edits that are newer than the log, by prefixed key. The zero buffer is empty.
 type buffer struct {
-	edits *btree.BTreeG[tree.Entry]
-	size  int
-	// paths remember where each of a few tables was last touched, since a bulk write goes on from there.
-	paths [8]btree.PathHint
+	tables []tableEdits // by id
+	size   int
 }
 
-func (b *buffer) path(e tree.Entry) *btree.PathHint { return &b.paths[int(tableOf(e))%len(b.paths)] }
+// tableEdits are kept apart so that a bulk write appends to each.
+type tableEdits struct {
+	id    TableID
+	edits *btree.BTreeG[tree.Entry]
+	last  []byte // the greatest key
+	path  btree.PathHint
+}
 
-// fork returns a buffer that later edits to b do not touch. It copies nothing until one is edited.
+func (b *buffer) find(id TableID) (int, bool) {
+	i := sort.Search(len(b.tables), func(i int) bool { return b.tables[i].id >= id })
+	return i, i < len(b.tables) && b.tables[i].id == id
+}
+
+// fork returns a buffer that later edits to b do not touch. It copies no edit until one changes.
 func (b buffer) fork() buffer {
-	if b.edits != nil {
-		b.edits = b.edits.Copy()
+	b.tables = slices.Clone(b.tables)
+	for i := range b.tables {
+		b.tables[i].edits = b.tables[i].edits.Copy()
 	}
 	return b
 }
 
 func (b *buffer) set(e tree.Entry) {
-	if b.edits == nil {
+	i, found := b.find(tableOf(e))
+	if !found {
 		less := func(x, y tree.Entry) bool { return bytes.Compare(x.Key, y.Key) < 0 }
-		b.edits = btree.NewBTreeGOptions(less, btree.Options{NoLocks: true, Degree: 16})
+		b.tables = slices.Insert(b.tables, i, tableEdits{id: tableOf(e), edits: btree.NewBTreeGOptions(less, btree.Options{NoLocks: true, Degree: 16})})
 	}
+	t := &b.tables[i]
 	b.size += len(e.Key) + len(e.Value) + entryOverhead
-	if old, replaced := b.edits.SetHint(e, b.path(e)); replaced {
+	if bytes.Compare(e.Key, t.last) > 0 {
+		t.edits.Load(e)
+		t.last = e.Key
+	} else if old, replaced := t.edits.SetHint(e, &t.path); replaced {
 		b.size -= len(old.Key) + len(old.Value) + entryOverhead
 	}
 }
 
 func (b *buffer) get(key []byte) (tree.Entry, bool) {
-	if b.edits == nil {
+	wanted := tree.Entry{Key: key}
+	i, found := b.find(tableOf(wanted))
+	if !found || bytes.Compare(key, b.tables[i].last) > 0 {
 		return tree.Entry{}, false
 	}
-	wanted := tree.Entry{Key: key}
-	return b.edits.GetHint(wanted, b.path(wanted))
+	return b.tables[i].edits.GetHint(wanted, &b.tables[i].path)
 }
 
 func (b buffer) entries() []tree.Entry {
-	if b.edits == nil {
-		return nil
+	n := 0
+	for _, t := range b.tables {
+		n += t.edits.Len()
 	}
-	return b.edits.Items()
+	all := make([]tree.Entry, 0, n)
+	for _, t := range b.tables {
+		t.edits.Walk(func(run []tree.Entry) bool {
+			all = append(all, run...)
+			return true
+		})
+	}
+	return all
 }
 
 // A bufferCursor yields a range of a forked buffer, with the prefix taken off.
@@ -83,18 +109,19 @@ type bufferCursor struct {
 
 // cursor returns nil if the range is empty.
 func (b buffer) cursor(from, to []byte, reverse bool) cursor {
-	if b.edits == nil {
+	i, found := b.find(tableOf(tree.Entry{Key: from}))
+	if !found {
 		return nil
 	}
-	empty := true
-	b.edits.Ascend(tree.Entry{Key: from}, func(e tree.Entry) bool {
+	edits, empty := b.tables[i].edits, true
+	edits.Ascend(tree.Entry{Key: from}, func(e tree.Entry) bool {
 		empty = bytes.Compare(e.Key, to) >= 0
 		return false
 	})
 	if empty {
 		return nil
 	}
-	c := &bufferCursor{iter: b.fork().edits.Iter(), from: from, to: to, reverse: reverse}
+	c := &bufferCursor{iter: edits.Copy().Iter(), from: from, to: to, reverse: reverse}
 	switch {
 	case !reverse:
 		c.valid = c.iter.Seek(tree.Entry{Key: from})

@@ -101,14 +101,13 @@ func (b *builder) add(height int, entries ...Entry) error {
 		return nil
 	}
 	// Up to two leaves' worth stays back, so that close can split it evenly.
+	var full [][]Entry
 	for {
 		n := b.format(0).fit(b.pending[0])
 		if n == 0 || 2*n > len(b.pending[0]) {
-			return nil
+			return b.write(0, full)
 		}
-		if err := b.emit(0, n); err != nil {
-			return err
-		}
+		full, b.pending[0] = append(full, b.pending[0][:n]), b.pending[0][n:]
 	}
 }
 
@@ -154,12 +153,29 @@ func (b *builder) finish() (Root, error) {
 func (b *builder) emit(height, n int) error {
 	entries := b.pending[height][:n]
 	b.pending[height] = b.pending[height][n:]
-	sections, summary := b.format(height).encode(entries)
-	child, err := b.sink.Write(sections)
-	if err != nil {
-		return err
+	return b.write(height, [][]Entry{entries})
+}
+
+// write stores consecutive nodes of one height.
+func (b *builder) write(height int, nodes [][]Entry) error {
+	for wave := range slices.Chunk(nodes, encodeWave) {
+		for i, node := range encodeEach(b.format(height), wave) {
+			child, err := b.sink.Write(node.sections)
+			if err != nil {
+				return err
+			}
+			child.Summary = node.summary
+			if err := b.link(height, child, wave[i]); err != nil {
+				return err
+			}
+		}
 	}
-	child.Count, child.Summary = uint64(n), summary
+	return nil
+}
+
+// link gives a stored node's parent its entry.
+func (b *builder) link(height int, child Child, entries []Entry) error {
+	child.Count = uint64(len(entries))
 	if height > 0 || b.tree.layout != Columns {
 		child.Salt = nil
 	}

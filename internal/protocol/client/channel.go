@@ -136,6 +136,7 @@ func (s *Session) exchange(ctx context.Context, c *channel, kind token.Kind, pas
 		Counter: c.counter.Add(1), Endurance: uint64(len(r.plan.Nodes)), Clock: time.Now().UnixMilli(),
 		Seen: s.memory.Newest(), Plan: r.planHash, Command: r.command,
 	}
+	commandHash := proof.HashCommand(r.command)
 	sealed, err := s.host.Query(ctx, token.Seal(kind, pass, c.key, &order), proof.Shape(r.plan))
 	if errors.Is(err, link.ErrTooLarge) {
 		return nil, errcode.New(errcode.BSONObjectTooLarge, "%v", link.ErrTooLarge)
@@ -157,7 +158,7 @@ func (s *Session) exchange(ctx context.Context, c *channel, kind token.Kind, pas
 	}
 	statement := (&proof.Statement{
 		Certificate: c.certificate, User: s.identity.User, Session: c.id, Counter: order.Counter,
-		Command: r.command, Plan: r.planHash, Trace: trace, Outcome: answer.Outcome, Result: answer.Result,
+		Command: commandHash(), Plan: r.planHash, Trace: trace, Outcome: answer.Outcome, Result: answer.Result,
 	}).Encode()
 	if !c.signed(statement, answer.Seal) {
 		return nil, fault.Integrity("the reply's proof does not verify")

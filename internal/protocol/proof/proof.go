@@ -5,6 +5,7 @@ package proof
 import (
 	"crypto/sha256"
 	"encoding/binary"
+	"sync"
 
 	"example.com/qshield/internal/protocol/head"
 	"example.com/qshield/mongoquery/value"
@@ -37,7 +38,7 @@ type Statement struct {
 	User        string
 	Session     [16]byte
 	Counter     uint64
-	Command     value.Doc
+	Command     [sha256.Size]byte // see [HashCommand]
 	Plan        [32]byte
 	Trace       *Trace
 	Outcome
@@ -47,7 +48,7 @@ type Statement struct {
 // Encode returns the document that is signed.
 func (s *Statement) Encode() value.Doc {
 	bytes := func(b []byte) value.Value { return value.Binary(0, b) }
-	command, result := sha256.Sum256(s.Command), sha256.Sum256(s.Result)
+	result := sha256.Sum256(s.Result)
 	parts := value.Missing
 	if len(s.Parts) > 0 {
 		parts = s.Parts.Value()
@@ -59,7 +60,7 @@ func (s *Statement) Encode() value.Doc {
 		value.F("deployment", bytes(s.Certificate.Deployment[:])),
 		value.F("user", value.String(s.User)),
 		value.F("token", bytes(binary.BigEndian.AppendUint64(s.Session[:], s.Counter))),
-		value.F("command", bytes(command[:])),
+		value.F("command", bytes(s.Command[:])),
 		value.F("plan", bytes(s.Plan[:])),
 		value.F("trace", s.Trace.States().Value()),
 		value.F("head", value.NewDoc(
@@ -93,4 +94,14 @@ func Assemble(statement value.Doc, seal Seal, certificate *Certificate) value.Do
 		value.F("signature", value.Binary(0, seal.Signature)),
 		value.F("certificate", value.Binary(0, certificate.Signed)),
 	)
+}
+
+// HashCommand returns a function that gives a command's hash. A large command is hashed meanwhile.
+func HashCommand(command value.Doc) func() [sha256.Size]byte {
+	const large = 256 << 10
+	hash := sync.OnceValue(func() [sha256.Size]byte { return sha256.Sum256(command) })
+	if len(command) >= large {
+		go hash()
+	}
+	return hash
 }

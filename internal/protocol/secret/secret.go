@@ -71,7 +71,8 @@ func (k *Key) OwnCipher() cipher.AEAD {
 	return aead
 }
 
-// Seal appends the sealed message to dst. The context is authenticated, not included.
+// Seal appends the sealed message to dst. The context is authenticated, not included. The
+// message may lie in dst's spare room, exactly where its ciphertext goes.
 func (k *Key) Seal(dst []byte, purpose string, message, context []byte) []byte {
 	dst = slices.Grow(dst, SaltSize+len(message)+TagSize)
 	salt := dst[len(dst) : len(dst)+SaltSize]

@@ -106,10 +106,12 @@ type Order struct {
 
 // Seal returns a token.
 func Seal(kind Kind, pass []byte, sessionKey *secret.Key, o *Order) []byte {
-	b := pack.Number(make([]byte, 0, 128+len(o.Command)), o.Counter)
+	header := pack.Bytes(append(make([]byte, 0, len(pass)+len(o.Command)+256), version, byte(kind)), pass)
+	// The order is put where its ciphertext goes, so a large command is copied once.
+	start := len(header) + secret.SaltSize
+	b := pack.Number(header[start:start], o.Counter)
 	b = o.Seen.Append(pack.Number(pack.Number(b, o.Endurance), uint64(o.Clock)))
 	b = append(append(b, o.Plan[:]...), o.Command...)
-	header := pack.Bytes(append(make([]byte, 0, len(pass)+len(b)+64), version, byte(kind)), pass)
 	return sessionKey.Seal(header, orderPurpose, b, header)
 }
 

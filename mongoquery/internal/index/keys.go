@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"cmp"
 	"slices"
+	"strings"
 
 	"example.com/qshield/mongoquery/errcode"
 	"example.com/qshield/mongoquery/value"
@@ -33,6 +34,11 @@ func (k *Keys) Contains(key []byte) bool {
 // Keys finds the keys of a document.
 func (ix *Index) Keys(doc value.Doc, into *Keys) error {
 	into.List, into.buffer = into.List[:0], into.buffer[:0]
+	if f, v := ix.soleValue(doc); !v.IsMissing() {
+		into.buffer = appendField(into.buffer, v, f.descending, ix.Collator)
+		into.List, into.Multikey = append(into.List, slices.Clip(into.buffer)), 0
+		return nil
+	}
 	var err error
 	into.Multikey, err = ix.walk(doc, func(values []value.Value) error {
 		start := len(into.buffer)
@@ -47,6 +53,19 @@ func (ix *Index) Keys(doc value.Doc, into *Keys) error {
 		into.List = slices.CompactFunc(into.List, bytes.Equal)
 	}
 	return err
+}
+
+// soleValue returns the value that needs no walk: that of a plain index's one top-level field, unless
+// it is an array.
+func (ix *Index) soleValue(doc value.Doc) (field, value.Value) {
+	f := ix.fields[0]
+	if len(ix.fields) > 1 || f.hashed || f.wild || ix.partial != nil || strings.Contains(f.path, ".") {
+		return f, value.Missing
+	}
+	if v := doc.Get(f.path); v.Type() != value.TypeArray {
+		return f, v
+	}
+	return f, value.Missing
 }
 
 // KeyValue spells out one of a document's keys, as returnKey and duplicate key errors show it.

@@ -4,7 +4,6 @@ import (
 	"encoding/binary"
 	"time"
 
-	"example.com/qshield/enclave/internal/database"
 	"example.com/qshield/enclave/internal/store"
 	"example.com/qshield/mongoquery/value"
 )
@@ -65,7 +64,6 @@ type Writer struct {
 	tx  *store.Tx
 
 	written int
-	gap     database.Namespace // the last that got one
 }
 
 // Writer returns a Writer, which must be closed before tx ends.

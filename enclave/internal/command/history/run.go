@@ -105,6 +105,8 @@ type Packer struct {
 	namespace database.Namespace
 	uuid      [16]byte
 	changes   value.ArrayBuilder
+	// gap is the last collection for which a Writer has left one. Its further changes are not wanted.
+	gap database.Namespace
 }
 
 // Begin sets the cause of the changes that follow.
@@ -116,6 +118,9 @@ func (p *Packer) Begin(cause Cause) error {
 
 // Add records a change.
 func (p *Packer) Add(change *database.Change) error {
+	if change.Namespace == p.gap {
+		return nil
+	}
 	if change.Namespace != p.namespace || change.UUID != p.uuid || p.changes.Size() >= runBytes {
 		if err := p.Flush(); err != nil {
 			return err
