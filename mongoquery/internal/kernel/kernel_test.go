@@ -2,6 +2,7 @@ package kernel_test
 
 import (
 	"math"
+	"math/rand/v2"
 	"slices"
 	"testing"
 
@@ -72,11 +73,16 @@ func TestCompareFollowsTheOrderOfValues(t *testing.T) {
 
 func TestOrderIsAStableSort(t *testing.T) {
 	property.Check(t, func(t *rapid.T) {
-		keys := make([]kernel.SortKey, 2)
+		keys, rows := make([]kernel.SortKey, 3), rapid.SampledFrom([]int{rows, 400}).Draw(t, "rows")
+		random := rand.New(rand.NewPCG(rapid.Uint64().Draw(t, "seed"), 0))
 		for i := range keys {
-			keys[i] = kernel.SortKey{Values: column(t).Replace(value.TypeMissing, value.Null, nil), Descending: rapid.Bool().Draw(t, "descending")}
+			values, picks := column(t).Replace(value.TypeMissing, value.Null, nil), make([]int32, rows)
+			for row := range picks {
+				picks[row] = random.Int32N(int32(values.Len))
+			}
+			keys[i] = kernel.SortKey{Values: values.Take(picks, nil), Descending: rapid.Bool().Draw(t, "descending")}
 		}
-		want := []int32{0, 1, 2, 3, 4, 5}
+		want := (*series.Arena)(nil).Sequence(rows)
 		for _, key := range slices.Backward(keys) {
 			slices.SortStableFunc(want, func(x, y int32) int {
 				if key.Descending {

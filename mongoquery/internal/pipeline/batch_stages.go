@@ -74,13 +74,25 @@ func batchStage(s stage.Stage) vector.Stage {
 		}
 		return vector.Sort(keys, int(s.Limit))
 	case *stage.Group:
-		names, specs := make([]string, len(s.Outputs)), make([]*accum.Spec, len(s.Outputs))
-		for i, output := range s.Outputs {
-			names[i], specs[i] = output.Field, output.Spec
-		}
+		names, specs := accumulators(s.Outputs)
 		return vector.Group(s.ID, names, specs)
+	case *stage.BucketAuto:
+		if names, specs := accumulators(s.Outputs); s.Series == nil {
+			return vector.Buckets(s.GroupBy, int(s.Buckets), names, specs)
+		}
+	case *stage.Window:
+		if s.SetsFields() && s.Presorted && s.Columnar != nil {
+			return vector.Window(s.Columnar)
+		}
 	}
 	return batchStep(s)
+}
+
+func accumulators(outputs []stage.Output) (names []string, specs []*accum.Spec) {
+	for _, output := range outputs {
+		names, specs = append(names, output.Field), append(specs, output.Spec)
+	}
+	return names, specs
 }
 
 // batchStep is batchStage for the stages that take one document at a time.

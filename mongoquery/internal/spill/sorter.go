@@ -5,12 +5,14 @@ import (
 	"cmp"
 	"encoding/binary"
 	"slices"
+
+	"example.com/qshield/mongoquery/internal/radix"
 )
 
 const (
-	entryOverhead = 96 // an entry, room for the list to double, and the allocator's rounding
-	fanIn         = 32 // runs merged at once, each holding a block
-	minTrim       = 64 // entries past the limit that make it worth sorting to drop them
+	entryOverhead = 128 // an entry, room for the list to double and to be sorted, and the allocator's rounding
+	fanIn         = 32  // runs merged at once, each holding a block
+	minTrim       = 64  // entries past the limit that make it worth sorting to drop them
 )
 
 // A Sorter orders records by the bytes of their keys. Records with equal keys keep their order.
@@ -20,15 +22,12 @@ type Sorter struct {
 	limit   int64
 	cutoff  []byte // with a limit: no key from this one up can be among the first
 	entries []entry
-	added   uint32 // since the last run was written
 	runs    []*tape
 }
 
 type entry struct {
-	prefix   uint64 // the start of the key, which settles most comparisons
-	data     []byte // key, then payload
-	keySize  uint32
-	sequence uint32
+	data    []byte // key, then payload
+	keySize uint32
 }
 
 func (e *entry) key() []byte { return e.data[:e.keySize:e.keySize] }
@@ -44,11 +43,8 @@ func (s *Sorter) Add(key, payload []byte) error {
 	if s.cutoff != nil && bytes.Compare(key, s.cutoff) >= 0 {
 		return nil
 	}
-	var prefix [8]byte
-	copy(prefix[:], key)
 	data := append(append(make([]byte, 0, len(key)+len(payload)), key...), payload...)
-	s.entries = append(s.entries, entry{binary.BigEndian.Uint64(prefix[:]), data, uint32(len(key)), s.added})
-	s.added++
+	s.entries = append(s.entries, entry{data, uint32(len(key))})
 	s.account.Add(len(data) + entryOverhead)
 	excess := int64(len(s.entries)) - s.limit
 	if s.limit > 0 && excess > 0 && (excess >= max(s.limit, minTrim) || s.account.Full()) {
@@ -65,12 +61,13 @@ func (s *Sorter) Add(key, payload []byte) error {
 
 // sort orders the entries and drops those past the limit.
 func (s *Sorter) sort() {
-	slices.SortFunc(s.entries, func(a, b entry) int {
-		if a.prefix != b.prefix {
-			return cmp.Compare(a.prefix, b.prefix)
-		}
-		return cmp.Or(bytes.Compare(a.key(), b.key()), cmp.Compare(a.sequence, b.sequence))
-	})
+	items := make([]radix.Item, 2*len(s.entries))
+	order, spare := items[:len(s.entries)], items[len(s.entries):]
+	for i := range order {
+		order[i].Row = int32(i)
+	}
+	s.sortFrom(0, order, spare)
+	s.permute(order)
 	if s.limit == 0 || int64(len(s.entries)) <= s.limit {
 		return
 	}
@@ -79,16 +76,44 @@ func (s *Sorter) sort() {
 	}
 	s.entries = slices.Delete(s.entries, int(s.limit), len(s.entries))
 	s.cutoff = s.entries[s.limit-1].key()
-	for i := range s.entries {
-		s.entries[i].sequence = uint32(i)
+}
+
+// sortFrom orders items, which are in the order of their entries, by the keys' bytes from an offset on.
+func (s *Sorter) sortFrom(offset int, items, spare []radix.Item) {
+	const word, deepest = 8, 32
+	if offset == deepest {
+		slices.SortFunc(items, func(a, b radix.Item) int {
+			return cmp.Or(bytes.Compare(s.entries[a.Row].key(), s.entries[b.Row].key()), cmp.Compare(a.Row, b.Row))
+		})
+		return
 	}
-	s.added = uint32(len(s.entries))
+	for i, item := range items {
+		var prefix [word]byte
+		key := s.entries[item.Row].key()
+		copy(prefix[:], key[min(offset, len(key)):])
+		items[i].Key = binary.BigEndian.Uint64(prefix[:])
+	}
+	radix.Sort(items, spare)
+	radix.Ties(items, func(run []radix.Item) {
+		first := s.entries[run[0].Row].key()
+		if slices.ContainsFunc(run[1:], func(item radix.Item) bool { return !bytes.Equal(s.entries[item.Row].key(), first) }) {
+			s.sortFrom(offset+word, run, spare)
+		}
+	})
+}
+
+func (s *Sorter) permute(order []radix.Item) {
+	sorted := make([]entry, len(order))
+	for i, item := range order {
+		sorted[i] = s.entries[item.Row]
+	}
+	s.entries = sorted
 }
 
 func (s *Sorter) writeRun() error {
 	s.sort()
 	run, err := record(s.account.budget, &drain{s})
-	s.runs, s.added = append(s.runs, run), 0
+	s.runs = append(s.runs, run)
 	return err
 }
 

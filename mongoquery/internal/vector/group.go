@@ -73,6 +73,11 @@ func (g *groupStage) open(r *run, in flow, _ *frame.Needs) (flow, error) {
 	if err != nil {
 		return flow{}, err
 	}
+	return g.output(r, t)
+}
+
+// output returns a document for each group.
+func (g *groupStage) output(r *run, t *groups) (flow, error) {
 	results := append(t.keys(), mapEach(t.accumulators, accumulator.result)...)
 	r.release(t.charged)
 	for _, s := range results {

@@ -10,6 +10,9 @@ import (
 	"example.com/qshield/mongoquery/value"
 )
 
+// sortBytes is the memory that sorting takes for each row.
+const sortBytes = 36
+
 // A SortKey is a path to sort by.
 type SortKey struct {
 	Path       []string
@@ -57,8 +60,7 @@ func (s *sortStage) open(r *run, in flow, after *frame.Needs) (flow, error) {
 			return flow{}, err
 		}
 	}
-	const bytesPerRow = 20 // to sort
-	if err := r.charge(t.Len * bytesPerRow); err != nil {
+	if err := r.charge(t.Len * sortBytes); err != nil {
 		return flow{}, err
 	}
 	rows, err := s.order(t.Frame(nil))
@@ -71,7 +73,7 @@ func (s *sortStage) collect(r *run, in flow, needs *frame.Needs) (*frame.Table, 
 	if err != nil {
 		return nil, err
 	}
-	cutoff, err := s.preview(r, parts, in)
+	cutoff, err := s.preview(r, parts, in, needs)
 	if err != nil {
 		return nil, err
 	}
@@ -84,14 +86,25 @@ func (s *sortStage) collect(r *run, in flow, needs *frame.Needs) (*frame.Table, 
 }
 
 // preview takes a cutoff from the last parts. In a search for the newest documents, each part would
-// otherwise beat all before it. The steps run twice on those parts, so they must not be random.
-func (s *sortStage) preview(r *run, parts []part, in flow) (value.Value, error) {
+// otherwise beat all before it. Where many whole documents would be copied only to lose, it takes the
+// cutoff from the keys of all parts. The steps run twice on those parts, so they must not be random.
+func (s *sortStage) preview(r *run, parts []part, in flow, needs *frame.Needs) (value.Value, error) {
 	const previewed = 2
-	if len(parts) < 4*previewed || s.limit > frameRows || in.random {
+	switch {
+	case len(parts) < 4*previewed || in.random:
+		return value.Missing, nil
+	case s.limit <= frameRows:
+		parts = parts[len(parts)-previewed:]
+	case !needs.Whole() || s.limit > in.inputRows()/2:
 		return value.Missing, nil
 	}
 	l, keys := &leaders{}, s.needs(&frame.Needs{})
-	_, err := fold(r, parts[len(parts)-previewed:], in.steps, 1, func() *leaders { return l },
+	defer func() {
+		for _, t := range l.tables {
+			r.release(t.Size)
+		}
+	}()
+	_, err := fold(r, parts, in.steps, 1, func() *leaders { return l },
 		func(l *leaders, _ *worker, f *frame.Frame) error { return s.add(r, l, f, keys) })
 	if err == nil && l.rows >= s.limit {
 		err = s.prune(r, l, keys)

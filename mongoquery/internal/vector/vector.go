@@ -5,8 +5,8 @@
 // even in a row that the general path would never reach, and a query that outgrows its memory both
 // end in [ErrDeclined], and the caller then lets the general operators decide.
 //
-// Match, project and unwind are steps that frames pass through one at a time. Group, sort, limit
-// and lookup read their input when the first document is asked for. Goroutines never outlive a call
+// Match, project and unwind are steps that frames pass through one at a time. The other stages
+// read their input when the first document is asked for. Goroutines never outlive a call
 // of [Stream.Next], and between calls a Stream holds results and copies of the fields that it still
 // needs, but no leaf.
 //

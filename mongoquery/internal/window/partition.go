@@ -4,6 +4,7 @@ import (
 	"cmp"
 
 	"example.com/qshield/mongoquery/internal/expr"
+	"example.com/qshield/mongoquery/internal/series"
 	"example.com/qshield/mongoquery/internal/spill"
 	"example.com/qshield/mongoquery/value"
 )
@@ -17,6 +18,10 @@ type partition struct {
 	rows  *spill.Queue[row]
 	first int // the number that the queue has for row 0
 	key   value.Value
+
+	// columns, if not nil, have the rows instead, from first up to end.
+	columns []*series.Series
+	end     int
 
 	ahead    value.Doc // read, but not yet a row: the first of the next partition
 	aheadKey value.Value
@@ -61,6 +66,9 @@ func (p *partition) has(i int) bool { return i >= 0 && p.limit(i+1) > i }
 
 // limit returns the number of rows, or n if that is less.
 func (p *partition) limit(n int) int {
+	if p.columns != nil {
+		return min(n, p.end-p.first)
+	}
 	for p.rows.Len()-p.first < n && p.peek() && value.Equal(p.key, p.aheadKey, p.env.Collator) {
 		r := make(row, rowInputs+len(p.stage.outputs))
 		r[rowDoc], r[rowKey] = p.ahead.Value(), p.eval(p.stage.sortField)
@@ -91,6 +99,9 @@ func (p *partition) step(held int) bool {
 // get returns a value of a row that the partition has, and has not released. After a failure it
 // returns a missing value.
 func (p *partition) get(i, place int) value.Value {
+	if p.columns != nil {
+		return p.columns[place].At(p.first + i)
+	}
 	r, err := p.rows.At(p.first + i)
 	if err != nil {
 		p.err = cmp.Or(p.err, err)

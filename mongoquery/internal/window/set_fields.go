@@ -61,6 +61,7 @@ func newSetFields(partitionBy value.Value, sortBy, outputs value.Doc, s *expr.Sc
 		f.outputs = append(f.outputs, o)
 		stage.Needs.Add(o.input)
 	}
+	stage.Columnar = f.columnar(outputs)
 	return stage, f.parseAssignment(outputs, s.Child())
 }
 

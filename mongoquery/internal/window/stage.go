@@ -36,8 +36,24 @@ type Stage struct {
 	Sort value.Doc
 	// Needs is what the stage's expressions read.
 	Needs expr.Needs
+	// Columnar is nil unless the batch engine can run the stage.
+	Columnar *Columnar
 
 	open func(Input, *expr.Env, *spill.Budget) Output
+}
+
+// PartitionPath returns the path that the partition is, with null for a missing value, or else nil.
+func (s *Stage) PartitionPath() *expr.Path {
+	orNull, ok := s.Partition.(*expr.Call)
+	if !ok || orNull.Name != "$ifNull" || len(orNull.Args) != 2 {
+		return nil
+	}
+	fallback, _ := expr.ConstantOf(orNull.Args[1])
+	path, _ := orNull.Args[0].(*expr.Path)
+	if fallback != value.Null {
+		return nil
+	}
+	return path
 }
 
 // Open returns the stage's output, which changes env's document as it is read.
