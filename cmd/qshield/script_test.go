@@ -18,8 +18,9 @@ import (
 	"example.com/qshield/internal/testenv"
 )
 
-// TestScripts runs testdata/*.txtar against the built binaries. A script has a free $ADDRESS, a
-// $CERT and $KEY for it, and the enclave's $MEASUREMENT. Its --dir is "data".
+// TestScripts runs testdata/*.txtar against the built binaries. A script has a free $ADDRESS and
+// $OTHER_ADDRESS, a $CERT and $KEY for them, the enclave's $MEASUREMENT, and $MONGODB, which is a
+// server's URI up to the slash. Its --dir is "data".
 func TestScripts(t *testing.T) {
 	binaries := t.TempDir()
 	testenv.Run(t, exec.Command("go", "build", "-buildvcs=false", "-o", binaries, "../..."))
@@ -27,12 +28,15 @@ func TestScripts(t *testing.T) {
 	testenv.Must(t, err)
 	server, _ := testenv.TLS(t)
 	certificate, key := testenv.TLSFiles(t, server)
+	mongod := testenv.StartMongod(t)
 	testscript.Run(t, testscript.Params{
 		Dir: "testdata", RequireUniqueNames: true,
 		Setup: func(env *testscript.Env) error {
 			env.Setenv("PATH", binaries+string(os.PathListSeparator)+env.Getenv("PATH"))
 			env.Setenv("QSHIELD_DIR", "data")
 			env.Setenv("ADDRESS", testenv.FreeAddress(t))
+			env.Setenv("OTHER_ADDRESS", testenv.FreeAddress(t))
+			env.Setenv("MONGODB", "mongodb://"+mongod.Address)
 			env.Setenv("CERT", certificate)
 			env.Setenv("KEY", key)
 			env.Setenv("MEASUREMENT", hex.EncodeToString(measurement))

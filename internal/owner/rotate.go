@@ -57,6 +57,9 @@ func (o *Owner) RotateAll(ctx context.Context, approval Approval) (without []str
 		o.closeSession()
 		o.attested = nil
 	}()
+	// A standby lets itself be attested, but takes no greeting, so one moves the link to the active host.
+	// It may fail: a replaced enclave has no certificate yet.
+	_, _ = o.Enclave(ctx)
 	if _, err := o.confine(ctx, approval); err != nil {
 		return nil, err
 	}
