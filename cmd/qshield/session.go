@@ -72,9 +72,7 @@ func (o ownerOptions) connect(ctx context.Context) (*session, error) {
 	if s.settings, err = o.dir.settings(); err != nil {
 		return nil, err
 	}
-	if len(o.remote.Hosts) > 0 {
-		s.settings.Remote = o.remote
-	}
+	s.settings.Remote = o.remote.over(s.settings.Remote)
 	host, private, err := s.reach(ctx)
 	if err != nil {
 		return nil, err

@@ -26,9 +26,7 @@ the data. The exit status is 0 only if a host is active.`,
 			if err != nil {
 				return err
 			}
-			if len(hosts.Hosts) == 0 {
-				hosts = saved.Remote
-			}
+			hosts = hosts.over(saved.Remote)
 			var client *backend.Client
 			if len(hosts.Hosts) == 0 {
 				client = backend.DialUnix(dir.path(socketFile))

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"crypto/tls"
 	"crypto/x509"
 	"errors"
@@ -53,6 +54,19 @@ func (r *remote) flags(flags *pflag.FlagSet) {
 	flags.StringVar(&r.CA, "host-ca", "", "PEM `file` with the authority of the host's certificate (default: the system's)")
 	flags.StringVar(&r.Certificate, "host-client-cert", "", "PEM `file` with a certificate to show the host")
 	flags.StringVar(&r.Key, "host-client-key", "", "PEM `file` with its private key")
+}
+
+// over applies flags to what a folder remembers. --host starts afresh; without it, each other flag
+// replaces its own setting.
+func (r remote) over(saved remote) remote {
+	switch {
+	case len(r.Hosts) > 0:
+		return r
+	case len(saved.Hosts) == 0:
+		return saved
+	default:
+		return remote{saved.Hosts, cmp.Or(r.CA, saved.CA), cmp.Or(r.Certificate, saved.Certificate), cmp.Or(r.Key, saved.Key)}
+	}
 }
 
 // absolute makes the file names mean the same from any working folder.
