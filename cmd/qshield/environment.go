@@ -52,12 +52,27 @@ func variable(name string) (string, error) {
 	case text != "":
 		return "", fmt.Errorf("both %s and %[1]s_FILE are set; keep one", name)
 	}
+	return lineOf(path, name+"_FILE")
+}
+
+// uriFlag returns a flag's URI, or for @FILE the one in that file, which keeps its password out of the
+// process list. A variable would too, but a forgotten one would change which data a command reads.
+func uriFlag(name, text string) (string, error) {
+	if path, inFile := strings.CutPrefix(text, "@"); inFile {
+		return lineOf(path, "--"+name)
+	}
+	return text, nil
+}
+
+// lineOf returns the line in the file that a setting names.
+func lineOf(path, setting string) (string, error) {
 	b, err := os.ReadFile(path)
 	if err != nil {
-		return "", fmt.Errorf("%s_FILE: %w", name, err)
+		return "", fmt.Errorf("%s: %w", setting, err)
 	}
-	if text = strings.TrimRight(string(b), "\r\n"); text == "" {
-		return "", fmt.Errorf("%s_FILE: %s is empty", name, path)
+	text := strings.TrimRight(string(b), "\r\n")
+	if text == "" {
+		return "", fmt.Errorf("%s: %s is empty", setting, path)
 	}
 	return text, nil
 }

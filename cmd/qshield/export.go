@@ -56,7 +56,7 @@ nor enclave is needed.`,
 	flags.BoolVar(&o.Array, "jsonArray", false, "write one JSON array instead of lines")
 	flags.BoolVar(&o.NoHeader, "noHeaderLine", false, "leave the CSV header out")
 	flags.BoolVar(&o.offline, "offline", false, "read the backend directly, with the owner's key")
-	flags.StringVar(&o.backend, "backend", "", "`URI` of the MongoDB that holds the ciphertext; implies --offline")
+	flags.StringVar(&o.backend, "backend", "", "`URI` of the MongoDB that holds the ciphertext, or @FILE with it; implies --offline")
 	o.owner.dir.flag(flags)
 	o.owner.remote.flags(flags)
 	return cmd
@@ -76,6 +76,9 @@ func (o *exportOptions) settle(cmd *cobra.Command) (err error) {
 	}
 	if o.Collection == "" {
 		return errors.New("name the collection with --collection")
+	}
+	if o.backend, err = uriFlag("backend", o.backend); err != nil {
+		return err
 	}
 	o.Form = o.form == "canonical"
 	if cmd.Flags().Changed("fields") {

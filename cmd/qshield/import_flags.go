@@ -74,7 +74,7 @@ func (o *importOptions) flags(cmd *cobra.Command) {
 	flags.StringVarP(&o.read.DB, "db", "d", "", `database (default "test", or the source's own)`)
 	flags.StringVarP(&o.read.Collection, "collection", "c", "", "collection (default: the file's name)")
 	flags.StringVar(&o.file, "file", "", "`file` or folder to import, instead of the argument")
-	flags.StringVar(&o.from, "from", "", "copy from the MongoDB at this `URI`")
+	flags.StringVar(&o.from, "from", "", "copy from the MongoDB at this `URI`; @FILE reads the URI from a file")
 	choiceFlag(flags, &o.read.Type, "type", "json|csv|tsv|bson|xlsx", "format of the input")
 	flags.StringVar(&o.read.Encoding, "encoding", "", "`name` of the text's encoding, such as windows-1250")
 	flags.BoolVar(&o.read.JSONArray, "jsonArray", false, "require a JSON array")
@@ -127,6 +127,9 @@ func (o *importOptions) settle(cmd *cobra.Command, args []string) (err error) {
 		if given(name) && cmd.Flag(name).Value.String() == "" { // an unset shell variable must not mean the default
 			return fmt.Errorf("--%s is empty", name)
 		}
+	}
+	if o.from, err = uriFlag("from", o.from); err != nil {
+		return err
 	}
 	if given("upsertFields") && !given("mode") {
 		o.write.Mode = importer.Upsert
