@@ -202,6 +202,22 @@ func TestTLSClientMovesToTheNextHost(t *testing.T) {
 	})
 }
 
+func TestAClientHearsThatItNeedsACertificate(t *testing.T) {
+	serverTLS, clientTLS := testenv.TLS(t)
+	serverTLS.ClientAuth = tls.RequireAnyClientCert
+	listener, err := tls.Listen("tcp", "127.0.0.1:0", serverTLS)
+	testenv.Must(t, err)
+	host, _ := start(t, t.TempDir())
+	serve(t, host, listener)
+	client := backend.DialTLS([]string{listener.Addr().String()}, clientTLS)
+	defer client.Close()
+	// A write can meet the closed connection before the alert is read.
+	testenv.Await(t, "the cause", func() bool {
+		_, err := client.Control(t.Context(), nil)
+		return errors.Is(err, link.ErrHostDown) && strings.Contains(err.Error(), "certificate required")
+	})
+}
+
 // BenchmarkQuery measures the way from the host into the enclave's process and back.
 func BenchmarkQuery(b *testing.B) {
 	host, _ := start(b, b.TempDir())

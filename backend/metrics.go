@@ -28,7 +28,7 @@ func newMetrics(registry prometheus.Registerer) *metrics {
 	}
 	counter := func(name, help string) prometheus.CounterOpts { return prometheus.CounterOpts{Name: name, Help: help} }
 	operation := []string{"operation"}
-	return &metrics{
+	m := &metrics{
 		queries:         with.NewHistogram(timing("qshield_host_query_seconds", "Time from a token's arrival to its sealed answer.")),
 		unanswered:      with.NewCounter(counter("qshield_host_unanswered_queries_total", "Tokens that got no answer from the enclave.")),
 		storage:         with.NewHistogramVec(timing("qshield_host_storage_seconds", "Time of the enclave's calls to storage."), operation),
@@ -36,6 +36,11 @@ func newMetrics(registry prometheus.Registerer) *metrics {
 		pagesRead:       with.NewCounter(counter("qshield_host_read_bytes_total", "Ciphertext of pages read from the backend.")),
 		pagesAdded:      with.NewCounter(counter("qshield_host_written_bytes_total", "Ciphertext of pages and heads sent to the backend.")),
 	}
+	// An alert on a rate misses the first failure of a series that did not exist before it.
+	for _, name := range []string{"read_head", "read_pages", "write_pages", "commit", "discard_pages", "read_sealed", "write_sealed"} {
+		m.storageFailures.WithLabelValues(name)
+	}
+	return m
 }
 
 // watch registers the metrics that are read from a running host.

@@ -17,6 +17,8 @@ const (
 	// reader so that a part can be run again.
 	depotTime  = 2 * time.Minute
 	depotBytes = 512 << 20
+	// pieceOverhead is about what a subscription and its goroutine take.
+	pieceOverhead = 16 << 10
 )
 
 // A depot serves the pieces of the parcels that its worker has left, and fetches those of any worker.
@@ -49,7 +51,8 @@ func (d *depot) Leave(_ context.Context, pieces []link.Page) error {
 		if err != nil {
 			return err
 		}
-		d.held, d.bytes = append(d.held, heldPiece{serving, len(piece.Data), time.Now().Add(depotTime)}), d.bytes+len(piece.Data)
+		size := len(piece.Data) + pieceOverhead
+		d.held, d.bytes = append(d.held, heldPiece{serving, size, time.Now().Add(depotTime)}), d.bytes+size
 	}
 	d.drop()
 	return nil

@@ -1,15 +1,11 @@
 package owner
 
 import (
-	"crypto/ed25519"
 	"crypto/pbkdf2"
 	"crypto/sha256"
-	"encoding/hex"
 	"encoding/json"
 	"errors"
 	"fmt"
-	"os"
-	"strings"
 
 	"example.com/qshield/internal/protocol/secret"
 )
@@ -82,17 +78,4 @@ func DecodeKeys(b []byte, passphrase func() (string, error)) (*Keys, error) {
 		return nil, ErrPassphrase
 	}
 	return keysOf(s), nil
-}
-
-// ReadPublic reads a file that holds an owner's public key in hexadecimal.
-func ReadPublic(path string) (ed25519.PublicKey, error) {
-	b, err := os.ReadFile(path)
-	if err != nil {
-		return nil, err
-	}
-	key, err := hex.DecodeString(strings.TrimSpace(string(b)))
-	if err != nil || len(key) != ed25519.PublicKeySize {
-		return nil, fmt.Errorf("%s is not an owner's public key, which is 64 hexadecimal digits", path)
-	}
-	return key, nil
 }

@@ -21,6 +21,7 @@ const (
 type poller struct {
 	raw    syscall.RawConn
 	prompt int // score
+	yield  func()
 }
 
 // Poll returns a reader of a non-blocking file, for a process that waits on nothing else. While a
@@ -29,7 +30,7 @@ type poller struct {
 // uses a core that is idle.
 func Poll(f *os.File) (io.Reader, error) {
 	raw, err := f.SyscallConn()
-	return &poller{raw: raw}, err
+	return &poller{raw: raw, yield: yieldCore}, err
 }
 
 func (p *poller) Read(b []byte) (n int, err error) {
@@ -46,7 +47,7 @@ func (p *poller) Read(b []byte) (n int, err error) {
 				return false
 			default:
 				runtime.Gosched()
-				yieldCore()
+				p.yield()
 			}
 		}
 	})

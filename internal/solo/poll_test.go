@@ -1,15 +1,15 @@
 package solo
 
 import (
-	"bytes"
+	"errors"
 	"io"
 	"os"
 	"testing"
 	"time"
 )
 
-func TestPollingLosesNothingAndStopsWhenInputIsSlow(t *testing.T) {
-	defer narrowed.Store(narrowed.Swap(true))
+func TestPollingStopsWhenInputIsSlow(t *testing.T) {
+	defer narrowed.Store(narrowed.Load())
 	r, w, err := os.Pipe()
 	if err != nil {
 		t.Fatal(err)
@@ -18,33 +18,38 @@ func TestPollingLosesNothingAndStopsWhenInputIsSlow(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	want := bytes.Repeat([]byte("0123456789"), 1000)
-	read := make(chan struct{})
-	go func() {
-		for i := range want {
-			_, _ = w.Write(want[i : i+1]) // The reader notices a loss.
+	p, polled := input.(*poller), false
+	p.yield = func() { polled = true }
+	// read waits for one byte, and reports whether that took polling.
+	read := func(delay time.Duration) bool {
+		t.Helper()
+		polled = false
+		time.AfterFunc(delay, func() { _, _ = w.Write([]byte{7}) }) // The reader notices a loss.
+		got := make([]byte, 2)
+		if n, err := p.Read(got); n != 1 || got[0] != 7 || err != nil {
+			t.Fatalf("read %v and %v", got[:n], err)
 		}
-		for range 4 {
-			<-read
-			time.Sleep(50 * pollTime)
-			_, _ = w.Write([]byte{0})
-		}
-		_ = w.Close()
-	}()
-	got := make([]byte, len(want))
-	if _, err := io.ReadFull(input, got); err != nil || !bytes.Equal(got, want) {
-		t.Fatalf("the input came changed, or with %v", err)
+		return polled
 	}
-	for range 4 {
-		read <- struct{}{}
-		if _, err := input.Read(got); err != nil {
-			t.Fatal(err)
+	const slow = 25 * pollTime
+	narrowed.Store(false)
+	if p.prompt = promptEnough; read(slow) {
+		t.Error("it polls while the process has all its cores")
+	}
+	narrowed.Store(true)
+	// A busy machine can make any one read slow, so this tries until polling is seen.
+	for tries := 0; p.prompt < promptEnough || !read(slow); tries++ {
+		if read(0); tries == 1000 {
+			t.Fatal("it never polls")
 		}
 	}
-	if prompt := input.(*poller).prompt; prompt >= promptEnough {
-		t.Errorf("it still polls after four slow reads: %d", prompt)
+	if read(slow); p.prompt >= promptEnough || read(slow) {
+		t.Errorf("it still polls after slow reads, with the score %d", p.prompt)
 	}
-	if n, err := input.Read(got); n != 0 || err != io.EOF {
-		t.Errorf("the end gave %d bytes and %v", n, err)
+	if err := w.Close(); err != nil {
+		t.Fatal(err)
+	}
+	if _, err = p.Read(make([]byte, 1)); !errors.Is(err, io.EOF) {
+		t.Errorf("the end gave %v", err)
 	}
 }

@@ -156,7 +156,7 @@ func TestNoMarkerCrossesNATS(t *testing.T) {
 	if err := db.RunCommand(t.Context(), bson.Raw(extjson.Doc(failing))).Err(); err == nil || !strings.Contains(err.Error(), marker) {
 		t.Fatalf("got %v, want an error that quotes a marker", err)
 	}
-	if n := seen.count(marker); n > 0 || seen.count("qshield.parcels.") == 0 {
+	if n := seen.count(marker); n > 0 || seen.count("PUB qshield.parcels.") == 0 {
 		t.Errorf("the marker crossed NATS %d times, or no partition did", n)
 	}
 

@@ -28,17 +28,21 @@ func TestWorkersExchangePartitions(t *testing.T) {
 		whole    = 3 + 3 + 4 + 3
 		fallback = 3 + 3 + 3 // the matching is refused, and they send the broker the foreign rows
 	)
-	var last atomic.Value
+	var first atomic.Pointer[[]byte]
+	repeatFirst := func(_ *meddler, pieces [][]byte) {
+		first.CompareAndSwap(nil, new(pieces[0]))
+		pieces[0] = *first.Load()
+	}
 	for name, c := range map[string]struct {
 		meddle  func(m *meddler, pieces [][]byte)
 		parts   int
 		retried bool
 	}{
-		"honest relays":       {func(*meddler, [][]byte) {}, whole, false},
-		"a parcel is dropped": {func(_ *meddler, pieces [][]byte) { pieces[0] = nil }, fallback, false},
-		"a parcel is altered": {func(_ *meddler, pieces [][]byte) { pieces[0][99] ^= 1 }, fallback, false},
-		"parcels are swapped": {func(_ *meddler, pieces [][]byte) { pieces[0], _ = last.Swap(pieces[0]).([]byte) }, fallback, false},
-		"a worker is killed":  {func(m *meddler, _ [][]byte) { _ = m.process.Kill() }, whole, true},
+		"honest relays":                 {func(*meddler, [][]byte) {}, whole, false},
+		"a parcel is dropped":           {func(_ *meddler, pieces [][]byte) { pieces[0] = nil }, fallback, false},
+		"a parcel is altered":           {func(_ *meddler, pieces [][]byte) { pieces[0][99] ^= 1 }, fallback, false},
+		"a parcel stands in for others": {repeatFirst, fallback, false},
+		"a worker is killed":            {func(m *meddler, _ [][]byte) { _ = m.process.Kill() }, whole, true},
 	} {
 		t.Run(name, func(t *testing.T) {
 			var fired atomic.Bool
@@ -60,7 +64,7 @@ func TestWorkersExchangePartitions(t *testing.T) {
 			}
 		})
 	}
-	if seen.count("qshield.parcels.") == 0 {
+	if seen.count("PUB qshield.parcels.") == 0 {
 		t.Error("no parcel crossed NATS")
 	}
 }

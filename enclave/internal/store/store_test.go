@@ -399,3 +399,22 @@ func TestScratchPagesGoWhenClosed(t *testing.T) {
 	scratch.Close()
 	r.expectPagesAtMost(2)
 }
+
+func TestALoneWriterFoldsBeforeTheLogIsFull(t *testing.T) {
+	const logBytes, valueBytes = 32 << 10, 100
+	r := newRig(t, store.Options{LogBytes: logBytes})
+	var pages int64
+	writes := 0
+	for ; pages == 0; writes++ {
+		_, err := r.Write(t.Context(), r.keys, func(tx *store.Tx) (err error) {
+			if pages, err = tx.Size(store.Catalog); err != nil {
+				return err
+			}
+			return tx.Put(store.Catalog, tree.RecordKey(uint64(writes)), make([]byte, valueBytes))
+		})
+		must(t, err)
+	}
+	if logged := writes * valueBytes; logged < logBytes/16 || logged > logBytes/2 {
+		t.Errorf("the first fold came after %d bytes", logged)
+	}
+}

@@ -1,7 +1,8 @@
 // Package worker is the enclave that runs parts of scans for brokers.
 //
 // It has no identity on disk, no policy and no data key, so it needs no provisioning and serves any
-// broker. An order brings the keys of its own pages. Between orders it keeps only ciphertext.
+// broker. An order brings the keys of its own pages, and of the parcels that other parts have left
+// for it. Between orders it keeps only ciphertext.
 package worker
 
 import (

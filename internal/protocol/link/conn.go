@@ -4,6 +4,7 @@ import (
 	"bufio"
 	"context"
 	"errors"
+	"fmt"
 	"io"
 	"net"
 	"sync"
@@ -23,8 +24,9 @@ type handler func(ctx context.Context, o op, payload []byte) ([]byte, error)
 
 // A conn is one end of a stream. It makes calls, and serves the peer's.
 type conn struct {
-	stream io.ReadWriteCloser
-	writer frameWriter
+	stream    io.ReadWriteCloser
+	writer    frameWriter
+	readLimit uint32
 	// lost is what calls return once the stream has ended.
 	lost error
 	// jobs hands a request to an idle worker.
@@ -48,19 +50,20 @@ type job struct {
 
 func newConn(stream io.ReadWriteCloser, lost error) *conn {
 	return &conn{
-		stream:  stream,
-		writer:  frameWriter{buffer: bufio.NewWriterSize(stream, bufferSize)},
-		lost:    lost,
-		jobs:    make(chan job),
-		done:    make(chan struct{}),
-		pending: map[uint64]chan frame{},
-		running: map[uint64]context.CancelFunc{},
+		stream:    stream,
+		writer:    frameWriter{buffer: bufio.NewWriterSize(stream, bufferSize)},
+		lost:      lost,
+		readLimit: maxPayload,
+		jobs:      make(chan job),
+		done:      make(chan struct{}),
+		pending:   map[uint64]chan frame{},
+		running:   map[uint64]context.CancelFunc{},
 	}
 }
 
 // call sends a request and waits for its answer.
 func (c *conn) call(ctx context.Context, o op, parts ...[]byte) ([]byte, error) {
-	if totalLength(parts) > maxPayload {
+	if length := totalLength(parts); length > maxCommit || length > maxPayload && o != opCommit {
 		return nil, ErrTooLarge
 	}
 	if err := ctx.Err(); err != nil {
@@ -70,7 +73,7 @@ func (c *conn) call(ctx context.Context, o op, parts ...[]byte) ([]byte, error) 
 	c.mu.Lock()
 	if c.ended {
 		c.mu.Unlock()
-		return nil, c.lost
+		return nil, c.loss()
 	}
 	c.lastID++
 	id := c.lastID
@@ -81,7 +84,7 @@ func (c *conn) call(ctx context.Context, o op, parts ...[]byte) ([]byte, error) 
 	select {
 	case f, ok := <-answer:
 		if !ok {
-			return nil, c.lost
+			return nil, c.loss()
 		}
 		if f.op == opError {
 			return nil, decodeError(f.payload)
@@ -93,6 +96,15 @@ func (c *conn) call(ctx context.Context, o op, parts ...[]byte) ([]byte, error) 
 		}
 		return nil, ctx.Err()
 	}
+}
+
+// loss returns why a call fails once the stream has ended. A server refuses a client's certificate only
+// after the handshake, with an alert whose text is Go's own.
+func (c *conn) loss() error {
+	if alert, ok := errors.AsType[*net.OpError](c.cause); ok && alert.Op == "remote error" {
+		return fmt.Errorf("%w: %w", c.lost, alert)
+	}
+	return c.lost
 }
 
 func (c *conn) takePending(id uint64) chan frame {
@@ -129,7 +141,7 @@ func (c *conn) read(ctx context.Context, handle handler) {
 	r := bufio.NewReaderSize(c.stream, bufferSize)
 	defer close(c.jobs)
 	for {
-		f, err := readFrame(r)
+		f, err := readFrame(r, c.readLimit)
 		if err == nil {
 			err = c.dispatch(ctx, f, handle)
 		}

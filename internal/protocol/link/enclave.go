@@ -51,6 +51,7 @@ type RemoteEnclave struct{ Peer }
 // ConnectEnclave is the host's end of a stream to the enclave, to which it serves storage.
 func ConnectEnclave(stream io.ReadWriteCloser, storage Storage) *RemoteEnclave {
 	c := newConn(stream, ErrEnclaveDown)
+	c.readLimit = maxCommit
 	go c.read(context.Background(), storageServer{storage}.handle)
 	return &RemoteEnclave{Peer{c}}
 }

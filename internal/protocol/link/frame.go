@@ -36,6 +36,9 @@ const (
 	headerSize = 13
 	// maxPayload leaves room for a schedule beside the largest token.
 	maxPayload = MaxMessage + 1<<20
+	// maxCommit bounds a commit, whose list of dead pages cannot be split. Only a host takes a frame
+	// this large, and only from its own enclave.
+	maxCommit  = 1<<31 - 1
 	bufferSize = 64 << 10
 	// trustedLength is how much memory a frame gets on the word of its header alone.
 	trustedLength = 1 << 20
@@ -47,13 +50,13 @@ type frame struct {
 	payload []byte
 }
 
-func readFrame(r *bufio.Reader) (frame, error) {
+func readFrame(r *bufio.Reader, limit uint32) (frame, error) {
 	header, err := r.Peek(headerSize)
 	if err != nil {
 		return frame{}, err
 	}
 	length := binary.BigEndian.Uint32(header)
-	if length > maxPayload {
+	if length > limit {
 		return frame{}, ErrTooLarge
 	}
 	f := frame{id: binary.BigEndian.Uint64(header[4:]), op: op(header[12])}

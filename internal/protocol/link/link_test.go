@@ -9,6 +9,7 @@ import (
 	"io"
 	"net"
 	"reflect"
+	"slices"
 	"strconv"
 	"sync"
 	"testing"
@@ -156,6 +157,7 @@ func TestStorageCrosses(t *testing.T) {
 		t.Fatalf("a commit on the wrong head gave %v", err)
 	}
 	second.Previous = sha256.Sum256(first.Head)
+	second.Dead = append(slices.Repeat([]link.Address{{254}}, link.MaxMessage/30), second.Dead...) // more than another frame may hold
 	orphan := link.Page{Address: link.Address{255}, Data: []byte("orphan")}
 	check(t, storage.Stage(ctx, link.Attempt{Boot: first.Attempt.Boot, Commit: 2}, []link.Page{orphan}))
 	check(t, storage.Commit(ctx, second))

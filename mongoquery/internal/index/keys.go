@@ -14,6 +14,9 @@ import (
 // would otherwise multiply without limit.
 const maxKeyBytes = 128 << 20
 
+// smallValue is a size from which no key comes near that bound, under any collation.
+const smallValue = 64 << 10
+
 // Keys are the keys of one document in one index. The zero Keys is ready, and each use of it
 // overwrites the last.
 type Keys struct {
@@ -34,7 +37,7 @@ func (k *Keys) Contains(key []byte) bool {
 // Keys finds the keys of a document.
 func (ix *Index) Keys(doc value.Doc, into *Keys) error {
 	into.List, into.buffer = into.List[:0], into.buffer[:0]
-	if f, v := ix.soleValue(doc); !v.IsMissing() {
+	if f, v := ix.soleValue(doc); !v.IsMissing() && v.Size() < smallValue {
 		into.buffer = appendField(into.buffer, v, f.descending, ix.Collator)
 		into.List, into.Multikey = append(into.List, slices.Clip(into.buffer)), 0
 		return nil

@@ -12,7 +12,7 @@ import (
 // stage of its own, that sort can be left to an index or to the batch engine.
 func presort(stages []stage.Stage, w *stage.Window) []stage.Stage {
 	keys := w.Order.Keys
-	switch path := w.PartitionPath(); {
+	switch path, _ := w.Partition.(*expr.Path); {
 	case !w.SetsFields() || w.Presorted:
 		return stages
 	case path != nil && path.Slot == expr.Root:

@@ -42,7 +42,7 @@ func (j *join) share(r *run, in, foreign flow, after *frame.Needs) (flow, error)
 		return flow{}, err
 	}
 	var t *frame.Table
-	if both {
+	if both && j.On.foreignPath != nil { // without a key, every span would need every row
 		if t, err = j.fetchSmall(r, foreign, maxShared-sharedBytes(in.route)); t == nil && err == nil {
 			return j.attachExchange(r, in, foreign, after), nil
 		}

@@ -183,8 +183,10 @@ func (p placedRows) pack(r *run, rows []int32, needs *frame.Needs) ([]byte, erro
 	if err != nil {
 		return nil, err
 	}
+	r.release(t.Size)
 	places := &series.Series{Ints: series.Gather(make([]int64, len(rows)), p.places, rows)}
-	return value.NewDoc(value.F("table", table), value.F("places", places.Export())), nil
+	parcel := value.NewDoc(value.F("table", table), value.F("places", places.Export()))
+	return parcel, r.charge(len(parcel))
 }
 
 // collectRows joins parcels of rows. Those that come from consecutive spans each count from zero.

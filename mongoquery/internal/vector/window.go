@@ -25,7 +25,9 @@ func (s windowStage) open(r *run, in flow, after *frame.Needs) (flow, error) {
 	if err != nil || t.Len == 0 {
 		return flow{table: t}, err
 	}
-	inputs, err := r.evaluateAll(t, mapEach(s.Inputs, compile))
+	formulas := mapEach(s.Inputs, compile)
+	formulas[0] = missingAsNull(formulas[0])
+	inputs, err := r.evaluateAll(t, formulas)
 	if err != nil {
 		return flow{}, err
 	}

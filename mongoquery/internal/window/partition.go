@@ -45,7 +45,7 @@ func (p *partition) peek() bool {
 	if p.ahead == nil && !p.drained && p.err == nil {
 		p.ahead, p.err = p.input.Next()
 		if p.drained = p.ahead == nil; !p.drained && p.stage.partition != nil {
-			if p.aheadKey = p.eval(p.stage.partition); p.err == nil {
+			if p.aheadKey = cmp.Or(p.eval(p.stage.partition), value.Null); p.err == nil {
 				p.err = checkPartitionKey(p.aheadKey)
 			}
 		}

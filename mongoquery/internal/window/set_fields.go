@@ -69,7 +69,7 @@ func parsePartition(spec value.Value, s *expr.Scope) (expr.Expr, error) {
 	if spec.IsMissing() {
 		return nil, nil
 	}
-	e, err := expr.Parse(call("$ifNull", spec, value.Null), s)
+	e, err := expr.Parse(spec, s)
 	if err != nil {
 		return nil, err
 	}

@@ -2,7 +2,8 @@
 // $densify and $fill.
 //
 // The caller sorts the input as a Stage asks. A stage then reads it once, and holds only the
-// documents that a window can still reach. Past the query's budget these spill.
+// documents that a window can still reach. Past the query's budget these spill. The batch engine,
+// which has all the rows in memory, runs the same functions through a [Columnar].
 package window
 
 import (
@@ -30,7 +31,7 @@ type Output interface {
 
 // A Stage is a parsed stage. Its input must be sorted by the value of Partition, then by Sort.
 type Stage struct {
-	// Partition is nil if all documents make one partition.
+	// Partition is nil if all documents make one partition. A missing value counts as null.
 	Partition expr.Expr
 	// Sort is the argument of a $sort, or empty.
 	Sort value.Doc
@@ -40,20 +41,6 @@ type Stage struct {
 	Columnar *Columnar
 
 	open func(Input, *expr.Env, *spill.Budget) Output
-}
-
-// PartitionPath returns the path that the partition is, with null for a missing value, or else nil.
-func (s *Stage) PartitionPath() *expr.Path {
-	orNull, ok := s.Partition.(*expr.Call)
-	if !ok || orNull.Name != "$ifNull" || len(orNull.Args) != 2 {
-		return nil
-	}
-	fallback, _ := expr.ConstantOf(orNull.Args[1])
-	path, _ := orNull.Args[0].(*expr.Path)
-	if fallback != value.Null {
-		return nil
-	}
-	return path
 }
 
 // Open returns the stage's output, which changes env's document as it is read.

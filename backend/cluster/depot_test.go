@@ -1,0 +1,42 @@
+package cluster
+
+import (
+	"bytes"
+	"log/slog"
+	"reflect"
+	"testing"
+	"time"
+
+	"example.com/qshield/internal/protocol/link"
+	"example.com/qshield/internal/testenv"
+)
+
+func TestADepotDropsItsOldestPieces(t *testing.T) {
+	server, err := Embed()
+	testenv.Must(t, err)
+	t.Cleanup(server.Close)
+	var depots [2]*depot
+	for i := range depots {
+		conn, err := Connect(server.URL, "test", slog.New(slog.DiscardHandler))
+		testenv.Must(t, err)
+		t.Cleanup(conn.Close)
+		depots[i] = &depot{conn: conn, limit: 2 * (pieceOverhead + 100)}
+	}
+	holder, reader := depots[0], depots[1]
+	var addresses []link.Address
+	var want [][]byte
+	for i := range byte(3) {
+		piece := link.Page{Address: link.Address{i}, Data: bytes.Repeat([]byte{i}, 100)}
+		testenv.Must(t, holder.Leave(t.Context(), []link.Page{piece}))
+		addresses, want = append(addresses, piece.Address), append(want, piece.Data)
+	}
+	for gone, why := range []string{"past the limit", "past its time"} {
+		want[gone] = nil
+		testenv.Must(t, holder.conn.Flush())
+		if got, err := reader.Collect(t.Context(), addresses); err != nil || !reflect.DeepEqual(got, want) {
+			t.Errorf("with a piece %s: got %v and %v", why, got, err)
+		}
+		holder.held[0].until = time.Now().Add(-time.Second)
+		holder.trim()
+	}
+}
