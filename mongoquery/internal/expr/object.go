@@ -92,7 +92,16 @@ func evalSetField(env *Env, c *Call) (value.Value, error) {
 	case input.Size()+v.Size() > maxValueSize:
 		return value.Missing, tooLarge(c.Name)
 	}
-	return input.Doc().With(name.Str(), v).Value(), env.step(input.Size())
+	out := input.Doc().With(name.Str(), v)
+	if written, ok := c.Args[len(c.Args)-1].(*Object); ok && slices.Contains(written.Names, name.Str()) {
+		// In MongoDB, a field that is written out keeps its place although its value was missing.
+		var b value.Builder
+		for _, field := range written.Names {
+			b.Add(field, out.Get(field))
+		}
+		out = b.Doc()
+	}
+	return out.Value(), env.step(input.Size())
 }
 
 func objectToArray(v value.Value) (value.Value, error) {
