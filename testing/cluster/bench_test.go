@@ -91,6 +91,7 @@ func BenchmarkWorkers(b *testing.B) {
 	up, nats := harness.Up(b), startNATS(b, nil)
 	db := up.Connect().Database("tpch")
 	queries := loadTPCH(b, db, *scale)
+	queries["whole join"] = harness.ReadWorkload(b, "testdata/join.json").Queries["lines by priority"]
 	names := slices.Sorted(maps.Keys(queries))
 	alone, aloneCPU := map[string]reply{}, map[string]float64{}
 	for _, name := range names {

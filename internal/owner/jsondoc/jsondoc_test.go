@@ -176,3 +176,10 @@ func BenchmarkParse(b *testing.B) {
 		}
 	})
 }
+
+func TestADateMayHaveASpaceForItsT(t *testing.T) {
+	doc, _, err := new(jsondoc.Parser).Parse([]byte(`{"at":{"$date":"1970-01-02 00:00:01Z"}}`))
+	if err != nil || doc.Get("at") != value.Date(86_401_000) {
+		t.Errorf("got %v and %v", doc, err)
+	}
+}

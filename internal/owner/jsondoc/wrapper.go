@@ -157,7 +157,7 @@ func date(v value.Value) value.Value {
 		return when(isWhole(v), value.Date(v.Int64()))
 	}
 	for _, layout := range [...]string{time.RFC3339, "2006-01-02T15:04:05Z0700", "2006-01-02T15:04Z07:00", time.DateOnly} {
-		if t, err := time.Parse(layout, v.Str()); err == nil {
+		if t, err := time.Parse(layout, strings.Replace(v.Str(), " ", "T", 1)); err == nil {
 			return value.Date(t.UnixMilli())
 		}
 	}
