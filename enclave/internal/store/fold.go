@@ -1,6 +1,7 @@
 package store
 
 import (
+	"bytes"
 	"errors"
 
 	"example.com/qshield/enclave/internal/tree"
@@ -68,6 +69,9 @@ func (tx *Tx) foldTable(t *table, edits []tree.Entry) (descriptor, error) {
 	d := t.descriptor
 	if len(d.key) == 0 {
 		d.key = tx.keys.newDataKey()
+	}
+	if last := startOf(edits[len(edits)-1].Key); bytes.Compare(last, d.ceiling) > 0 {
+		d.ceiling = last
 	}
 	held, err := t.holds(edits)
 	if err != nil {

@@ -45,19 +45,24 @@ type descriptor struct {
 	base, delta, inbox     tree.Root
 	// drainFrom is where the delta is next moved into the base.
 	drainFrom []byte
+	// ceiling is the greatest start that a key in the pages has had. A rising _id is above it, and so
+	// is found free without a page being opened.
+	ceiling []byte
 }
+
+func startOf(key []byte) []byte { return key[:min(len(key), 32)] }
 
 func (d descriptor) encode() []byte {
 	b := pack.Number(make([]byte, 0, 256), uint64(d.layout))
 	b = pack.Bytes(pack.Bytes(pack.Bytes(b, d.key), d.oldKey), d.rekeyFrom)
-	return pack.Bytes(d.inbox.Append(d.delta.Append(d.base.Append(b))), d.drainFrom)
+	return pack.Bytes(pack.Bytes(d.inbox.Append(d.delta.Append(d.base.Append(b))), d.drainFrom), d.ceiling)
 }
 
 func decodeDescriptor(b []byte) (descriptor, error) {
 	r := pack.NewReader(b)
 	d := descriptor{
 		layout: Layout(r.Number()), key: r.Bytes(), oldKey: r.Bytes(), rekeyFrom: r.Bytes(),
-		base: tree.ReadRoot(&r), delta: tree.ReadRoot(&r), inbox: tree.ReadRoot(&r), drainFrom: r.Bytes(),
+		base: tree.ReadRoot(&r), delta: tree.ReadRoot(&r), inbox: tree.ReadRoot(&r), drainFrom: r.Bytes(), ceiling: r.Bytes(),
 	}
 	if r.End() != nil {
 		return descriptor{}, fault.Integrity("a table's descriptor is malformed")

@@ -1,6 +1,7 @@
 package store
 
 import (
+	"bytes"
 	"context"
 	"sync"
 
@@ -17,6 +18,9 @@ type View struct {
 	store  *Store
 	ctx    context.Context // of the request that lent the keys
 	tables map[TableID]*table
+	// carry is how many more bytes of definitions a transaction writes again as it reads them. They are
+	// then in the log, and the writes that follow, which run one at a time, open no page for them.
+	carry int
 
 	keyring  sync.Mutex
 	keys     *Keys
@@ -88,10 +92,15 @@ func (v *View) Get(id TableID, key []byte) (val []byte, ok bool, err error) {
 		return valueOf(v.log.At(i))
 	}
 	t, err := v.table(id)
-	if err != nil {
+	if err != nil || id != directory && bytes.Compare(startOf(key), t.ceiling) > 0 {
 		return nil, false, err
 	}
-	return t.get(key)
+	val, ok, err = t.get(key)
+	if ok && (id == directory || id == Catalog) && len(val) <= v.carry {
+		v.carry -= len(val)
+		v.buffer.set(tree.Entry{Key: full, Value: val})
+	}
+	return val, ok, err
 }
 
 func valueOf(e tree.Entry) ([]byte, bool, error) {

@@ -63,7 +63,7 @@ func (s *Store) run(ctx context.Context, keys *Keys, write func(*Tx) error) (out
 	if err != nil {
 		return outcome{}, err
 	}
-	tx := &Tx{View: View{state: base, store: s, ctx: ctx, keys: keys}}
+	tx := &Tx{View: View{state: base, store: s, ctx: ctx, keys: keys, carry: s.options.LogBytes / 16}}
 	defer tx.lock()
 	tx.buffer = base.buffer.fork()
 	if s.open == nil {

@@ -15,9 +15,6 @@ type Tree struct {
 	layout Layout
 	// recent serves walks, whose callers keep entries. Lookups copy theirs, so probed can reuse its memory.
 	recent, probed []remembered
-	// beyond, once a lookup has passed the last key, is the least key known to lie past it. An import
-	// of rising ids then checks each for a duplicate at no cost.
-	beyond []byte
 }
 
 type remembered struct {
@@ -36,7 +33,7 @@ func (t *Tree) Forget() {
 	for i := range t.probed {
 		t.probed[i].buffer.Release()
 	}
-	t.recent, t.probed, t.beyond = nil, nil, nil
+	t.recent, t.probed = nil, nil
 }
 
 func (t *Tree) open(ref page.Ref, height int, ahead func() []page.Ref) (node, error) {
@@ -70,24 +67,20 @@ func (t *Tree) recall(last *remembered, ref page.Ref, height int, ahead func() [
 
 // Get returns the entry of a key.
 func (t *Tree) Get(key []byte) (Entry, bool, error) {
-	if t.Empty() || t.beyond != nil && bytes.Compare(key, t.beyond) >= 0 {
+	if t.Empty() {
 		return Entry{}, false, nil
 	}
-	for ref, height, rightmost := t.Ref, t.Height, true; ; height-- {
+	for ref, height := t.Ref, t.Height; ; height-- {
 		n, err := t.probe(ref, height)
 		if err != nil {
 			return Entry{}, false, err
 		}
 		if height > 0 {
-			child := n.block.childFor(key)
-			ref, rightmost = decodeChild(n.block.At(child).Value).Ref, rightmost && child == n.len()-1
+			ref = decodeChild(n.block.At(n.block.childFor(key)).Value).Ref
 			continue
 		}
 		i, found := n.search(key)
 		if !found {
-			if rightmost && i == n.len() {
-				t.beyond = bytes.Clone(key)
-			}
 			return Entry{}, false, nil
 		}
 		e, err := n.at(i)
