@@ -47,12 +47,11 @@ func (b *bucketStage) open(r *run, in flow, after *frame.Needs) (flow, error) {
 	}
 	rows := kernel.Order([]kernel.SortKey{{Values: keys[0]}}, t.Len, nil)
 	ids, offset := b.cut(keys[0].Take(rows, nil)), 0
-	bucket := func(_ *worker, f *frame.Frame) (*series.Series, error) {
-		offset += f.Len
-		return &series.Series{Kind: series.Coded, Len: f.Len, Values: ids.Values, Codes: ids.Codes[offset-f.Len : offset]}, nil
-	}
 	totals := newGroups(r, 1, mapEach(b.group.specs, compileAccumulator))
-	err = r.each(flow{table: t.Take(rows)}, func(w *worker, f *frame.Frame) error { return totals.add(w, f, []formula{bucket}) })
+	err = r.each(flow{table: t.Take(rows)}, func(w *worker, f *frame.Frame) error {
+		offset += f.Len
+		return totals.addKeyed(w, f, []*series.Series{{Kind: series.Coded, Len: f.Len, Values: ids.Values, Codes: ids.Codes[offset-f.Len : offset]}})
+	})
 	if err != nil {
 		return flow{}, err
 	}

@@ -171,7 +171,11 @@ func (t *groups) add(w *worker, f *frame.Frame, keys []formula) error {
 	if err != nil {
 		return err
 	}
-	numbers := t.number(values, f.Arena)
+	return t.addKeyed(w, f, values)
+}
+
+func (t *groups) addKeyed(w *worker, f *frame.Frame, keys []*series.Series) error {
+	numbers := t.number(keys, f.Arena)
 	for _, a := range t.accumulators {
 		if err := a.add(w, f, numbers); err != nil {
 			return err
