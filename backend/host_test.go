@@ -186,6 +186,8 @@ func TestTLSClientMovesToTheNextHost(t *testing.T) {
 		listener, err := tls.Listen("tcp", "127.0.0.1:0", serverTLS)
 		testenv.Must(t, err)
 		host, _ := start(t, t.TempDir())
+		// The client prefers an active host, so it would pass over a first one that is still starting.
+		testenv.Await(t, "the host's turn", func() bool { return host.Status().Role == backend.Active })
 		addresses, stops = append(addresses, listener.Addr().String()), append(stops, serve(t, host, listener))
 	}
 	_, strangerTLS := testenv.TLS(t)
