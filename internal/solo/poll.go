@@ -35,7 +35,7 @@ func Poll(f *os.File) (io.Reader, error) {
 
 func (p *poller) Read(b []byte) (n int, err error) {
 	began := time.Now()
-	polls := p.prompt >= promptEnough && narrowed.Load()
+	polls := p.prompt >= promptEnough
 	failure := p.raw.Read(func(fd uintptr) bool {
 		for {
 			n, err = syscall.Read(int(fd), b)

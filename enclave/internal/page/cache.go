@@ -9,6 +9,7 @@ import (
 
 	"example.com/qshield/internal/protocol/fault"
 	"example.com/qshield/internal/protocol/link"
+	"example.com/qshield/internal/protocol/secret"
 )
 
 // A Source gives the pieces of pages. It is not trusted.
@@ -70,6 +71,19 @@ func (c *Cache) Read(ctx context.Context, ref Ref, ahead ...Ref) ([]byte, error)
 		return pieces[0], nil
 	}
 	return bytes.Join(pieces[:wanted], nil), nil
+}
+
+// ReadPlain returns the content of a page that was sealed under key as one section.
+func (c *Cache) ReadPlain(ctx context.Context, key *secret.Key, ref Ref) ([]byte, error) {
+	data, err := c.Read(ctx, ref)
+	if err != nil {
+		return nil, err
+	}
+	p, err := Open(key, data)
+	if err != nil {
+		return nil, err
+	}
+	return p.Section(0)
 }
 
 // fetch returns the piece at each address, nil where the source gave none or a wrong one.

@@ -68,15 +68,7 @@ func (s *Scratch) Get(handle []byte) ([]byte, error) {
 	if err != nil {
 		return nil, err
 	}
-	data, err := page.NewCache(s.view.store.backend, 0).Read(s.view.ctx, handle)
-	if err != nil {
-		return nil, err
-	}
-	p, err := page.Open(key, data)
-	if err != nil {
-		return nil, err
-	}
-	return p.Section(0)
+	return page.NewCache(s.view.store.backend, 0).ReadPlain(s.view.ctx, key, handle)
 }
 
 // Close has the host delete the pages. It needs no keys.

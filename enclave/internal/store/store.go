@@ -168,15 +168,7 @@ func (s *Store) stampAfter(previous Stamp) Stamp {
 
 // readNote reads a page that is sealed under the deployment key.
 func (s *Store) readNote(ctx context.Context, ref page.Ref) ([]byte, error) {
-	data, err := s.cache.Read(ctx, ref)
-	if err != nil {
-		return nil, err
-	}
-	p, err := page.Open(s.current.deployment.Key, data)
-	if err != nil {
-		return nil, err
-	}
-	return p.Section(0)
+	return s.cache.ReadPlain(ctx, s.current.deployment.Key, ref)
 }
 
 // Status returns the newest committed state's stamp and configuration.

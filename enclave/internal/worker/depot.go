@@ -36,22 +36,10 @@ func (d depot) Collect(receipts [][]byte) ([][]byte, error) {
 	var collecting sync.WaitGroup
 	for i, receipt := range receipts {
 		key, ref := (*secret.Key)(receipt), page.Ref(receipt[len(secret.Key{}):])
-		collecting.Go(func() { parcels[i], errs[i] = d.open(key, ref) })
+		collecting.Go(func() { parcels[i], errs[i] = page.NewCache(d, 0).ReadPlain(d.ctx, key, ref) })
 	}
 	collecting.Wait()
 	return parcels, errors.Join(errs...)
-}
-
-func (d depot) open(key *secret.Key, ref page.Ref) ([]byte, error) {
-	data, err := page.NewCache(d, 0).Read(d.ctx, ref)
-	if err != nil {
-		return nil, err
-	}
-	p, err := page.Open(key, data)
-	if err != nil {
-		return nil, err
-	}
-	return p.Section(0)
 }
 
 // Pages implements page.Source.

@@ -14,9 +14,6 @@ import (
 // would otherwise multiply without limit.
 const maxKeyBytes = 128 << 20
 
-// smallValue is a size from which no key comes near that bound, under any collation.
-const smallValue = 64 << 10
-
 // Keys are the keys of one document in one index. The zero Keys is ready, and each use of it
 // overwrites the last.
 type Keys struct {
@@ -37,20 +34,12 @@ func (k *Keys) Contains(key []byte) bool {
 // Keys finds the keys of a document.
 func (ix *Index) Keys(doc value.Doc, into *Keys) error {
 	into.List, into.buffer = into.List[:0], into.buffer[:0]
-	if f, v := ix.soleValue(doc); !v.IsMissing() && v.Size() < smallValue {
-		into.buffer = appendField(into.buffer, v, f.descending, ix.Collator)
-		into.List, into.Multikey = append(into.List, slices.Clip(into.buffer)), 0
-		return nil
+	if v := ix.soleValue(doc); !v.IsMissing() {
+		into.Multikey = 0
+		return ix.addKey(into, []value.Value{v})
 	}
 	var err error
-	into.Multikey, err = ix.walk(doc, func(values []value.Value) error {
-		start := len(into.buffer)
-		if into.buffer = ix.appendKey(into.buffer, values); len(into.buffer) > maxKeyBytes {
-			return errcode.New(errcode.CannotBuildIndexKeys, "the keys of one document in index %s exceed %d bytes", ix.Name, maxKeyBytes)
-		}
-		into.List = append(into.List, slices.Clip(into.buffer[start:]))
-		return nil
-	})
+	into.Multikey, err = ix.walk(doc, func(values []value.Value) error { return ix.addKey(into, values) })
 	if len(into.List) > 1 {
 		slices.SortFunc(into.List, bytes.Compare)
 		into.List = slices.CompactFunc(into.List, bytes.Equal)
@@ -58,17 +47,26 @@ func (ix *Index) Keys(doc value.Doc, into *Keys) error {
 	return err
 }
 
+func (ix *Index) addKey(into *Keys, values []value.Value) error {
+	start := len(into.buffer)
+	if into.buffer = ix.appendKey(into.buffer, values); len(into.buffer) > maxKeyBytes {
+		return errcode.New(errcode.CannotBuildIndexKeys, "the keys of one document in index %s exceed %d bytes", ix.Name, maxKeyBytes)
+	}
+	into.List = append(into.List, slices.Clip(into.buffer[start:]))
+	return nil
+}
+
 // soleValue returns the value that needs no walk: that of a plain index's one top-level field, unless
 // it is an array.
-func (ix *Index) soleValue(doc value.Doc) (field, value.Value) {
+func (ix *Index) soleValue(doc value.Doc) value.Value {
 	f := ix.fields[0]
 	if len(ix.fields) > 1 || f.hashed || f.wild || ix.partial != nil || strings.Contains(f.path, ".") {
-		return f, value.Missing
+		return value.Missing
 	}
 	if v := doc.Get(f.path); v.Type() != value.TypeArray {
-		return f, v
+		return v
 	}
-	return f, value.Missing
+	return value.Missing
 }
 
 // KeyValue spells out one of a document's keys, as returnKey and duplicate key errors show it.

@@ -29,12 +29,15 @@ func Order(keys []SortKey, n int, a *series.Arena) []int32 {
 		entries[i].Row = int32(i)
 	}
 	if n < len(entries) {
-		s.setPrefixes(entries, 0)
+		unsettled := keys
+		if exact := s.setPrefixes(entries, 0); exact {
+			unsettled = keys[1:]
+		}
 		selectLeast(entries, n, func(x, y entry) int {
 			if x.Key != y.Key {
 				return bit(x.Key > y.Key)*2 - 1
 			}
-			return compareEntries(keys, x, y)
+			return compareEntries(unsettled, x, y)
 		})
 		entries = entries[:n]
 		slices.SortFunc(entries, func(x, y entry) int { return int(x.Row - y.Row) })

@@ -37,12 +37,12 @@ func (r *run) largeRows() int { return 4 * r.crew.MinRows() }
 // the input's scan, and a large one is exchanged. If the crew can do neither, the input's rows come here.
 func (j *join) share(r *run, in, foreign flow, after *frame.Needs) (flow, error) {
 	j.foreignNeeds = j.foreignNeeds.Clone().Merge(j.On.foreign.needs) // whoever gets the table lists its keys again
-	both, err := r.areForCrew(in, foreign)
+	exchangeable, err := j.isExchangeable(r, in, foreign)
 	if err != nil {
 		return flow{}, err
 	}
 	var t *frame.Table
-	if both && j.On.foreignPath != nil { // without a key, every span would need every row
+	if exchangeable {
 		if t, err = j.fetchSmall(r, foreign, maxShared-sharedBytes(in.route)); t == nil && err == nil {
 			return j.attachExchange(r, in, foreign, after), nil
 		}
@@ -56,8 +56,13 @@ func (j *join) share(r *run, in, foreign flow, after *frame.Needs) (flow, error)
 	return j.attach(in, after), err
 }
 
-func (r *run) areForCrew(flows ...flow) (bool, error) {
-	for _, each := range flows {
+// isExchangeable reports whether both sides are for the crew. It lists their leaves, so it starts with
+// what is cheaper and more often says no.
+func (j *join) isExchangeable(r *run, in, foreign flow) (bool, error) {
+	if j.On.foreignPath == nil { // without a key, every span would need every row
+		return false, nil
+	}
+	for _, each := range []flow{foreign, in} {
 		if scan, err := r.survey(each, 0); scan == nil {
 			return false, err
 		}

@@ -96,8 +96,17 @@ func (j *join) probe(w *worker, f *frame.Frame, next sink) error {
 	return nil
 }
 
-// appendMatches appends the foreign rows that have any of the keys, once each and in order.
+// appendMatches is appendRows for one input row, which may keep only the first few.
 func (j *join) appendMatches(dst, numbers []int32) []int32 {
+	start := len(dst)
+	if dst = j.appendRows(dst, numbers); j.Limit > 0 && len(j.each) == 0 {
+		dst = dst[:start+min(len(dst)-start, j.Limit)]
+	}
+	return dst
+}
+
+// appendRows appends the foreign rows that have any of the keys, once each and in order.
+func (j *join) appendRows(dst, numbers []int32) []int32 {
 	start := len(dst)
 	if len(numbers) > 1 {
 		slices.Sort(numbers)
@@ -111,9 +120,6 @@ func (j *join) appendMatches(dst, numbers []int32) []int32 {
 	if len(numbers) > 1 || j.repeats {
 		slices.Sort(dst[start:])
 		dst = dst[:start+len(slices.Compact(dst[start:]))]
-	}
-	if j.Limit > 0 && len(j.each) == 0 {
-		dst = dst[:start+min(len(dst)-start, j.Limit)]
 	}
 	return dst
 }

@@ -141,14 +141,8 @@ func (j *join) matchKeys(r *run, part Part) ([][]byte, error) {
 	}
 	parcels, err := collect(part.Depot, part.Input.Get("keys"))
 	for i := 0; i < len(parcels) && err == nil; i++ {
-		var found []int32
-		for _, number := range j.numbering.Find(series.Import(value.Doc(parcels[i]).Get("keys")), nil) {
-			if number >= 0 {
-				found = append(found, j.rows[j.starts[number]:j.starts[number+1]]...)
-			}
-		}
-		slices.Sort(found)
-		parcels[i], err = rows.pack(r, slices.Compact(found), j.foreignNeeds)
+		numbers := j.numbering.Find(series.Import(value.Doc(parcels[i]).Get("keys")), nil)
+		parcels[i], err = rows.pack(r, j.appendRows(nil, numbers), j.foreignNeeds)
 	}
 	return parcels, err
 }
