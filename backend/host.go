@@ -22,7 +22,7 @@ import (
 	"example.com/qshield/backend/internal/pagestore"
 	"example.com/qshield/backend/internal/succession"
 	"example.com/qshield/backend/internal/supervisor"
-	"example.com/qshield/internal/accept"
+	"example.com/qshield/internal/process/accept"
 	"example.com/qshield/internal/protocol/link"
 )
 

@@ -17,7 +17,7 @@ import (
 
 	"example.com/qshield/backend"
 	"example.com/qshield/internal/protocol/link"
-	"example.com/qshield/internal/testenv"
+	"example.com/qshield/internal/testsupport/testenv"
 )
 
 const standInArgument = "stand-in-enclave"

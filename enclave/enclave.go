@@ -15,11 +15,11 @@ import (
 
 	"example.com/qshield/enclave/internal/broker"
 	"example.com/qshield/enclave/internal/command"
-	"example.com/qshield/enclave/internal/page"
-	"example.com/qshield/enclave/internal/store"
-	"example.com/qshield/enclave/internal/worker"
-	"example.com/qshield/internal/heapfloor"
-	"example.com/qshield/internal/logging"
+	"example.com/qshield/enclave/internal/storage/page"
+	"example.com/qshield/enclave/internal/storage/store"
+	"example.com/qshield/enclave/internal/workers/worker"
+	"example.com/qshield/internal/process/heapfloor"
+	"example.com/qshield/internal/process/logging"
 	"example.com/qshield/internal/protocol/attest"
 	"example.com/qshield/internal/protocol/link"
 )

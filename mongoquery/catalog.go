@@ -1,9 +1,9 @@
 package mongoquery
 
 import (
-	"example.com/qshield/mongoquery/internal/pipeline"
-	"example.com/qshield/mongoquery/internal/spill"
-	"example.com/qshield/mongoquery/internal/stage"
+	"example.com/qshield/mongoquery/internal/language/stage"
+	"example.com/qshield/mongoquery/internal/rowengine/pipeline"
+	"example.com/qshield/mongoquery/internal/rowengine/spill"
 )
 
 type (

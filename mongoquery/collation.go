@@ -1,7 +1,7 @@
 package mongoquery
 
 import (
-	"example.com/qshield/mongoquery/internal/collation"
+	"example.com/qshield/mongoquery/internal/language/collation"
 	"example.com/qshield/mongoquery/value"
 )
 

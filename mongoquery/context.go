@@ -1,7 +1,7 @@
 package mongoquery
 
 import (
-	"example.com/qshield/mongoquery/internal/expr"
+	"example.com/qshield/mongoquery/internal/language/expr"
 	"example.com/qshield/mongoquery/value"
 )
 

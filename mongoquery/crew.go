@@ -2,8 +2,8 @@ package mongoquery
 
 import (
 	"example.com/qshield/mongoquery/column"
-	"example.com/qshield/mongoquery/internal/pipeline"
-	"example.com/qshield/mongoquery/internal/vector"
+	"example.com/qshield/mongoquery/internal/batchengine/vector"
+	"example.com/qshield/mongoquery/internal/rowengine/pipeline"
 	"example.com/qshield/mongoquery/value"
 )
 

@@ -1,7 +1,7 @@
 package mongoquery
 
 import (
-	"example.com/qshield/mongoquery/internal/match"
+	"example.com/qshield/mongoquery/internal/language/match"
 	"example.com/qshield/mongoquery/value"
 )
 

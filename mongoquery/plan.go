@@ -1,7 +1,7 @@
 package mongoquery
 
 import (
-	"example.com/qshield/mongoquery/internal/plan"
+	"example.com/qshield/mongoquery/internal/language/plan"
 	"example.com/qshield/mongoquery/value"
 )
 

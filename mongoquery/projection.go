@@ -1,7 +1,7 @@
 package mongoquery
 
 import (
-	"example.com/qshield/mongoquery/internal/project"
+	"example.com/qshield/mongoquery/internal/language/project"
 	"example.com/qshield/mongoquery/value"
 )
 

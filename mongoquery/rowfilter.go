@@ -1,9 +1,9 @@
 package mongoquery
 
 import (
-	"example.com/qshield/mongoquery/internal/expr"
-	"example.com/qshield/mongoquery/internal/match"
-	"example.com/qshield/mongoquery/internal/vector"
+	"example.com/qshield/mongoquery/internal/batchengine/vector"
+	"example.com/qshield/mongoquery/internal/language/expr"
+	"example.com/qshield/mongoquery/internal/language/match"
 )
 
 // A RowFilter applies a filter to the batches of a scan, decoding only the fields that it tests.

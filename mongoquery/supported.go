@@ -1,12 +1,12 @@
 package mongoquery
 
 import (
-	"example.com/qshield/mongoquery/internal/accum"
-	"example.com/qshield/mongoquery/internal/expr"
-	"example.com/qshield/mongoquery/internal/match"
-	"example.com/qshield/mongoquery/internal/stage"
-	"example.com/qshield/mongoquery/internal/update"
-	"example.com/qshield/mongoquery/internal/window"
+	"example.com/qshield/mongoquery/internal/language/accum"
+	"example.com/qshield/mongoquery/internal/language/expr"
+	"example.com/qshield/mongoquery/internal/language/match"
+	"example.com/qshield/mongoquery/internal/language/stage"
+	"example.com/qshield/mongoquery/internal/language/update"
+	"example.com/qshield/mongoquery/internal/rowengine/window"
 )
 
 // A Vocabulary holds the sorted names of each kind of operator.

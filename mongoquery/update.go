@@ -1,7 +1,7 @@
 package mongoquery
 
 import (
-	"example.com/qshield/mongoquery/internal/update"
+	"example.com/qshield/mongoquery/internal/language/update"
 	"example.com/qshield/mongoquery/value"
 )
 

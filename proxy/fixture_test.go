@@ -20,7 +20,7 @@ import (
 	"github.com/xdg-go/scram"
 
 	"example.com/qshield/internal/extjson"
-	"example.com/qshield/internal/testenv"
+	"example.com/qshield/internal/testsupport/testenv"
 	"example.com/qshield/mongoquery/errcode"
 	"example.com/qshield/mongoquery/value"
 	"example.com/qshield/proxy"

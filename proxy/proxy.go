@@ -13,7 +13,7 @@ import (
 
 	"github.com/prometheus/client_golang/prometheus"
 
-	"example.com/qshield/internal/accept"
+	"example.com/qshield/internal/process/accept"
 	"example.com/qshield/proxy/internal/connection"
 	"example.com/qshield/proxy/internal/handler"
 	"example.com/qshield/proxy/internal/login"

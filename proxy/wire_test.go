@@ -12,7 +12,7 @@ import (
 	"github.com/FerretDB/wire"
 
 	"example.com/qshield/internal/extjson"
-	"example.com/qshield/internal/testenv"
+	"example.com/qshield/internal/testsupport/testenv"
 	"example.com/qshield/mongoquery/value"
 	"example.com/qshield/proxy"
 )

@@ -15,7 +15,7 @@ import (
 	"example.com/qshield/internal/extjson"
 	"example.com/qshield/internal/protocol/head"
 	"example.com/qshield/internal/protocol/proof"
-	"example.com/qshield/internal/testenv"
+	"example.com/qshield/internal/testsupport/testenv"
 	"example.com/qshield/mongoquery"
 	"example.com/qshield/mongoquery/value"
 )

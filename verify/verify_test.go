@@ -10,7 +10,7 @@ import (
 
 	"example.com/qshield/internal/extjson"
 	"example.com/qshield/internal/protocol/proof"
-	"example.com/qshield/internal/testenv"
+	"example.com/qshield/internal/testsupport/testenv"
 	"example.com/qshield/mongoquery/value"
 	"example.com/qshield/verify"
 )

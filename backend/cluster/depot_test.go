@@ -8,7 +8,7 @@ import (
 	"time"
 
 	"example.com/qshield/internal/protocol/link"
-	"example.com/qshield/internal/testenv"
+	"example.com/qshield/internal/testsupport/testenv"
 )
 
 func TestADepotDropsItsOldestPieces(t *testing.T) {

@@ -7,7 +7,7 @@ import (
 	"os"
 
 	"example.com/qshield/enclave"
-	"example.com/qshield/internal/solo"
+	"example.com/qshield/internal/process/solo"
 )
 
 // standardStreams is the enclave's end of its link to the host.

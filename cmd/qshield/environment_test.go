@@ -6,7 +6,7 @@ import (
 	"strings"
 	"testing"
 
-	"example.com/qshield/internal/testenv"
+	"example.com/qshield/internal/testsupport/testenv"
 )
 
 func TestFlagsFromEnvironment(t *testing.T) {

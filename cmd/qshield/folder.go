@@ -12,10 +12,10 @@ import (
 	"github.com/spf13/pflag"
 
 	"example.com/qshield/internal/owner"
+	"example.com/qshield/internal/process/safefile"
 	"example.com/qshield/internal/protocol/attest"
 	"example.com/qshield/internal/protocol/client"
 	"example.com/qshield/internal/protocol/credential"
-	"example.com/qshield/internal/safefile"
 )
 
 // A folder is the --dir of a command. Each zone uses its own files, and "up" has them all.

@@ -3,7 +3,7 @@ package main
 import (
 	"github.com/spf13/cobra"
 
-	"example.com/qshield/internal/safefile"
+	"example.com/qshield/internal/process/safefile"
 )
 
 func initCommand() *cobra.Command {

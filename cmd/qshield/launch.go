@@ -9,8 +9,8 @@ import (
 	"github.com/spf13/pflag"
 
 	"example.com/qshield/backend"
-	"example.com/qshield/internal/logging"
 	"example.com/qshield/internal/owner"
+	"example.com/qshield/internal/process/logging"
 	"example.com/qshield/internal/protocol/attest"
 )
 

@@ -13,9 +13,9 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"example.com/qshield/internal/logging"
+	"example.com/qshield/internal/process/logging"
 
-	"example.com/qshield/internal/heapfloor"
+	"example.com/qshield/internal/process/heapfloor"
 )
 
 func main() { os.Exit(run()) }

@@ -6,7 +6,7 @@ import (
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
-	"example.com/qshield/internal/monitor"
+	"example.com/qshield/internal/process/monitor"
 )
 
 // A monitorAddress is where a server shows its metrics and health, if anywhere.

@@ -7,7 +7,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"example.com/qshield/internal/policyfile"
+	"example.com/qshield/internal/owner/policyfile"
 )
 
 func policyCommand() *cobra.Command {

@@ -13,13 +13,13 @@ import (
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
+	"example.com/qshield/internal/process/safefile"
+	"example.com/qshield/internal/process/solo"
 	"example.com/qshield/internal/protocol/client"
 	"example.com/qshield/internal/protocol/credential"
 	"example.com/qshield/internal/protocol/link"
+	"example.com/qshield/internal/protocol/receipts"
 	"example.com/qshield/internal/protocol/secret"
-	"example.com/qshield/internal/receipts"
-	"example.com/qshield/internal/safefile"
-	"example.com/qshield/internal/solo"
 	"example.com/qshield/proxy"
 )
 

@@ -5,7 +5,7 @@ import (
 	"encoding/hex"
 	"log/slog"
 
-	"example.com/qshield/internal/receipts"
+	"example.com/qshield/internal/protocol/receipts"
 	"example.com/qshield/mongoquery/errcode"
 	"example.com/qshield/mongoquery/value"
 	"example.com/qshield/proxy"

@@ -6,8 +6,8 @@ import (
 	"strings"
 	"testing"
 
-	"example.com/qshield/internal/receipts"
-	"example.com/qshield/internal/testenv"
+	"example.com/qshield/internal/protocol/receipts"
+	"example.com/qshield/internal/testsupport/testenv"
 	"example.com/qshield/mongoquery/value"
 	"example.com/qshield/proxy"
 )

@@ -15,7 +15,7 @@ import (
 
 	_ "example.com/qshield/enclave" // so that a change to the enclave is a change to this test
 	"example.com/qshield/internal/protocol/attest"
-	"example.com/qshield/internal/testenv"
+	"example.com/qshield/internal/testsupport/testenv"
 )
 
 // TestScripts runs testdata/*.txtar against the built binaries. A script has a free $ADDRESS and

@@ -10,9 +10,9 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"example.com/qshield/internal/demo"
 	"example.com/qshield/internal/owner"
-	"example.com/qshield/internal/safefile"
+	"example.com/qshield/internal/owner/demo"
+	"example.com/qshield/internal/process/safefile"
 	"example.com/qshield/policy"
 )
 

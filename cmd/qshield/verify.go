@@ -9,8 +9,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"example.com/qshield/internal/audit"
-	"example.com/qshield/internal/receipts"
+	"example.com/qshield/internal/owner/audit"
+	"example.com/qshield/internal/protocol/receipts"
 	"example.com/qshield/verify"
 )
 

@@ -7,7 +7,7 @@ import (
 	"time"
 
 	"example.com/qshield/enclave/internal/command"
-	"example.com/qshield/enclave/internal/store"
+	"example.com/qshield/enclave/internal/storage/store"
 	"example.com/qshield/internal/protocol/charter"
 	"example.com/qshield/internal/protocol/fault"
 	"example.com/qshield/internal/protocol/head"

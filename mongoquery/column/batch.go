@@ -5,7 +5,7 @@ import (
 	"slices"
 	"sort"
 
-	"example.com/qshield/mongoquery/internal/series"
+	"example.com/qshield/mongoquery/internal/batchengine/series"
 	"example.com/qshield/mongoquery/value"
 )
 

@@ -10,7 +10,7 @@ import (
 
 	"example.com/qshield/internal/extjson"
 	"example.com/qshield/mongoquery/column"
-	"example.com/qshield/mongoquery/internal/sample"
+	"example.com/qshield/mongoquery/internal/batchengine/sample"
 	"example.com/qshield/mongoquery/value"
 )
 

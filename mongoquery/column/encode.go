@@ -4,7 +4,7 @@ import (
 	"bytes"
 	"encoding/binary"
 
-	"example.com/qshield/mongoquery/internal/series"
+	"example.com/qshield/mongoquery/internal/batchengine/series"
 	"example.com/qshield/mongoquery/value"
 )
 

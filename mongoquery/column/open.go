@@ -3,7 +3,7 @@ package column
 import (
 	"encoding/binary"
 
-	"example.com/qshield/mongoquery/internal/series"
+	"example.com/qshield/mongoquery/internal/batchengine/series"
 	"example.com/qshield/mongoquery/value"
 )
 

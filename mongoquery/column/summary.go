@@ -4,7 +4,7 @@ import (
 	"math"
 	"strings"
 
-	"example.com/qshield/mongoquery/internal/series"
+	"example.com/qshield/mongoquery/internal/batchengine/series"
 	"example.com/qshield/mongoquery/value"
 )
 

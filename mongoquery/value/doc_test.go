@@ -10,7 +10,7 @@ import (
 	"pgregory.net/rapid"
 
 	"example.com/qshield/internal/extjson"
-	"example.com/qshield/internal/property"
+	"example.com/qshield/internal/testsupport/property"
 	"example.com/qshield/mongoquery/value"
 )
 

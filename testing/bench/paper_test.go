@@ -14,7 +14,7 @@ import (
 
 	"example.com/qshield/internal/protocol/secret"
 	"example.com/qshield/internal/protocol/share"
-	"example.com/qshield/internal/testenv"
+	"example.com/qshield/internal/testsupport/testenv"
 	"example.com/qshield/testing/internal/harness"
 )
 

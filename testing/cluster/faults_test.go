@@ -21,7 +21,7 @@ import (
 	"example.com/qshield/backend/cluster"
 	"example.com/qshield/internal/protocol/link"
 	"example.com/qshield/internal/protocol/pack"
-	"example.com/qshield/internal/testenv"
+	"example.com/qshield/internal/testsupport/testenv"
 	"example.com/qshield/testing/internal/harness"
 )
 

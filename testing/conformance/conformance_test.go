@@ -14,7 +14,7 @@ import (
 	"strings"
 	"testing"
 
-	"example.com/qshield/internal/testenv"
+	"example.com/qshield/internal/testsupport/testenv"
 	"example.com/qshield/testing/internal/harness"
 )
 

@@ -13,7 +13,7 @@ import (
 	"go.mongodb.org/mongo-driver/v2/mongo"
 	"go.mongodb.org/mongo-driver/v2/mongo/options"
 
-	"example.com/qshield/internal/testenv"
+	"example.com/qshield/internal/testsupport/testenv"
 	"example.com/qshield/mongoquery/errcode"
 	"example.com/qshield/testing/internal/harness"
 )

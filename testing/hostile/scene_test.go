@@ -14,7 +14,7 @@ import (
 	"example.com/qshield/internal/protocol/credential"
 	"example.com/qshield/internal/protocol/fault"
 	"example.com/qshield/internal/protocol/link"
-	"example.com/qshield/internal/testenv"
+	"example.com/qshield/internal/testsupport/testenv"
 	"example.com/qshield/mongoquery/errcode"
 	"example.com/qshield/mongoquery/value"
 	"example.com/qshield/policy"

@@ -7,7 +7,7 @@ import (
 	"strings"
 	"testing"
 
-	"example.com/qshield/internal/testenv"
+	"example.com/qshield/internal/testsupport/testenv"
 	"example.com/qshield/testing/internal/harness"
 )
 
@@ -40,7 +40,7 @@ func TestImportRules(t *testing.T) {
 		},
 		{
 			name: "backend imports of ours only what carries ciphertext", packages: "./backend/...", control: "./proxy",
-			forbidden: `^` + module, allowed: `^` + module + `(backend(/|$)|internal/(accept|dialback)$|internal/protocol/link$)`,
+			forbidden: `^` + module, allowed: `^` + module + `(backend(/|$)|internal/process/(accept|dialback)$|internal/protocol/link$)`,
 		},
 	} {
 		t.Run(rule.name, func(t *testing.T) {

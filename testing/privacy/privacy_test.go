@@ -19,7 +19,7 @@ import (
 	"testing"
 
 	"example.com/qshield/internal/extjson"
-	"example.com/qshield/internal/testenv"
+	"example.com/qshield/internal/testsupport/testenv"
 	"example.com/qshield/mongoquery"
 	"example.com/qshield/mongoquery/value"
 	"example.com/qshield/testing/internal/harness"

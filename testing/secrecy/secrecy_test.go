@@ -19,7 +19,7 @@ import (
 
 	"example.com/qshield/internal/extjson"
 	"example.com/qshield/internal/protocol/attest"
-	"example.com/qshield/internal/testenv"
+	"example.com/qshield/internal/testsupport/testenv"
 	"example.com/qshield/testing/internal/harness"
 )
 

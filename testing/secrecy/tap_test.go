@@ -12,8 +12,8 @@ import (
 	"sync"
 	"testing"
 
-	"example.com/qshield/internal/accept"
-	"example.com/qshield/internal/testenv"
+	"example.com/qshield/internal/process/accept"
+	"example.com/qshield/internal/testsupport/testenv"
 	"example.com/qshield/testing/internal/harness"
 )
 

@@ -15,7 +15,7 @@ import (
 	"testing"
 
 	"example.com/qshield/enclave"
-	"example.com/qshield/internal/dialback"
+	"example.com/qshield/internal/process/dialback"
 	"example.com/qshield/internal/protocol/attest"
 )
 

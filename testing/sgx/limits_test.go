@@ -9,7 +9,7 @@ import (
 	"strings"
 	"testing"
 
-	"example.com/qshield/internal/testenv"
+	"example.com/qshield/internal/testsupport/testenv"
 	"example.com/qshield/testing/internal/harness"
 )
 
@@ -23,7 +23,7 @@ func TestEnclaveImportsNothingThatEGoLacks(t *testing.T) {
 		list.Dir = harness.Root(t)
 		return strings.Fields(testenv.Run(t, list))
 	}
-	enclave, cli := imports("./enclave", "./internal/dialback"), imports("./cmd/qshield")
+	enclave, cli := imports("./enclave", "./internal/process/dialback"), imports("./cmd/qshield")
 	for _, name := range []string{"os/exec", "os/signal"} {
 		if slices.Contains(enclave, name) || !slices.Contains(cli, name) {
 			t.Errorf("the command line should import %s, and the enclave should not", name)

@@ -12,7 +12,7 @@ import (
 	"testing"
 
 	"example.com/qshield/internal/protocol/link"
-	"example.com/qshield/internal/testenv"
+	"example.com/qshield/internal/testsupport/testenv"
 )
 
 // A fixture is a store under test. Pages and heads are short strings.

@@ -5,7 +5,7 @@ import (
 	"time"
 
 	"example.com/qshield/backend/internal/succession"
-	"example.com/qshield/internal/testenv"
+	"example.com/qshield/internal/testsupport/testenv"
 )
 
 func testHostLease(t *testing.T, store Store) {

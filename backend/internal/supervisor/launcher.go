@@ -7,7 +7,7 @@ import (
 	"os"
 	"time"
 
-	"example.com/qshield/internal/dialback"
+	"example.com/qshield/internal/process/dialback"
 )
 
 // launchTimeout is generous, since SGX measures the whole heap before the enclave runs.

@@ -5,7 +5,7 @@ import (
 	"context"
 
 	"example.com/qshield/enclave/internal/command"
-	"example.com/qshield/enclave/internal/store"
+	"example.com/qshield/enclave/internal/storage/store"
 	"example.com/qshield/enclave/internal/unlock"
 	"example.com/qshield/internal/protocol/charter"
 	"example.com/qshield/internal/protocol/secret"

@@ -14,17 +14,17 @@ import (
 	"sync/atomic"
 
 	"example.com/qshield/enclave/internal/command"
-	"example.com/qshield/enclave/internal/crew"
 	"example.com/qshield/enclave/internal/notary"
-	"example.com/qshield/enclave/internal/store"
+	"example.com/qshield/enclave/internal/storage/store"
 	"example.com/qshield/enclave/internal/unlock"
+	"example.com/qshield/enclave/internal/workers/crew"
+	"example.com/qshield/internal/process/solo"
 	"example.com/qshield/internal/protocol/attest"
 	"example.com/qshield/internal/protocol/control"
 	"example.com/qshield/internal/protocol/fault"
 	"example.com/qshield/internal/protocol/head"
 	"example.com/qshield/internal/protocol/link"
 	"example.com/qshield/internal/protocol/proof"
-	"example.com/qshield/internal/solo"
 	"example.com/qshield/mongoquery/errcode"
 )
 

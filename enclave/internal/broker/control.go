@@ -6,7 +6,7 @@ import (
 	"encoding/json"
 	"errors"
 
-	"example.com/qshield/enclave/internal/store"
+	"example.com/qshield/enclave/internal/storage/store"
 	"example.com/qshield/internal/protocol/attest"
 	"example.com/qshield/internal/protocol/control"
 	"example.com/qshield/internal/protocol/signed"

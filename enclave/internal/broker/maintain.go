@@ -6,7 +6,7 @@ import (
 
 	"example.com/qshield/enclave/internal/command"
 	"example.com/qshield/enclave/internal/database"
-	"example.com/qshield/enclave/internal/store"
+	"example.com/qshield/enclave/internal/storage/store"
 	"example.com/qshield/internal/protocol/charter"
 	"example.com/qshield/mongoquery/errcode"
 	"example.com/qshield/mongoquery/value"

@@ -9,7 +9,7 @@ import (
 	"time"
 
 	"example.com/qshield/enclave/internal/command"
-	"example.com/qshield/enclave/internal/store"
+	"example.com/qshield/enclave/internal/storage/store"
 	"example.com/qshield/enclave/internal/unlock"
 	"example.com/qshield/internal/protocol/charter"
 	"example.com/qshield/internal/protocol/fault"

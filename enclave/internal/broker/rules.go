@@ -5,7 +5,7 @@ import (
 	"reflect"
 	"sync"
 
-	"example.com/qshield/enclave/internal/store"
+	"example.com/qshield/enclave/internal/storage/store"
 	"example.com/qshield/internal/protocol/charter"
 	"example.com/qshield/internal/protocol/signed"
 	"example.com/qshield/policy"

@@ -6,7 +6,7 @@ import (
 	"testing"
 	"testing/synctest"
 
-	"example.com/qshield/enclave/internal/store"
+	"example.com/qshield/enclave/internal/storage/store"
 	"example.com/qshield/internal/extjson"
 	"example.com/qshield/internal/protocol/link"
 	"example.com/qshield/internal/protocol/link/linktest"

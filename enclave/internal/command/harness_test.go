@@ -8,7 +8,7 @@ import (
 	"time"
 
 	"example.com/qshield/enclave/internal/command/argument"
-	"example.com/qshield/enclave/internal/store"
+	"example.com/qshield/enclave/internal/storage/store"
 	"example.com/qshield/internal/extjson"
 	"example.com/qshield/internal/protocol/link"
 	"example.com/qshield/internal/protocol/link/linktest"

@@ -7,7 +7,7 @@ import (
 	"testing"
 	"time"
 
-	"example.com/qshield/enclave/internal/store"
+	"example.com/qshield/enclave/internal/storage/store"
 	"example.com/qshield/internal/extjson"
 	"example.com/qshield/internal/protocol/link/linktest"
 	"example.com/qshield/mongoquery/errcode"

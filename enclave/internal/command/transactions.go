@@ -6,7 +6,7 @@ import (
 	"example.com/qshield/enclave/internal/command/argument"
 	"example.com/qshield/enclave/internal/command/history"
 	"example.com/qshield/enclave/internal/command/session"
-	"example.com/qshield/enclave/internal/store"
+	"example.com/qshield/enclave/internal/storage/store"
 	"example.com/qshield/mongoquery/errcode"
 	"example.com/qshield/mongoquery/value"
 )

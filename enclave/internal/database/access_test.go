@@ -9,8 +9,8 @@ import (
 	"testing"
 
 	"example.com/qshield/enclave/internal/database"
-	"example.com/qshield/enclave/internal/store"
-	"example.com/qshield/enclave/internal/store/storetest"
+	"example.com/qshield/enclave/internal/storage/store"
+	"example.com/qshield/enclave/internal/storage/store/storetest"
 	"example.com/qshield/internal/protocol/link"
 	"example.com/qshield/internal/protocol/link/linktest"
 	"example.com/qshield/mongoquery/value"

@@ -5,7 +5,7 @@ import (
 	"slices"
 
 	"example.com/qshield/enclave/internal/database/catalog"
-	"example.com/qshield/enclave/internal/store"
+	"example.com/qshield/enclave/internal/storage/store"
 	"example.com/qshield/mongoquery"
 	"example.com/qshield/mongoquery/errcode"
 	"example.com/qshield/mongoquery/value"

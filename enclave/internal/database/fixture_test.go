@@ -6,8 +6,8 @@ import (
 	"testing"
 
 	"example.com/qshield/enclave/internal/database"
-	"example.com/qshield/enclave/internal/store"
-	"example.com/qshield/enclave/internal/store/storetest"
+	"example.com/qshield/enclave/internal/storage/store"
+	"example.com/qshield/enclave/internal/storage/store/storetest"
 	"example.com/qshield/internal/extjson"
 	"example.com/qshield/mongoquery"
 	"example.com/qshield/mongoquery/errcode"

@@ -6,8 +6,8 @@ import (
 	"slices"
 
 	"example.com/qshield/enclave/internal/database/guard"
-	"example.com/qshield/enclave/internal/page"
-	"example.com/qshield/enclave/internal/store"
+	"example.com/qshield/enclave/internal/storage/page"
+	"example.com/qshield/enclave/internal/storage/store"
 	"example.com/qshield/internal/protocol/pack"
 	"example.com/qshield/mongoquery/column"
 )

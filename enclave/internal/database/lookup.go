@@ -6,7 +6,7 @@ import (
 	"slices"
 
 	"example.com/qshield/enclave/internal/database/catalog"
-	"example.com/qshield/enclave/internal/store"
+	"example.com/qshield/enclave/internal/storage/store"
 	"example.com/qshield/mongoquery"
 )
 

@@ -4,7 +4,7 @@ import (
 	"cmp"
 	"encoding/binary"
 
-	"example.com/qshield/enclave/internal/store"
+	"example.com/qshield/enclave/internal/storage/store"
 	"example.com/qshield/mongoquery"
 	"example.com/qshield/mongoquery/column"
 )

@@ -7,7 +7,7 @@ import (
 	"testing"
 
 	"example.com/qshield/enclave/internal/database"
-	"example.com/qshield/enclave/internal/store"
+	"example.com/qshield/enclave/internal/storage/store"
 	"example.com/qshield/mongoquery/errcode"
 	"example.com/qshield/mongoquery/value"
 )

@@ -16,7 +16,7 @@ import (
 	"example.com/qshield/internal/protocol/attest"
 	"example.com/qshield/internal/protocol/client"
 	"example.com/qshield/internal/protocol/credential"
-	"example.com/qshield/internal/testenv"
+	"example.com/qshield/internal/testsupport/testenv"
 	"example.com/qshield/mongoquery/value"
 )
 

@@ -19,7 +19,7 @@ import (
 	"example.com/qshield/internal/owner/jsondoc"
 	"example.com/qshield/internal/owner/record"
 	"example.com/qshield/internal/owner/source"
-	"example.com/qshield/internal/testenv"
+	"example.com/qshield/internal/testsupport/testenv"
 	"example.com/qshield/mongoquery/value"
 )
 

@@ -14,7 +14,7 @@ import (
 	"example.com/qshield/internal/owner/record"
 	"example.com/qshield/internal/owner/table"
 	"example.com/qshield/internal/owner/text"
-	"example.com/qshield/internal/property"
+	"example.com/qshield/internal/testsupport/property"
 	"example.com/qshield/mongoquery/value"
 )
 

@@ -14,7 +14,7 @@ import (
 	"github.com/xuri/excelize/v2"
 
 	"example.com/qshield/internal/owner/table"
-	"example.com/qshield/internal/testenv"
+	"example.com/qshield/internal/testsupport/testenv"
 )
 
 // workbook has an empty sheet, a table below a title, and a second table.

@@ -9,8 +9,8 @@ import (
 	"sync"
 	"time"
 
+	"example.com/qshield/internal/process/safefile"
 	"example.com/qshield/internal/protocol/head"
-	"example.com/qshield/internal/safefile"
 )
 
 // saveDelay spares each commit a second synchronous write. A client that is killed forgets the

@@ -10,7 +10,7 @@ import (
 	"path/filepath"
 	"strings"
 
-	"example.com/qshield/internal/safefile"
+	"example.com/qshield/internal/process/safefile"
 )
 
 // A Folder holds one credential file for each user.

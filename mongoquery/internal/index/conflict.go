@@ -4,7 +4,7 @@ import (
 	"slices"
 
 	"example.com/qshield/mongoquery/errcode"
-	"example.com/qshield/mongoquery/internal/match"
+	"example.com/qshield/mongoquery/internal/language/match"
 )
 
 // Among reports whether one of the existing indexes is this one already, and fails if this one

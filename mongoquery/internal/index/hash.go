@@ -4,7 +4,7 @@ import (
 	"crypto/md5"
 	"encoding/binary"
 
-	"example.com/qshield/mongoquery/internal/number"
+	"example.com/qshield/mongoquery/internal/language/number"
 	"example.com/qshield/mongoquery/value"
 )
 

@@ -5,7 +5,7 @@ import (
 	"slices"
 
 	"example.com/qshield/mongoquery/errcode"
-	"example.com/qshield/mongoquery/internal/match"
+	"example.com/qshield/mongoquery/internal/language/match"
 	"example.com/qshield/mongoquery/value"
 )
 

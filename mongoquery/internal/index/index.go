@@ -16,9 +16,9 @@ import (
 	"slices"
 	"strings"
 
-	"example.com/qshield/mongoquery/internal/collation"
-	"example.com/qshield/mongoquery/internal/expr"
-	"example.com/qshield/mongoquery/internal/match"
+	"example.com/qshield/mongoquery/internal/language/collation"
+	"example.com/qshield/mongoquery/internal/language/expr"
+	"example.com/qshield/mongoquery/internal/language/match"
 	"example.com/qshield/mongoquery/value"
 )
 

@@ -5,7 +5,7 @@ import (
 	"math"
 
 	"example.com/qshield/mongoquery/errcode"
-	"example.com/qshield/mongoquery/internal/number"
+	"example.com/qshield/mongoquery/internal/language/number"
 	"example.com/qshield/mongoquery/value"
 )
 

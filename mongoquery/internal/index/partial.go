@@ -3,7 +3,7 @@ package index
 import (
 	"slices"
 
-	"example.com/qshield/mongoquery/internal/match"
+	"example.com/qshield/mongoquery/internal/language/match"
 	"example.com/qshield/mongoquery/value"
 )
 

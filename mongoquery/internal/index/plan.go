@@ -4,7 +4,7 @@ import (
 	"cmp"
 	"slices"
 
-	"example.com/qshield/mongoquery/internal/match"
+	"example.com/qshield/mongoquery/internal/language/match"
 	"example.com/qshield/mongoquery/value"
 )
 

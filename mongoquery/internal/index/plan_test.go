@@ -9,11 +9,11 @@ import (
 	"testing"
 
 	"example.com/qshield/mongoquery/errcode"
-	"example.com/qshield/mongoquery/internal/collation"
-	"example.com/qshield/mongoquery/internal/expr"
+	"example.com/qshield/mongoquery/internal/batchengine/sample"
 	"example.com/qshield/mongoquery/internal/index"
-	"example.com/qshield/mongoquery/internal/match"
-	"example.com/qshield/mongoquery/internal/sample"
+	"example.com/qshield/mongoquery/internal/language/collation"
+	"example.com/qshield/mongoquery/internal/language/expr"
+	"example.com/qshield/mongoquery/internal/language/match"
 	"example.com/qshield/mongoquery/value"
 )
 

@@ -7,8 +7,8 @@ import (
 	"strings"
 
 	"example.com/qshield/mongoquery/errcode"
-	"example.com/qshield/mongoquery/internal/collation"
-	"example.com/qshield/mongoquery/internal/number"
+	"example.com/qshield/mongoquery/internal/language/collation"
+	"example.com/qshield/mongoquery/internal/language/number"
 	"example.com/qshield/mongoquery/value"
 )
 

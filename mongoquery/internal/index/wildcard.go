@@ -5,8 +5,8 @@ import (
 	"strings"
 
 	"example.com/qshield/mongoquery/errcode"
-	"example.com/qshield/mongoquery/internal/expr"
-	"example.com/qshield/mongoquery/internal/project"
+	"example.com/qshield/mongoquery/internal/language/expr"
+	"example.com/qshield/mongoquery/internal/language/project"
 	"example.com/qshield/mongoquery/value"
 )
 

@@ -15,7 +15,7 @@ import (
 
 	"go.mongodb.org/mongo-driver/v2/mongo"
 
-	"example.com/qshield/internal/testenv"
+	"example.com/qshield/internal/testsupport/testenv"
 )
 
 // Root returns the repository's folder.

@@ -4,7 +4,7 @@ import (
 	"encoding/binary"
 	"time"
 
-	"example.com/qshield/enclave/internal/store"
+	"example.com/qshield/enclave/internal/storage/store"
 	"example.com/qshield/mongoquery/value"
 )
 

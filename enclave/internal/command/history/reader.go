@@ -5,7 +5,7 @@ import (
 	"slices"
 
 	"example.com/qshield/enclave/internal/database"
-	"example.com/qshield/enclave/internal/store"
+	"example.com/qshield/enclave/internal/storage/store"
 	"example.com/qshield/mongoquery/errcode"
 	"example.com/qshield/mongoquery/value"
 )

@@ -9,8 +9,8 @@ import (
 	"pgregory.net/rapid"
 
 	"example.com/qshield/enclave/internal/database"
-	"example.com/qshield/enclave/internal/store"
-	"example.com/qshield/internal/property"
+	"example.com/qshield/enclave/internal/storage/store"
+	"example.com/qshield/internal/testsupport/property"
 	"example.com/qshield/mongoquery/value"
 )
 

@@ -6,7 +6,7 @@ import (
 	"time"
 
 	"example.com/qshield/enclave/internal/command/history"
-	"example.com/qshield/enclave/internal/store"
+	"example.com/qshield/enclave/internal/storage/store"
 	"example.com/qshield/mongoquery/errcode"
 	"example.com/qshield/mongoquery/value"
 )

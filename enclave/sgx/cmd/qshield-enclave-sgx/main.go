@@ -10,7 +10,7 @@ import (
 
 	"example.com/qshield/enclave"
 	"example.com/qshield/enclave/sgx"
-	"example.com/qshield/internal/dialback"
+	"example.com/qshield/internal/process/dialback"
 	"example.com/qshield/internal/protocol/attest"
 )
 

@@ -1,0 +1,160 @@
+package page_test
+
+import (
+	"bytes"
+	"context"
+	"crypto/sha256"
+	"testing"
+
+	"example.com/qshield/enclave/internal/storage/page"
+	"example.com/qshield/internal/protocol/link"
+	"example.com/qshield/internal/protocol/secret"
+	"example.com/qshield/mongoquery/errcode"
+)
+
+type source struct {
+	pieces map[link.Address][]byte
+	calls  int
+}
+
+func (s *source) Pages(_ context.Context, addresses []link.Address) ([][]byte, error) {
+	s.calls++
+	var found [][]byte
+	for _, address := range addresses {
+		found = append(found, s.pieces[address])
+	}
+	return found, nil
+}
+
+func (s *source) seal(key *secret.Key, sections ...[]byte) page.Ref {
+	ref, pieces := page.Seal(key, sections)
+	if s.pieces == nil {
+		s.pieces = map[link.Address][]byte{}
+	}
+	for _, piece := range pieces {
+		s.pieces[piece.Address] = piece.Data
+	}
+	return ref
+}
+
+func sections(key *secret.Key, data []byte) ([][]byte, error) {
+	p, err := page.Open(key, data)
+	if err != nil {
+		return nil, err
+	}
+	all := make([][]byte, p.Len())
+	for i := range all {
+		if all[i], err = p.Section(i); err != nil {
+			return nil, err
+		}
+	}
+	return all, nil
+}
+
+func TestLargePageSpansPieces(t *testing.T) {
+	key, src := secret.NewKey(), &source{}
+	want := [][]byte{[]byte("first"), {}, bytes.Repeat([]byte("long"), link.MaxPage)}
+	data, err := page.NewCache(src, 1<<30).Read(t.Context(), src.seal(key, want...))
+	if err != nil {
+		t.Fatal(err)
+	}
+	got, err := sections(key, data)
+	if err != nil || !bytes.Equal(bytes.Join(got, []byte{0}), bytes.Join(want, []byte{0})) {
+		t.Fatalf("the sections changed: %v", err)
+	}
+	for address, piece := range src.pieces {
+		if len(piece) > link.MaxPage || sha256.Sum256(piece) != address || bytes.Contains(piece, []byte("longlong")) {
+			t.Errorf("piece %x is too large, misaddressed or readable", address)
+		}
+	}
+}
+
+func TestSizesFallIntoClasses(t *testing.T) {
+	key, classes := secret.NewKey(), map[int]bool{}
+	for size := 64 << 10; size < 128<<10; size += 499 {
+		_, pieces := page.Seal(key, [][]byte{make([]byte, size)})
+		stored := len(pieces[0].Data)
+		if classes[stored] = true; stored > size+size/7 {
+			t.Fatalf("%d bytes take %d", size, stored)
+		}
+	}
+	if len(classes) > 9 {
+		t.Errorf("sizes between two powers of two fall into %d classes", len(classes))
+	}
+}
+
+func TestEachFlippedByteIsCaughtAndNotCached(t *testing.T) {
+	src := &source{}
+	ref := src.seal(secret.NewKey(), []byte("a"), []byte("b"))
+	cache, stored := page.NewCache(src, 1<<20), src.pieces[link.Address(ref)]
+	for i := range stored {
+		stored[i] ^= 1
+		if _, err := cache.Read(t.Context(), ref); errcode.Of(err) != errcode.ChecksumMismatch {
+			t.Fatalf("byte %d: %v", i, err)
+		}
+		stored[i] ^= 1
+	}
+	before := src.calls
+	for range 2 {
+		if _, err := cache.Read(t.Context(), ref); err != nil {
+			t.Fatal(err)
+		}
+	}
+	if src.calls != before+1 {
+		t.Errorf("two reads made %d fetches", src.calls-before)
+	}
+}
+
+func TestDamageAheadDoesNotFailTheRead(t *testing.T) {
+	key, src := secret.NewKey(), &source{}
+	first, second, third := src.seal(key, []byte("1")), src.seal(key, []byte("2")), src.seal(key, []byte("3"))
+	delete(src.pieces, link.Address(second))
+	cache := page.NewCache(src, 1<<20)
+	if _, err := cache.Read(t.Context(), first, second, third); err != nil || cache.Has(second) || !cache.Has(third) {
+		t.Fatalf("error %v, second cached %v, third cached %v", err, cache.Has(second), cache.Has(third))
+	}
+}
+
+func TestCacheStaysWithinItsLimit(t *testing.T) {
+	key, src := secret.NewKey(), &source{}
+	cache := page.NewCache(src, 10<<10)
+	var refs []page.Ref
+	for range 50 {
+		refs = append(refs, src.seal(key, nil))
+		if _, err := cache.Read(t.Context(), refs[len(refs)-1]); err != nil {
+			t.Fatal(err)
+		}
+	}
+	kept := 0
+	for _, ref := range refs {
+		if cache.Has(ref) {
+			kept++
+		}
+	}
+	if kept != 10 {
+		t.Errorf("a cache of 10 KiB holds %d pages of 1 KiB", kept)
+	}
+}
+
+// FuzzPage alters a sealed page: whatever still opens is what was sealed.
+func FuzzPage(f *testing.F) {
+	key := &secret.Key{1}
+	want := [][]byte{[]byte("first"), []byte("second")}
+	_, pieces := page.Seal(key, want)
+	f.Add(0, []byte{}, 0)
+	f.Add(30, []byte{0xFF}, 0)
+	f.Add(0, []byte{}, 990)
+	f.Fuzz(func(t *testing.T, at int, mask []byte, cut int) {
+		data := bytes.Clone(pieces[0].Data)
+		for i, m := range mask {
+			data[(uint(at)+uint(i))%uint(len(data))] ^= m
+		}
+		got, err := sections(key, data[:len(data)-int(uint(cut)%uint(len(data)+1))])
+		if err == nil && !bytes.Equal(bytes.Join(got, []byte{0}), bytes.Join(want, []byte{0})) {
+			t.Fatalf("opened as %q", got)
+		}
+		if _, err := sections(key, mask); err == nil {
+			t.Fatal("bytes that nobody sealed opened")
+		}
+	})
+}

@@ -1,0 +1,107 @@
+package store
+
+import (
+	"context"
+	"slices"
+
+	"example.com/qshield/enclave/internal/storage/tree"
+	"example.com/qshield/internal/protocol/fault"
+	"example.com/qshield/internal/protocol/link"
+)
+
+// A Snapshot reads one committed state, whose pages stay in the backend until it is closed.
+type Snapshot struct {
+	View
+	version *version // nil once closed
+}
+
+// Read returns the newest committed state. It never waits for a writer.
+func (s *Store) Read(ctx context.Context, keys *Keys) (*Snapshot, error) {
+	if s.Fenced() {
+		return nil, fault.OfLink(ctx, link.ErrFenced)
+	}
+	return s.pin(ctx, keys, func() *version { return s.current })
+}
+
+// Again returns another snapshot of the same state. It may be called while s is suspended.
+func (s *Snapshot) Again(ctx context.Context, keys *Keys) (*Snapshot, error) {
+	return s.store.pin(ctx, keys, func() *version { return s.version })
+}
+
+// pin chooses the version under mu, so that it cannot be released first.
+func (s *Store) pin(ctx context.Context, keys *Keys, choose func() *version) (*Snapshot, error) {
+	s.mu.Lock()
+	snapshot := &Snapshot{View: View{store: s}, version: choose()}
+	s.pins[snapshot.version.stamp.Commit]++
+	s.mu.Unlock()
+	if err := snapshot.Resume(ctx, keys); err != nil {
+		snapshot.Close()
+		return nil, err
+	}
+	return snapshot, nil
+}
+
+// Suspend wipes the keys. Iterators keep their positions, and go on after Resume.
+func (s *Snapshot) Suspend() {
+	s.lock()
+	s.log = tree.Block{}
+}
+
+// Resume lends the snapshot a later request's keys.
+func (s *Snapshot) Resume(ctx context.Context, keys *Keys) error {
+	unlocked, err := s.version.unlock(keys)
+	if err != nil {
+		return err
+	}
+	s.state, s.ctx, s.keys = unlocked, ctx, keys
+	return nil
+}
+
+// Close ends the snapshot. Closing it again does nothing.
+func (s *Snapshot) Close() {
+	if s.version == nil {
+		return
+	}
+	s.Suspend()
+	commit := s.version.stamp.Commit
+	s.version = nil
+	s.store.mu.Lock()
+	defer s.store.mu.Unlock()
+	if s.store.pins[commit]--; s.store.pins[commit] == 0 {
+		delete(s.store.pins, commit)
+		s.store.release()
+	}
+}
+
+// release lets the host delete the dead pages that no snapshot needs. The caller holds mu.
+func (s *Store) release() {
+	if len(s.retired) == 0 {
+		return
+	}
+	if free, _ := slices.BinarySearch(s.retired, s.oldest()+1); free > 0 {
+		s.retired = s.retired[free:]
+		go s.reportOldest()
+	}
+}
+
+// oldest returns the first commit that is still read. The caller holds mu.
+func (s *Store) oldest() uint64 {
+	oldest := s.current.stamp.Commit
+	for commit := range s.pins {
+		oldest = min(oldest, commit)
+	}
+	return oldest
+}
+
+// reportOldest tells the host what may go. Reports take turns, since the host heeds the latest.
+func (s *Store) reportOldest() {
+	s.reporting.Lock()
+	defer s.reporting.Unlock()
+	s.mu.Lock()
+	oldest := s.oldest()
+	s.mu.Unlock()
+	ctx, cancel := context.WithTimeout(context.Background(), backendTimeout)
+	defer cancel()
+	// A report that is lost costs space until the next one, which covers it.
+	_ = s.storage.Release(ctx, oldest)
+}

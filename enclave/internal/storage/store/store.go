@@ -1,0 +1,199 @@
+// Package store keeps ordered tables in an untrusted backend: encrypted, authenticated from one
+// head, read through snapshots and written by group commit.
+//
+// A write reaches its table in up to four steps, each of which batches the last:
+//
+//	log    the newest edits of all tables, sealed inside the head: a small commit is one backend write
+//	inbox  per table, a few pages of edits, so that emptying the log rewrites only those
+//	delta  per table, a tree of scattered edits, so that one edit does not rewrite a large leaf
+//	base   per table, a tree of everything else
+//
+// Readers see them merged. Table 0, the directory, describes the others and holds their data
+// keys, each wrapped by the root key. The store keeps no key that opens data: each call borrows
+// [Keys] from its request.
+//
+// Errors for users are *errcode.Error, apart from the error of a context that has ended.
+package store
+
+import (
+	"context"
+	"crypto/rand"
+	"errors"
+	"slices"
+	"sync"
+	"time"
+
+	"example.com/qshield/enclave/internal/storage/page"
+	"example.com/qshield/internal/protocol/fault"
+	"example.com/qshield/internal/protocol/head"
+	"example.com/qshield/internal/protocol/link"
+)
+
+// A Stamp names one committed state.
+type Stamp = head.Stamp
+
+// ErrNoHead means that the backend holds no deployment.
+var ErrNoHead = errors.New("the backend holds no QShield data")
+
+// backendTimeout bounds a call that must go on although its request has ended.
+const backendTimeout = 20 * time.Second
+
+// Options tune a Store. A zero field takes its default.
+type Options struct {
+	// CacheBytes bounds the cached ciphertext.
+	CacheBytes int64
+	// LogBytes bounds the log. Every commit writes the whole log, and every request decrypts it.
+	LogBytes int
+	// BufferBytes is how much a transaction holds before it moves its edits to pages.
+	BufferBytes int
+}
+
+// The defaults of Options.
+const (
+	DefaultCacheBytes  = 1 << 30
+	defaultLogBytes    = 32 << 10
+	defaultBufferBytes = 24 << 20
+)
+
+// A Backend is the part of link.Storage that reading needs.
+type Backend interface {
+	page.Source
+	Head(ctx context.Context) ([]byte, error)
+}
+
+// A Store is the state under one head.
+type Store struct {
+	options Options
+	backend Backend
+	storage link.Storage // nil until Boot
+	cache   *page.Cache
+	boot    [16]byte
+	lineage head.Lineage
+
+	// writer admits one transaction at a time, and committer one commit. Whoever needs both takes
+	// committer first.
+	writer, committer chan struct{}
+	open              *group         // not yet sent; guarded by writer
+	orphans           []link.Address // staged, then abandoned; guarded by writer
+	logged            uint64         // bytes of log committed since the last fold; guarded by writer
+	crowd             crowd
+
+	reporting sync.Mutex // held during a Release
+
+	mu        sync.Mutex
+	current   *version
+	flight    *group      // sent, not yet answered
+	unsettled *attempt    // sent, with an unknown outcome
+	carried   []link.Page // by either of those
+	fenced    bool
+	changed   chan struct{}
+	pins      map[uint64]int // snapshots, by commit
+	retired   []uint64       // commits whose dead pages are still held
+}
+
+// Open reads the head. The Store can be read at once, and written after [Store.Boot].
+func Open(ctx context.Context, backend Backend, deployment Deployment, options Options) (*Store, error) {
+	s := New(backend, deployment, nil, options)
+	sealed, err := backend.Head(ctx)
+	if err != nil {
+		return nil, fault.OfLink(ctx, err)
+	}
+	if sealed == nil {
+		return nil, ErrNoHead
+	}
+	if s.current, err = openVersion(deployment, sealed); err != nil {
+		return nil, err
+	}
+	lineage, err := s.readNote(ctx, s.current.lineage)
+	if err != nil {
+		return nil, err
+	}
+	if s.lineage, err = head.ParseLineage(lineage); err != nil {
+		return nil, fault.Integrity("the head's lineage is malformed")
+	}
+	config, err := s.readNote(ctx, s.current.config.ref)
+	s.current.config.Data = config
+	return s, err
+}
+
+// New returns an empty Store with a first configuration, for a backend that has no head.
+func New(backend Backend, deployment Deployment, config []byte, options Options) *Store {
+	options.CacheBytes = orDefault(options.CacheBytes, DefaultCacheBytes)
+	options.LogBytes = orDefault(options.LogBytes, defaultLogBytes)
+	options.BufferBytes = orDefault(options.BufferBytes, defaultBufferBytes)
+	s := &Store{
+		options: options, backend: backend,
+		writer: make(chan struct{}, 1), committer: make(chan struct{}, 1),
+		current: &version{deployment: deployment, config: &Config{Data: config}}, changed: make(chan struct{}), pins: map[uint64]int{},
+	}
+	s.cache = page.NewCache(pageSource{s}, options.CacheBytes)
+	return s
+}
+
+func orDefault[T int | int64](n, otherwise T) T {
+	if n == 0 {
+		return otherwise
+	}
+	return n
+}
+
+// Boot makes this Store the backend's one writer. It commits a head that names a new boot, which
+// fences off every earlier one, and has the host sweep what their crashes left. It needs no root key.
+func (s *Store) Boot(ctx context.Context, storage link.Storage) error {
+	rand.Read(s.boot[:])
+	next := *s.current
+	next.stamp = s.stampAfter(s.current.stamp)
+	commit := link.Commit{Attempt: next.attempt(), Previous: s.current.digest, Dead: next.lineage.Addresses(nil)}
+	lineage := append(slices.Clone(s.lineage), commit.Attempt)
+	next.lineage, commit.Pages = page.Seal(next.deployment.Key, [][]byte{lineage.Encode()})
+	if next.config.ref == nil {
+		ref, pieces := page.Seal(next.deployment.Key, [][]byte{next.config.Data})
+		next.config, commit.Pages = &Config{Data: next.config.Data, ref: ref}, append(commit.Pages, pieces...)
+	}
+	commit.Head = next.seal()
+	if err := storage.Commit(ctx, commit); err != nil {
+		return fault.OfLink(ctx, err)
+	}
+	if err := storage.Sweep(ctx, lineage); err != nil {
+		return fault.OfLink(ctx, err)
+	}
+	s.storage, s.lineage = storage, lineage
+	s.publish(&attempt{commit, &next})
+	return nil
+}
+
+func (s *Store) stampAfter(previous Stamp) Stamp {
+	return Stamp{Era: previous.Era, Boot: s.boot, Commit: previous.Commit + 1, Time: max(previous.Time, uint32(time.Now().Unix()))}
+}
+
+// readNote reads a page that is sealed under the deployment key.
+func (s *Store) readNote(ctx context.Context, ref page.Ref) ([]byte, error) {
+	return s.cache.ReadPlain(ctx, s.current.deployment.Key, ref)
+}
+
+// Status returns the newest committed state's stamp and configuration.
+func (s *Store) Status() (Stamp, *Config) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return s.current.stamp, s.current.config
+}
+
+// Descends reports whether the newest state is seen, or came from it.
+func (s *Store) Descends(seen Stamp) bool {
+	current, _ := s.Status()
+	return s.lineage.Includes(current, seen)
+}
+
+// Fenced reports whether another enclave has taken the backend over.
+func (s *Store) Fenced() bool {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return s.fenced
+}
+
+// Changed returns a channel that is closed at the next commit.
+func (s *Store) Changed() <-chan struct{} {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return s.changed
+}

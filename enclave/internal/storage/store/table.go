@@ -1,0 +1,169 @@
+package store
+
+import (
+	"sync"
+
+	"example.com/qshield/enclave/internal/storage/page"
+	"example.com/qshield/enclave/internal/storage/tree"
+	"example.com/qshield/internal/protocol/fault"
+	"example.com/qshield/internal/protocol/pack"
+	"example.com/qshield/internal/protocol/secret"
+	"example.com/qshield/mongoquery/errcode"
+)
+
+// A TableID names a table. No id is used twice.
+type TableID uint64
+
+// The tables that always exist, all with the layout Rows.
+const (
+	directory TableID = iota
+	Catalog
+	Sessions
+	Changes
+
+	firstTable TableID = 16
+)
+
+// A Layout is how a table keeps its values.
+type Layout = tree.Layout
+
+const (
+	// Rows holds any bytes, under keys of any length.
+	Rows = tree.Rows
+	// Columns holds documents under 8-byte big-endian record numbers, split by field.
+	Columns = tree.Columns
+)
+
+const dataKeyPurpose = "qshield data key v1"
+
+// A descriptor is a table's entry in the directory, encoded in the order of its fields.
+type descriptor struct {
+	layout Layout
+	// key is the wrapped data key. While a table is being re-encrypted, oldKey opens the pages from
+	// rekeyFrom on.
+	key, oldKey, rekeyFrom []byte
+	base, delta, inbox     tree.Root
+	// drainFrom is where the delta is next moved into the base.
+	drainFrom []byte
+	// ceiling is the greatest start that a key in the pages has had. A rising _id is above it, and so
+	// is found free without a page being opened.
+	ceiling []byte
+}
+
+func startOf(key []byte) []byte { return key[:min(len(key), 32)] }
+
+func (d descriptor) encode() []byte {
+	b := pack.Number(make([]byte, 0, 256), uint64(d.layout))
+	b = pack.Bytes(pack.Bytes(pack.Bytes(b, d.key), d.oldKey), d.rekeyFrom)
+	return pack.Bytes(pack.Bytes(d.inbox.Append(d.delta.Append(d.base.Append(b))), d.drainFrom), d.ceiling)
+}
+
+func decodeDescriptor(b []byte) (descriptor, error) {
+	r := pack.NewReader(b)
+	d := descriptor{
+		layout: Layout(r.Number()), key: r.Bytes(), oldKey: r.Bytes(), rekeyFrom: r.Bytes(),
+		base: tree.ReadRoot(&r), delta: tree.ReadRoot(&r), inbox: tree.ReadRoot(&r), drainFrom: r.Bytes(), ceiling: r.Bytes(),
+	}
+	if r.End() != nil {
+		return descriptor{}, fault.Integrity("a table's descriptor is malformed")
+	}
+	return d, nil
+}
+
+// A table reads the pages of one version of a table.
+type table struct {
+	descriptor
+	view                           *View
+	cache                          *page.Cache
+	baseTree, deltaTree, inboxTree *tree.Tree
+
+	fetching sync.Mutex // so that parallel readers do not fetch the same pages ahead
+}
+
+func (v *View) newTable(d descriptor, cache *page.Cache) *table {
+	t := &table{descriptor: d, view: v, cache: cache}
+	t.baseTree, t.deltaTree, t.inboxTree = tree.New(t, d.layout, d.base), tree.New(t, Rows, d.delta), tree.New(t, Rows, d.inbox)
+	return t
+}
+
+// editTrees returns the trees that hold edits, newest first.
+func (t *table) editTrees() [2]*tree.Tree { return [...]*tree.Tree{t.inboxTree, t.deltaTree} }
+
+func (t *table) trees() [3]*tree.Tree { return [...]*tree.Tree{t.inboxTree, t.deltaTree, t.baseTree} }
+
+// Open implements tree.Pages.
+func (t *table) Open(ref page.Ref, ahead func() []page.Ref) (*page.Page, error) {
+	key, err := t.view.dataKey(t.key)
+	if err != nil {
+		return nil, err
+	}
+	data, err := t.read(ref, ahead)
+	if err != nil {
+		return nil, err
+	}
+	p, err := page.Open(key, data)
+	if err == nil || len(t.oldKey) == 0 {
+		return p, err
+	}
+	if key, err = t.view.dataKey(t.oldKey); err != nil {
+		return nil, err
+	}
+	return page.Open(key, data)
+}
+
+func (t *table) read(ref page.Ref, ahead func() []page.Ref) ([]byte, error) {
+	if ahead == nil || t.cache.Has(ref) {
+		return t.cache.Read(t.view.ctx, ref)
+	}
+	t.fetching.Lock()
+	defer t.fetching.Unlock()
+	return t.cache.Read(t.view.ctx, ref, ahead()...)
+}
+
+// get looks a key up in the table's pages.
+func (t *table) get(key []byte) ([]byte, bool, error) {
+	for _, edits := range t.editTrees() {
+		e, found, err := edits.Get(key)
+		if err != nil {
+			return nil, false, err
+		}
+		if found {
+			return valueOf(fromDelta(e))
+		}
+	}
+	e, found, err := t.baseTree.Get(key)
+	return e.Value, found, err
+}
+
+// dataKey unwraps a data key for the rest of the request. The directory, whose descriptor has no
+// key, is encrypted under one derived from the root key.
+func (v *View) dataKey(wrapped []byte) (*secret.Key, error) {
+	v.keyring.Lock()
+	defer v.keyring.Unlock()
+	if v.keys == nil {
+		return nil, errcode.New(errcode.InternalError, "a snapshot was read outside a request")
+	}
+	if key := v.dataKeys[string(wrapped)]; key != nil {
+		return key, nil
+	}
+	var key *secret.Key
+	if len(wrapped) == 0 {
+		key = v.keys.root.Derive("qshield directory key v1", nil)
+	} else {
+		var err error
+		if key, err = v.keys.root.Unwrap(dataKeyPurpose, wrapped); err != nil {
+			return nil, fault.Integrity("a data key does not open under the root key")
+		}
+	}
+	if v.dataKeys == nil {
+		v.dataKeys = map[string]*secret.Key{}
+	}
+	v.dataKeys[string(wrapped)] = key
+	return key, nil
+}
+
+func (k *Keys) newDataKey() []byte {
+	key := secret.NewKey()
+	defer key.Wipe()
+	return k.root.Wrap(dataKeyPurpose, key)
+}

@@ -1,0 +1,175 @@
+package store
+
+import (
+	"bytes"
+	"context"
+	"sync"
+
+	"example.com/qshield/enclave/internal/storage/page"
+	"example.com/qshield/enclave/internal/storage/tree"
+	"example.com/qshield/internal/protocol/secret"
+	"example.com/qshield/mongoquery/errcode"
+)
+
+// A View reads one consistent state. It is for one goroutine at a time, except that the leaves
+// from [View.Leaves] may be opened in parallel. The bytes that it returns never change.
+type View struct {
+	state
+	store  *Store
+	ctx    context.Context // of the request that lent the keys
+	tables map[TableID]*table
+	// carry is how many more bytes of definitions a transaction writes again as it reads them. They are
+	// then in the log, and the writes that follow, which run one at a time, open no page for them.
+	carry int
+
+	keyring  sync.Mutex
+	keys     *Keys
+	dataKeys map[string]*secret.Key // by wrapped form
+}
+
+// Stamp names the state. For a Tx it names the commit that will carry its writes.
+func (v *View) Stamp() Stamp { return v.stamp }
+
+// lock ends the request's use of the view: no key and no remembered page stays.
+func (v *View) lock() {
+	v.keyring.Lock()
+	defer v.keyring.Unlock()
+	for _, key := range v.dataKeys {
+		key.Wipe()
+	}
+	for _, t := range v.tables {
+		for _, pages := range t.trees() {
+			pages.Forget()
+		}
+	}
+	v.keys, v.dataKeys, v.tables = nil, nil, nil
+}
+
+// table returns the reader of a table that exists.
+func (v *View) table(id TableID) (*table, error) {
+	t, err := v.findTable(id)
+	if t == nil && err == nil {
+		err = errcode.New(errcode.InternalError, "table %d does not exist", id)
+	}
+	return t, err
+}
+
+// findTable returns nil for a table that was dropped.
+func (v *View) findTable(id TableID) (*table, error) {
+	if t := v.tables[id]; t != nil {
+		return t, nil
+	}
+	d := descriptor{base: v.directory}
+	if id != directory {
+		encoded, found, err := v.Get(directory, tree.RecordKey(uint64(id)))
+		switch {
+		case err != nil:
+			return nil, err
+		case found:
+			if d, err = decodeDescriptor(encoded); err != nil {
+				return nil, err
+			}
+		case id < firstTable: // a built-in table gets its descriptor with its first page
+			d = descriptor{}
+		default:
+			return nil, nil
+		}
+	}
+	if v.tables == nil {
+		v.tables = map[TableID]*table{}
+	}
+	v.tables[id] = v.newTable(d, v.store.cache)
+	return v.tables[id], nil
+}
+
+// Get returns the value of a key.
+func (v *View) Get(id TableID, key []byte) (val []byte, ok bool, err error) {
+	full := prefixed(id, key)
+	if e, found := v.buffer.get(full); found {
+		return valueOf(e)
+	}
+	if i, found := v.log.Search(full); found {
+		return valueOf(v.log.At(i))
+	}
+	t, err := v.table(id)
+	if err != nil || id != directory && bytes.Compare(startOf(key), t.ceiling) > 0 {
+		return nil, false, err
+	}
+	val, ok, err = t.get(key)
+	if ok && (id == directory || id == Catalog) && len(val) <= v.carry {
+		v.carry -= len(val)
+		v.buffer.set(tree.Entry{Key: full, Value: val})
+	}
+	return val, ok, err
+}
+
+func valueOf(e tree.Entry) ([]byte, bool, error) {
+	if e.Deleted {
+		return nil, false, nil
+	}
+	return e.Value, true, nil
+}
+
+// Size returns the bytes that a table's pages take in the backend. Its newest edits may not be
+// among them yet.
+func (v *View) Size(id TableID) (int64, error) {
+	t, err := v.table(id)
+	if err != nil {
+		return 0, err
+	}
+	return int64(t.base.Bytes + t.delta.Bytes + t.inbox.Bytes), nil
+}
+
+// Footprint returns the bytes of every page that the view reaches. Whatever else the backend holds
+// is waiting to be collected.
+func (v *View) Footprint() (total int64, err error) {
+	tables, err := v.Tables()
+	if err != nil {
+		return 0, err
+	}
+	for _, id := range append(tables, directory) {
+		size, err := v.Size(id)
+		if err != nil {
+			return 0, err
+		}
+		total += size
+	}
+	for _, ref := range []page.Ref{v.config.ref, v.lineage} {
+		note, err := v.store.cache.Read(v.ctx, ref)
+		if err != nil {
+			return 0, err
+		}
+		total += int64(len(note))
+	}
+	return total, nil
+}
+
+// Check reads every page that leads to or belongs to a table from the backend, past the cache, and
+// reports the first that is damaged.
+func (v *View) Check(id TableID) error {
+	uncached := page.NewCache(v.store.backend, 0)
+	for _, id := range []TableID{directory, id} {
+		t, err := v.table(id)
+		if err != nil {
+			return err
+		}
+		t = v.newTable(t.descriptor, uncached)
+		for _, pages := range t.trees() {
+			if err := pages.Check(); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
+}
+
+// CheckNotes is Check for the pages that hold the configuration and the lineage.
+func (v *View) CheckNotes() error {
+	uncached := page.NewCache(v.store.backend, 0)
+	for _, ref := range []page.Ref{v.config.ref, v.lineage} {
+		if _, err := uncached.Read(v.ctx, ref); err != nil {
+			return err
+		}
+	}
+	return nil
+}

@@ -1,0 +1,54 @@
+package pipeline
+
+import (
+	"example.com/qshield/mongoquery/errcode"
+	"example.com/qshield/mongoquery/internal/language/stage"
+	"example.com/qshield/mongoquery/internal/rowengine/spill"
+	"example.com/qshield/mongoquery/value"
+)
+
+func (r *run) unionWith(in Stream, s *stage.UnionWith) Stream {
+	own := unowned(in)
+	other := after(in, func() (Stream, error) { return r.open(s.Nested, Request{}) })
+	return &stream{release: other.Close, next: func() (value.Doc, error) {
+		if doc, err := own.Next(); doc != nil || err != nil {
+			return doc, err
+		}
+		return other.Next()
+	}}
+}
+
+// facet runs the branches one after the other, on a copy of the input if there are several.
+func (r *run) facet(in Stream, s *stage.Facet) Stream {
+	buffer := spill.NewBuffer(&r.budget, s.Name())
+	return after(in, func() (Stream, error) {
+		input := func() Stream { return unowned(in) }
+		if len(s.Branches) > 1 {
+			if err := r.drain(in, func(doc value.Doc) error { return buffer.Add(doc) }); err != nil {
+				return nil, err
+			}
+			input = func() Stream { return payloads(buffer.Read()) }
+		}
+		return r.branches(s, func(stages []stage.Stage) (Stream, error) { return r.chain(input(), stages), nil })
+	}, buffer)
+}
+
+// branches yields the one document of a $facet, given a way to open the stages of a branch.
+func (r *run) branches(s *stage.Facet, open func([]stage.Stage) (Stream, error)) (Stream, error) {
+	var result value.Builder
+	for _, branch := range s.Branches {
+		docs, err := open(branch.Stages)
+		if err != nil {
+			return nil, err
+		}
+		array, fits, err := r.gather(docs, r.resultLimit()-result.Size())
+		if !fits {
+			err = errcode.New(4031700, "the document that $facet builds exceeds %d bytes", r.resultLimit())
+		}
+		if err != nil {
+			return nil, err
+		}
+		result.Add(branch.Field, array)
+	}
+	return only(result.Doc()), nil
+}

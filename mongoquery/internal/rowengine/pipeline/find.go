@@ -1,0 +1,127 @@
+package pipeline
+
+import (
+	"strings"
+
+	"example.com/qshield/mongoquery/errcode"
+	"example.com/qshield/mongoquery/internal/language/expr"
+	"example.com/qshield/mongoquery/internal/language/match"
+	"example.com/qshield/mongoquery/internal/language/order"
+	"example.com/qshield/mongoquery/internal/language/project"
+	"example.com/qshield/mongoquery/internal/language/stage"
+	"example.com/qshield/mongoquery/value"
+)
+
+// A FindQuery is a find command. Skip and Limit are not negative, and a Limit of zero is none.
+type FindQuery struct {
+	Filter, Projection, Sort, Min, Max value.Doc
+	Skip, Limit                        int64
+	ReturnKey, ShowRecordID            bool
+}
+
+// ParseFind reads a find command.
+func ParseFind(q FindQuery, o Options) (*Pipeline, error) {
+	filter, err := match.Parse(q.Filter, o.Scope, match.AllowAll)
+	if err != nil {
+		return nil, err
+	}
+	spec, notes := splitNotes(q.Projection)
+	projection, err := project.ParseFind(spec, filter, o.Scope)
+	if err != nil {
+		return nil, err
+	}
+	stages := append(make([]stage.Stage, 0, 4), &stage.Match{Filter: filter})
+	switch {
+	case q.Sort.Has("$natural"):
+		if o.Hint, err = naturalHint(q.Sort, o.Hint); err != nil {
+			return nil, err
+		}
+	case !q.Sort.IsEmpty():
+		by, err := order.Parse(q.Sort, o.Scope.Collator)
+		if err != nil {
+			return nil, err
+		}
+		stages = append(stages, &stage.Sort{Order: by})
+	}
+	stages = appendPaging(stages, q.Skip, q.Limit)
+	if q.ShowRecordID {
+		notes = append(notes, note{[]string{RecordIDField}, RecordIDField})
+	}
+	if q.ReturnKey || notes != nil {
+		stages = append(stages, &annotated{projection, notes, q.ReturnKey})
+	} else if projection != nil {
+		stages = append(stages, &stage.Project{Projection: projection})
+	}
+	p := newPipeline(o, stages).from(origin{command: "find", find: q})
+	p.projection, p.access.Min, p.access.Max = q.Projection, q.Min, q.Max
+	p.access.ReturnKey, p.access.ShowRecordID = q.ReturnKey || wants(notes, IndexKeyField), wants(notes, RecordIDField)
+	return p, nil
+}
+
+// checkOnView refuses what a find can do only on a collection. On a view, its projection must also
+// be valid as a $project.
+func (p *Pipeline) checkOnView() error {
+	if !p.projection.IsEmpty() {
+		if _, err := project.ParseStage(p.projection.Value(), p.options.Scope); err != nil {
+			return err
+		}
+	}
+	if a := &p.access; a.ReturnKey || a.ShowRecordID || !a.Min.IsEmpty() || !a.Max.IsEmpty() {
+		return errcode.New(errcode.InvalidPipelineOperator, "min, max, returnKey and showRecordId are not supported on a view")
+	}
+	return nil
+}
+
+// naturalHint turns a sort by $natural into the hint that it amounts to.
+func naturalHint(sort value.Doc, hint value.Value) (value.Value, error) {
+	direction, _ := sort.Get("$natural").Whole()
+	if sort.Len() > 1 || direction != 1 && direction != -1 {
+		return hint, errcode.New(errcode.BadValue, "a $natural sort must be {$natural: 1} or {$natural: -1}")
+	}
+	if hasHint(hint) && !value.Equal(hint, sort.Value(), nil) {
+		return hint, errcode.New(errcode.BadValue, "a $natural sort allows no hint but $natural in the same direction")
+	}
+	return sort.Value(), nil
+}
+
+func hasHint(hint value.Value) bool {
+	return !hint.IsMissing() && (hint.Type() != value.TypeDoc || !hint.Doc().IsEmpty())
+}
+
+func appendPaging(stages []stage.Stage, skip, limit int64) []stage.Stage {
+	if skip > 0 {
+		stages = append(stages, &stage.Skip{N: skip})
+	}
+	if limit > 0 {
+		stages = append(stages, &stage.Limit{N: limit})
+	}
+	return stages
+}
+
+// ParseCount reads a count command. Its pipeline yields {n: count}, or nothing for a count of zero.
+func ParseCount(filter value.Doc, skip, limit int64, o Options) (*Pipeline, error) {
+	parsed, err := match.Parse(filter, o.Scope, match.AllowAll)
+	if err != nil {
+		return nil, err
+	}
+	stages := appendPaging([]stage.Stage{&stage.Match{Filter: parsed}}, skip, limit)
+	text := origin{command: "count", find: FindQuery{Filter: filter, Skip: skip, Limit: limit}}
+	return newPipeline(o, append(stages, &stage.Count{Field: "n"})).from(text), nil
+}
+
+// ParseDistinct reads a distinct command. Its pipeline yields one document, {values: [...]}.
+func ParseDistinct(key string, filter value.Doc, o Options) (*Pipeline, error) {
+	if strings.Contains(key, "\x00") {
+		return nil, errcode.New(31032, "the key of distinct cannot contain a null byte")
+	}
+	parsed, err := match.Parse(filter, o.Scope, match.AllowAll)
+	if err != nil {
+		return nil, err
+	}
+	path, err := expr.SplitPath(key)
+	if err != nil {
+		return nil, err
+	}
+	text := origin{command: "distinct", find: FindQuery{Filter: filter}, distinct: key}
+	return newPipeline(o, []stage.Stage{&stage.Match{Filter: parsed}, &stage.Distinct{Path: path}}).from(text), nil
+}

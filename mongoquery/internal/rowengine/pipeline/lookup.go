@@ -1,0 +1,81 @@
+package pipeline
+
+import (
+	"example.com/qshield/mongoquery/errcode"
+	"example.com/qshield/mongoquery/internal/language/stage"
+	"example.com/qshield/mongoquery/value"
+)
+
+func (r *run) lookup(in Stream, s *stage.Lookup) Stream {
+	return after(in, func() (Stream, error) {
+		j, err := r.join(s.Name(), &s.Nested, s.Foreign)
+		if err != nil {
+			return nil, err
+		}
+		return r.attach(unowned(in), s.As, s.Unwind, func(doc value.Doc) (Stream, error) {
+			if err := r.bind(s.Let, doc); err != nil {
+				return nil, err
+			}
+			candidates, err := r.candidates(j, s, doc)
+			if err != nil {
+				return nil, err
+			}
+			return r.chain(candidates, s.Pipeline), nil
+		}), nil
+	})
+}
+
+// candidates yields the foreign documents that enter a lookup's pipeline for one input.
+func (r *run) candidates(j *join, s *stage.Lookup, doc value.Doc) (Stream, error) {
+	if s.Local != nil {
+		values := appendValues(nil, doc.Value(), s.Local)
+		if len(values) == 0 {
+			values = append(values, value.Null)
+		}
+		return j.find(values)
+	}
+	if s.Probe == nil {
+		return j.all()
+	}
+	v, err := r.eval(s.Probe, doc)
+	switch {
+	case err != nil:
+		return nil, err
+	case v.IsNullish():
+		v = value.Null
+	case v.Type() == value.TypeArray && len(s.Foreign) > 1: // an expression can build an array that is nowhere stored
+		return j.all()
+	}
+	return j.find([]value.Value{v})
+}
+
+// attach puts the documents that related yields for each input at a path: as an array, or one at
+// a time if there is an unwind.
+func (r *run) attach(in Stream, path []string, unwind *stage.Unwind, related func(value.Doc) (Stream, error)) Stream {
+	if unwind != nil {
+		return r.flatten(in, func(doc value.Doc) (Stream, error) {
+			docs, err := related(doc)
+			if err != nil {
+				return nil, err
+			}
+			return &stream{release: docs.Close, next: spread(doc, unwind, func() (value.Value, error) {
+				next, err := docs.Next()
+				if next == nil {
+					return value.Missing, err
+				}
+				return next.Value(), nil
+			})}, nil
+		})
+	}
+	return r.each(in, func(doc value.Doc) (value.Doc, error) {
+		docs, err := related(doc)
+		if err != nil {
+			return nil, err
+		}
+		array, fits, err := r.gather(docs, r.resultLimit()-len(doc))
+		if !fits {
+			return nil, errcode.New(4568, "the documents joined to one input exceed %d bytes: add an $unwind after the join", r.resultLimit())
+		}
+		return withNested(doc, path, array), err
+	})
+}

@@ -1,0 +1,87 @@
+package pipeline
+
+import (
+	"example.com/qshield/mongoquery/errcode"
+	"example.com/qshield/mongoquery/internal/language/match"
+	"example.com/qshield/mongoquery/internal/language/stage"
+	"example.com/qshield/mongoquery/value"
+)
+
+func (r *run) filter(in Stream, f *match.Filter) Stream {
+	return r.each(in, func(doc value.Doc) (value.Doc, error) {
+		if ok, err := f.Matches(doc, r.env); !ok {
+			return nil, err
+		}
+		return doc, nil
+	})
+}
+
+func (r *run) skip(in Stream, n int64) Stream {
+	return r.each(in, func(doc value.Doc) (value.Doc, error) {
+		if n > 0 {
+			n--
+			return nil, nil
+		}
+		return doc, nil
+	})
+}
+
+func limit(in Stream, n int64) Stream {
+	return &stream{release: in.Close, next: func() (value.Doc, error) {
+		if n == 0 {
+			return nil, nil
+		}
+		n--
+		return in.Next()
+	}}
+}
+
+func (r *run) redact(in Stream, s *stage.Redact) Stream {
+	return r.each(in, func(doc value.Doc) (value.Doc, error) {
+		r.env.Root = doc
+		kept, err := r.redactValue(s, doc.Value())
+		return kept.Doc(), err
+	})
+}
+
+// redactValue returns what is left of a value, which is missing for a pruned document.
+func (r *run) redactValue(s *stage.Redact, v value.Value) (value.Value, error) {
+	switch v.Type() {
+	case value.TypeArray:
+		var kept value.ArrayBuilder
+		for _, element := range v.Array().All() {
+			element, err := r.redactValue(s, element)
+			if err != nil {
+				return value.Missing, err
+			}
+			if !element.IsMissing() {
+				kept.Add(element)
+			}
+		}
+		return kept.Array().Value(), nil
+	case value.TypeDoc:
+		return r.redactDoc(s, v)
+	}
+	return v, nil
+}
+
+func (r *run) redactDoc(s *stage.Redact, doc value.Value) (value.Value, error) {
+	r.env.Set(s.Current, doc)
+	verdict, err := s.Verdict.Eval(r.env)
+	switch {
+	case err != nil || verdict == value.String(stage.Prune):
+		return value.Missing, err
+	case verdict == value.String(stage.Keep):
+		return doc, nil
+	case verdict != value.String(stage.Descend):
+		return value.Missing, errcode.New(17053, "$redact's expression must give $$KEEP, $$DESCEND or $$PRUNE, but gave %s", verdict)
+	}
+	var kept value.Builder
+	for name, v := range doc.Doc().All() {
+		if v, err = r.redactValue(s, v); err != nil {
+			return value.Missing, err
+		}
+		kept.Add(name, v)
+	}
+	return kept.Doc().Value(), r.step()
+}
