@@ -1,7 +1,8 @@
 // Package errcode carries MongoDB's error codes.
 //
 // Codes that MongoDB names are constants here. The others ("Location" codes) each belong to one
-// check in the server, and stand as a number at the matching check in QShield.
+// check in the server. Such a code stands as a number at the matching check in QShield, unless it is
+// used twice: then it has a constant too.
 package errcode
 
 import (

@@ -9,7 +9,7 @@ import (
 )
 
 func TestName(t *testing.T) {
-	for code, want := range map[errcode.Code]string{2: "BadValue", 53: "InvalidIdField", 11000: "DuplicateKey", 16554: "Location16554"} {
+	for code, want := range map[errcode.Code]string{2: "BadValue", 53: "InvalidIdField", 11000: "DuplicateKey", 16554: "Location16554", errcode.UnknownField: "Location40415"} {
 		if got := code.Name(); got != want {
 			t.Errorf("code %d is named %s, want %s", code, got, want)
 		}

@@ -80,7 +80,7 @@ func (c *call) checkGeneric(cmd *command) error {
 	case c.WriteConcern.Given && !cmd.is(writes):
 		return errcode.New(errcode.InvalidOptions, "%s does not support writeConcern", c.name)
 	case c.Numbered && !c.InTransaction && !cmd.is(retryable|endsTransaction):
-		return errcode.New(50768, "txnNumber is only for transactions and retryable writes, and %s is neither", c.name)
+		return errcode.New(errcode.NotARetryableWriteCommand, "txnNumber is only for transactions and retryable writes, and %s is neither", c.name)
 	case !c.InTransaction && c.ReadConcern.Level&(cmd.levels|argument.Local) == 0:
 		return errcode.New(errcode.InvalidOptions, "%s does not support that readConcern level", c.name)
 	}

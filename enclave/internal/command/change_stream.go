@@ -47,7 +47,7 @@ type changeStream struct {
 func (c *call) openChangeStream(ns database.Namespace) (*changeStream, error) {
 	spec := c.body.At("pipeline.0.$changeStream")
 	if spec.Type() != value.TypeDoc {
-		return nil, errcode.New(6188500, "$changeStream stage expects a document as argument")
+		return nil, errcode.New(errcode.ChangeStreamSpecNotObject, "$changeStream stage expects a document as argument")
 	}
 	options := spec.Doc()
 	if err := changeStreamFields.Check("$changeStream", options); err != nil {

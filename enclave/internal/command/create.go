@@ -45,7 +45,7 @@ var createCommand = command{
 
 func cappedCount(at argument.Path, v value.Value) error {
 	if argument.Int(v) > math.MaxInt32 {
-		return errcode.New(51024, "BSON field '%s' value must be < 2^31", at)
+		return errcode.New(errcode.FieldOutOfRange, "BSON field '%s' value must be < 2^31", at)
 	}
 	return argument.Number(at, v)
 }

@@ -23,7 +23,7 @@ var distinctCommand = command{
 func (c *call) distinct() error {
 	doc, err := c.firstResult((*call).distinctQuery)
 	if len(doc) > cursor.MaxBatchBytes {
-		return errcode.New(17217, "distinct too big, 16mb cap")
+		return errcode.New(errcode.DistinctTooLarge, "distinct too big, 16mb cap")
 	}
 	c.reply.AddAll(doc)
 	return cmp.Or(err, cursor.CheckResult(doc))

@@ -47,7 +47,7 @@ func (c *call) listIndexes() error {
 // user what others ask.
 func (k *catalog) indexStatsStage(ns database.Namespace, spec value.Doc) (mongoquery.Stream, error) {
 	if !spec.IsEmpty() {
-		return nil, errcode.New(28803, "the $indexStats stage specification must be an empty object")
+		return nil, errcode.New(errcode.IndexStatsSpecNotEmpty, "the $indexStats stage specification must be an empty object")
 	}
 	collection, err := k.inspect(ns)
 	docs := list{}

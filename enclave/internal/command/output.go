@@ -60,7 +60,7 @@ func (k *catalog) checkOutput(ns database.Namespace, inInternal errcode.Code) er
 
 // Replace is $out: the collection keeps its options and indexes, and gets new documents.
 func (k *catalog) Replace(ns database.Namespace, docs mongoquery.Stream) error {
-	if err := k.checkOutput(ns, 31321); err != nil {
+	if err := k.checkOutput(ns, errcode.OutToInternalDatabase); err != nil {
 		return err
 	}
 	collection, err := k.output.recreate(ns)
@@ -111,7 +111,7 @@ func (w *writing) restoreIndexes(of database.Info, specs []value.Doc) error {
 
 // Target returns the collection of a $merge.
 func (k *catalog) Target(ns database.Namespace) (mongoquery.Target, error) {
-	if err := k.checkOutput(ns, 31320); err != nil {
+	if err := k.checkOutput(ns, errcode.MergeToInternalDatabase); err != nil {
 		return nil, err
 	}
 	k.output.merged = true

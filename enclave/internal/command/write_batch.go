@@ -47,7 +47,7 @@ func (c *call) runBatch(statements value.Array, run func(index int, statement va
 			continue
 		}
 		// mongod finds a pipeline's malformed or unknown stage before it runs any statement.
-		if code := errcode.Of(err); !isRefusal(err) || code == 40323 || code == 40324 {
+		if code := errcode.Of(err); !isRefusal(err) || code == errcode.StageNotOneField || code == errcode.UnknownStage {
 			return err
 		}
 		refusals.Add(writeError(i, refusalOf(err), refusals.Size() < fullErrorBytes).Value())

@@ -50,8 +50,7 @@ func (c *Collection) Replace(r Record, doc value.Doc, bypassValidator bool) erro
 	if doc, err = c.guard.Complete(doc, before); err != nil {
 		return err
 	}
-	const tooLargeAfterUpdate = 17419
-	if err := checkLimits(doc, tooLargeAfterUpdate); err != nil {
+	if err := checkLimits(doc, errcode.UpdatedDocumentTooLarge); err != nil {
 		return err
 	}
 	if err := c.admit(doc, before, bypassValidator); err != nil {

@@ -42,7 +42,7 @@ func ParseModification(doc value.Doc) (*Modification, error) {
 		case "forceNonUnique":
 			into = &m.nonUnique
 		default:
-			return nil, errcode.New(40415, "BSON field 'collMod.index.%s' is an unknown field.", option)
+			return nil, errcode.New(errcode.UnknownField, "BSON field 'collMod.index.%s' is an unknown field.", option)
 		}
 		if v.IsNullish() {
 			continue

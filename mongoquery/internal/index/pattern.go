@@ -20,7 +20,7 @@ func checkPattern(pattern value.Doc) error {
 	case pattern.IsEmpty():
 		return cannotCreate("Index keys cannot be empty.")
 	case pattern.Len() > maxFields:
-		return errcode.New(13103, "too many compound keys: an index has at most %d", maxFields)
+		return errcode.New(errcode.TooManyCompoundKeys, "too many compound keys: an index has at most %d", maxFields)
 	}
 	var paths, kinds []string
 	for path, v := range pattern.All() {

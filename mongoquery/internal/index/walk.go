@@ -130,7 +130,7 @@ func atPosition(array value.Array, name string) (value.Value, error) {
 	}
 	for _, element := range array.All() {
 		if element.Type() == value.TypeDoc && element.Doc().Has(name) {
-			return value.Missing, errcode.New(16746,
+			return value.Missing, errcode.New(errcode.AmbiguousArrayField,
 				"Ambiguous field name found in array (do not use numeric field names in embedded elements in an array), field: '%s'", name)
 		}
 	}

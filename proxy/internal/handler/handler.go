@@ -124,7 +124,7 @@ func checkAPI(name string, cmd command, request value.Doc) error {
 	version, strict := request.Get("apiVersion"), request.Get("apiStrict")
 	switch {
 	case version.IsMissing() && (!strict.IsMissing() || request.Has("apiDeprecationErrors")):
-		return errcode.New(4886600, "Provided apiStrict and/or apiDeprecationErrors without passing apiVersion")
+		return errcode.New(errcode.APIVersionMissing, "Provided apiStrict and/or apiDeprecationErrors without passing apiVersion")
 	case !version.IsMissing() && !isString(version, "1"):
 		return errcode.New(errcode.APIVersionError, `API version must be "1"`)
 	case strict.Truthy() && !cmd.stable:

@@ -95,13 +95,13 @@ func (s Spec) index(name string) int {
 
 // Missing is the error for a required field that is absent.
 func Missing(at Path) error {
-	return errcode.New(40414, "BSON field '%s' is missing but a required field", at)
+	return errcode.New(errcode.MissingField, "BSON field '%s' is missing but a required field", at)
 }
 
 func unknownField(at Path, _ value.Value) error {
-	return errcode.New(40415, "BSON field '%s' is an unknown field", at)
+	return errcode.New(errcode.UnknownField, "BSON field '%s' is an unknown field", at)
 }
 
 func repeatedField(at Path) error {
-	return errcode.New(40413, "BSON field '%s' is a duplicate field", at)
+	return errcode.New(errcode.DuplicateField, "BSON field '%s' is a duplicate field", at)
 }

@@ -84,7 +84,7 @@ func (s Spec) Command(command value.Doc, lenient bool) (Generic, error) {
 	case err != nil:
 		return g, err
 	case needsVersion && !versioned:
-		return g, errcode.New(4886600, "apiStrict and apiDeprecationErrors need apiVersion")
+		return g, errcode.New(errcode.APIVersionMissing, "apiStrict and apiDeprecationErrors need apiVersion")
 	}
 	if err := g.checkTransaction(); err != nil {
 		return g, err

@@ -59,7 +59,7 @@ func atLeast(at Path, v value.Value, least int64) error {
 		return err
 	}
 	if n := Int(v); n < least {
-		return errcode.New(51024, "BSON field '%s' value must be >= %d, actual value '%d'", at, least, n)
+		return errcode.New(errcode.FieldOutOfRange, "BSON field '%s' value must be >= %d, actual value '%d'", at, least, n)
 	}
 	return nil
 }
@@ -111,7 +111,7 @@ func Nested(fields ...Field) Rule {
 func ArrayOf(element Rule) Rule {
 	return func(at Path, v value.Value) error {
 		if v.IsNullish() {
-			return errcode.New(10065, "BSON field '%s' must be an array, not null", at)
+			return errcode.New(errcode.ObjectExpected, "BSON field '%s' must be an array, not null", at)
 		}
 		if err := expect(at, v, value.TypeArray); err != nil {
 			return err

@@ -105,7 +105,7 @@ func ranked(shape tally.Ranking) parser {
 			args = args[1:]
 		}
 		if args[1].Doc() == nil {
-			return errcode.New(10065, "the sortBy of %s must be an object, not %s", spec.Name, args[1].Type())
+			return errcode.New(errcode.ObjectExpected, "the sortBy of %s must be an object, not %s", spec.Name, args[1].Type())
 		}
 		sortBy, err := order.Parse(args[1].Doc(), s.Collator)
 		if err != nil {

@@ -12,7 +12,7 @@ import (
 // zone's clocks, and a day that the new month lacks becomes its last.
 func (z Zone) Add(date int64, u Unit, amount int64) (int64, error) {
 	if limit := units[u].excessive; limit != 0 && (amount >= limit || amount <= -limit) {
-		return 0, errcode.New(5976500, "invalid dateAdd 'amount' parameter value: %d %s", amount, u)
+		return 0, errcode.New(errcode.DateAmountInvalid, "invalid dateAdd 'amount' parameter value: %d %s", amount, u)
 	}
 	result, ok := z.add(date, u, amount)
 	switch {
@@ -21,7 +21,7 @@ func (z Zone) Add(date int64, u Unit, amount int64) (int64, error) {
 	case u == Millisecond:
 		return 0, errcode.New(errcode.DurationOverflow, "Overflow while adding %dms to %dms", amount, date)
 	default:
-		return 0, errcode.New(5166406, "dateAdd overflowed")
+		return 0, errcode.New(errcode.DateArithmeticOverflow, "dateAdd overflowed")
 	}
 }
 
@@ -96,7 +96,7 @@ func (z Zone) Truncate(date int64, u Unit, size int64, weekStart time.Weekday) (
 	origin := Zone{}.Local(firstDay * secondsPerDay * 1000)
 	bins, _ := floorDivide(z.Local(date).ordinal(u, weekStart)-origin.ordinal(u, weekStart), size)
 	if bins*size <= -units[u].excessive {
-		return 0, errcode.New(5976500, "invalid dateAdd 'amount' parameter value: %d %s", bins*size, u)
+		return 0, errcode.New(errcode.DateAmountInvalid, "invalid dateAdd 'amount' parameter value: %d %s", bins*size, u)
 	}
 	day := firstDay + bins*size*units[u].days
 	if u >= Month {
@@ -104,7 +104,7 @@ func (z Zone) Truncate(date int64, u Unit, size int64, weekStart time.Weekday) (
 	}
 	start, ok := z.date(day, 0, 0)
 	if !ok {
-		return 0, errcode.New(5166406, "dateTrunc overflowed")
+		return 0, errcode.New(errcode.DateArithmeticOverflow, "dateTrunc overflowed")
 	}
 	return start, nil
 }

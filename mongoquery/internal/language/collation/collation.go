@@ -43,7 +43,7 @@ func Parse(spec value.Doc) (*Collation, error) {
 	var seen []string
 	for field, v := range spec.All() {
 		if slices.Contains(seen, field) {
-			return nil, errcode.New(40413, "BSON field 'collation.%s' is a duplicate field", field)
+			return nil, errcode.New(errcode.DuplicateField, "BSON field 'collation.%s' is a duplicate field", field)
 		}
 		seen = append(seen, field)
 		if err := s.set(field, v); err != nil {
@@ -52,7 +52,7 @@ func Parse(spec value.Doc) (*Collation, error) {
 	}
 	switch {
 	case name.IsNullish():
-		return nil, errcode.New(40414, "BSON field 'collation.locale' is missing but a required field")
+		return nil, errcode.New(errcode.MissingField, "BSON field 'collation.locale' is missing but a required field")
 	case s.locale == "simple":
 		return nil, nil
 	}
@@ -101,7 +101,7 @@ func (s *settings) set(field string, v value.Value) error {
 	case "strength":
 		return s.setStrength(v)
 	}
-	return errcode.New(40415, "BSON field 'collation.%s' is an unknown field.", field)
+	return errcode.New(errcode.UnknownField, "BSON field 'collation.%s' is an unknown field.", field)
 }
 
 func (s *settings) setStrength(v value.Value) error {
@@ -113,7 +113,7 @@ func (s *settings) setStrength(v value.Value) error {
 	}
 	s.strength = number.Coerce(v)
 	if s.strength < 0 || s.strength > 5 {
-		return errcode.New(51024, "BSON field 'strength' value must be from 1 to 5, actual value '%v'", v)
+		return errcode.New(errcode.FieldOutOfRange, "BSON field 'strength' value must be from 1 to 5, actual value '%v'", v)
 	}
 	return nil
 }

@@ -109,7 +109,7 @@ func filterLimit(env *Env, e Expr) (int, error) {
 	if err != nil || v.IsNullish() {
 		return math.MaxInt, err
 	}
-	limit, err := intOperand(327391, 327391, "the limit of $filter", v)
+	limit, err := intOperand(errcode.FilterLimitNotIntegral, errcode.FilterLimitNotIntegral, "the limit of $filter", v)
 	if err == nil && limit <= 0 {
 		return 0, errcode.New(327392, "the limit of $filter must be greater than 0, but is %d", limit)
 	}

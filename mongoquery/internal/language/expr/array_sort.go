@@ -49,15 +49,15 @@ func parseSortTerms(sortBy value.Value) ([]sortTerm, error) {
 	var terms []sortTerm
 	for path, direction := range sortBy.Doc().All() {
 		if !direction.IsNumber() || direction.Float() != 1 && direction.Float() != -1 {
-			return nil, errcode.New(2942505, "the direction of %q in $sortArray must be 1 or -1, but is %s", path, direction)
+			return nil, errcode.New(errcode.BadSortArrayKey, "the direction of %q in $sortArray must be 1 or -1, but is %s", path, direction)
 		}
 		if slices.Contains(strings.Split(path, "."), "") {
-			return nil, errcode.New(2942505, "the path %q in $sortArray has an empty field name", path)
+			return nil, errcode.New(errcode.BadSortArrayKey, "the path %q in $sortArray has an empty field name", path)
 		}
 		terms = append(terms, sortTerm{path, direction.Float() < 0})
 	}
 	if len(terms) == 0 {
-		return nil, errcode.New(2942505, "the sortBy of $sortArray must name at least one field")
+		return nil, errcode.New(errcode.BadSortArrayKey, "the sortBy of $sortArray must name at least one field")
 	}
 	return terms, nil
 }

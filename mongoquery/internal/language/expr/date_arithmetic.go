@@ -12,7 +12,7 @@ import (
 
 var (
 	dateShiftSyntax = named(5166400, 5166401,
-		Param{"startDate", 5166402}, Param{"unit", 5166402}, Param{"amount", 5166402}, Param{"timezone", 0})
+		Param{"startDate", errcode.DateAddArgumentMissing}, Param{"unit", errcode.DateAddArgumentMissing}, Param{"amount", errcode.DateAddArgumentMissing}, Param{"timezone", 0})
 	dateDiffSyntax = named(5166301, 5166302,
 		Param{"startDate", 5166303}, Param{"endDate", 5166304}, Param{"unit", 5166305}, Param{"timezone", 0}, Param{"startOfWeek", 0})
 	dateTruncSyntax = named(5439007, 5439008,
@@ -95,11 +95,11 @@ func dateDiff(c *dateCall, args []value.Value) (value.Value, error) {
 	if !ok {
 		return value.Null, err
 	}
-	start, err := c.date(args[0], "startDate", 5166307)
+	start, err := c.date(args[0], "startDate", errcode.DateDiffNeedsDate)
 	if err != nil {
 		return value.Missing, err
 	}
-	end, err := c.date(args[1], "endDate", 5166307)
+	end, err := c.date(args[1], "endDate", errcode.DateDiffNeedsDate)
 	if err != nil {
 		return value.Missing, err
 	}

@@ -54,13 +54,13 @@ var dateParts = [...]struct {
 	outOfRange  errcode.Code
 }{
 	{"year", 1970, 1, 9999, 40523},
-	{"month", 1, math.MinInt16, math.MaxInt16, 31034},
-	{"day", 1, math.MinInt16, math.MaxInt16, 31034},
+	{"month", 1, math.MinInt16, math.MaxInt16, errcode.DatePartOutOfRange},
+	{"day", 1, math.MinInt16, math.MaxInt16, errcode.DatePartOutOfRange},
 	{"isoWeekYear", 1970, 1, 9999, 31095},
-	{"isoWeek", 1, math.MinInt16, math.MaxInt16, 31034},
-	{"isoDayOfWeek", 1, math.MinInt16, math.MaxInt16, 31034},
-	{"hour", 0, math.MinInt16, math.MaxInt16, 31034},
-	{"minute", 0, math.MinInt16, math.MaxInt16, 31034},
+	{"isoWeek", 1, math.MinInt16, math.MaxInt16, errcode.DatePartOutOfRange},
+	{"isoDayOfWeek", 1, math.MinInt16, math.MaxInt16, errcode.DatePartOutOfRange},
+	{"hour", 0, math.MinInt16, math.MaxInt16, errcode.DatePartOutOfRange},
+	{"minute", 0, math.MinInt16, math.MaxInt16, errcode.DatePartOutOfRange},
 	{"second", 0, math.MinInt64, math.MaxInt64, 0},
 	{"millisecond", 0, math.MinInt64, math.MaxInt64, 0},
 }

@@ -91,7 +91,7 @@ func refuseMeta(_ *Call, argument value.Value, _ *Scope) error {
 	}
 	switch kind := argument.Str(); kind {
 	case "textScore", "geoNearDistance", "geoNearPoint":
-		return errcode.New(40218, "$meta %q is not available: QShield does not support text search or geospatial queries", kind)
+		return errcode.New(errcode.MetadataUnavailable, "$meta %q is not available: QShield does not support text search or geospatial queries", kind)
 	case "indexKey", "recordId", "sortKey", "randVal", "searchScore", "searchHighlights", "searchScoreDetails", "vectorSearchScore":
 		return errcode.Unsupported("$meta " + argument.String())
 	}

@@ -135,7 +135,7 @@ func coerceLong(v value.Value) (int64, error) {
 		n, ok = number.Nearest(v)
 	}
 	if !ok {
-		return 0, errcode.New(31109, "can't coerce out of range value %v to long", v)
+		return 0, errcode.New(errcode.LongOutOfRange, "can't coerce out of range value %v to long", v)
 	}
 	return n, nil
 }

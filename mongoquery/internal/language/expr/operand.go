@@ -47,7 +47,7 @@ func longOperand(v value.Value) (int, error) {
 	}
 	n, ok := number.Truncate(v)
 	if !ok {
-		return 0, errcode.New(31109, "can't coerce the out of range value %s to long", v)
+		return 0, errcode.New(errcode.LongOutOfRange, "can't coerce the out of range value %s to long", v)
 	}
 	return int(n), nil
 }
@@ -56,7 +56,7 @@ func longOperand(v value.Value) (int, error) {
 func searchRange(args []value.Value) (start, end int, err error) {
 	bounds := [2]int{0, math.MaxInt32}
 	for i, v := range args {
-		if bounds[i], err = intOperand(40096, 40096, "an index that bounds a search", v); err != nil {
+		if bounds[i], err = intOperand(errcode.SearchBoundNotIntegral, errcode.SearchBoundNotIntegral, "an index that bounds a search", v); err != nil {
 			return 0, 0, err
 		}
 		if bounds[i] < 0 {

@@ -115,8 +115,8 @@ func parseQuantile(c *Call, argument value.Value, s *Scope) error {
 }
 
 var (
-	medianArguments     = Named{7436100, 40415, []Param{{"input", 40414}, {"method", 40414}}}
-	percentileArguments = Named{7429703, 40415, []Param{{"input", 40414}, {"method", 40414}, {"p", 40414}}}
+	medianArguments     = Named{7436100, errcode.UnknownField, []Param{{"input", errcode.MissingField}, {"method", errcode.MissingField}}}
+	percentileArguments = Named{7429703, errcode.UnknownField, []Param{{"input", errcode.MissingField}, {"method", errcode.MissingField}, {"p", errcode.MissingField}}}
 )
 
 // QuantileArguments returns the input of $median or $percentile, and a maker of its states.

@@ -60,7 +60,7 @@ func evalLet(env *Env, c *Call) (value.Value, error) {
 
 func checkEmbedded(what string, v value.Value) error {
 	if v.Doc() == nil {
-		return errcode.New(10065, "%s must be an object, not %s", what, v.Type())
+		return errcode.New(errcode.ObjectExpected, "%s must be an object, not %s", what, v.Type())
 	}
 	return nil
 }

@@ -132,7 +132,7 @@ func position(array value.Array, name string) (value.Value, error) {
 	}
 	for _, element := range array.All() {
 		if element.Type() == value.TypeDoc && element.Doc().Has(name) {
-			return value.Missing, errcode.New(16746, "the sort field %q is both a position in an array and a field of its elements", name)
+			return value.Missing, errcode.New(errcode.AmbiguousArrayField, "the sort field %q is both a position in an array and a field of its elements", name)
 		}
 	}
 	return array.At(i), nil

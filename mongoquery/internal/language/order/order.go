@@ -37,7 +37,7 @@ func Parse(spec value.Doc, collator value.Collator) (*Order, error) {
 			return nil, err
 		}
 		if o.Keys = append(o.Keys, key); len(o.Keys) > maxKeys {
-			return nil, errcode.New(13103, "a sort can have at most %d keys", maxKeys)
+			return nil, errcode.New(errcode.TooManyCompoundKeys, "a sort can have at most %d keys", maxKeys)
 		}
 	}
 	return o, nil
@@ -68,7 +68,7 @@ func checkMeta(spec value.Doc) error {
 	case kind == value.String("randVal"):
 		return nil
 	case kind == value.String("textScore"), kind == value.String("geoNearDistance"):
-		return errcode.New(40218, "the query requires %s metadata, which is not available", kind.Str())
+		return errcode.New(errcode.MetadataUnavailable, "the query requires %s metadata, which is not available", kind.Str())
 	case kind == value.String("searchScore"):
 		return errcode.New(31218, "sorting by searchScore metadata is not supported")
 	case kind == value.String("searchHighlights"):

@@ -114,7 +114,7 @@ func (p *parser) element(parent *Field, name string, v value.Value) error {
 	case strings.HasSuffix(name, ".$"):
 		return p.positionalField(parent, name, v, isFlag)
 	case strings.Contains(name, ".$."):
-		return errcode.New(31394, "the positional operator may only be at the end of a path, as in a.b.$")
+		return errcode.New(errcode.PositionalNotLast, "the positional operator may only be at the end of a path, as in a.b.$")
 	case v.Type() == value.TypeDoc:
 		return p.object(parent, name, v.Doc())
 	case !isFlag:
@@ -127,7 +127,7 @@ func (p *parser) element(parent *Field, name string, v value.Value) error {
 		if err := place(parent, name, &Field{Kind: Include}); err != nil || isID {
 			return err
 		}
-		return p.include(31253, name)
+		return p.include(errcode.InclusionInExclusion, name)
 	}
 	if err := place(parent, name, &Field{Kind: Exclude}); err != nil || isID {
 		return err
@@ -169,7 +169,7 @@ func (p *parser) positionalField(parent *Field, name string, v value.Value, isFl
 	case !p.forFind:
 		return errcode.New(31324, "Cannot use positional projection in aggregation projection")
 	case strings.Contains(name, ".$."):
-		return errcode.New(31394, "the positional operator may appear only once in a path")
+		return errcode.New(errcode.PositionalNotLast, "the positional operator may appear only once in a path")
 	case v.Type() == value.TypeDoc:
 		return errcode.New(31271, "positional projection cannot be used with an expression or sub object")
 	case !isFlag:
@@ -192,7 +192,7 @@ func (p *parser) positionalField(parent *Field, name string, v value.Value, isFl
 			p.positional = strings.Split(whole, ".")
 		}
 	}
-	return p.include(31253, name)
+	return p.include(errcode.InclusionInExclusion, name)
 }
 
 // object compiles an operator, or the projection of an embedded document.

@@ -30,7 +30,7 @@ func parseUnionWith(p parser, spec value.Value) ([]Stage, error) {
 		return nil, p.wrongType(errcode.TypeMismatch, "coll", "a string", coll)
 	}
 	if pipeline == value.Null {
-		return nil, p.wrongType(10065, "pipeline", "an array", pipeline)
+		return nil, p.wrongType(errcode.ObjectExpected, "pipeline", "an array", pipeline)
 	}
 	if pipeline.IsMissing() {
 		pipeline = value.NewArray().Value()

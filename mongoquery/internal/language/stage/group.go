@@ -68,7 +68,7 @@ func (p parser) group(spec value.Doc) (*Group, error) {
 
 func (s *Group) setID(spec value.Value, scope *expr.Scope) (err error) {
 	if s.ID != nil {
-		return errcode.New(15948, "a group's _id may only be specified once")
+		return errcode.New(errcode.GroupIDRepeated, "a group's _id may only be specified once")
 	}
 	if spec.Type() == value.TypeDoc && !isOperator(spec) {
 		for name, v := range spec.Doc().All() {
@@ -157,7 +157,7 @@ func parseCount(_ parser, spec value.Value) ([]Stage, error) {
 	case strings.Contains(field, "."):
 		return nil, errcode.New(40160, "the count field cannot contain '.'")
 	case field == "_id":
-		return nil, errcode.New(15948, "the count field cannot be _id")
+		return nil, errcode.New(errcode.GroupIDRepeated, "the count field cannot be _id")
 	}
 	return one(&Count{spec.Str()}, nil)
 }

@@ -135,7 +135,7 @@ func (p parser) pipeline(pipeline value.Value) ([]Stage, error) {
 		case barred&inView != 0:
 			return nil, errcode.New(errcode.OptionNotSupportedOnView, "%s cannot be used in a view definition", name)
 		case s.first && i > 0:
-			return nil, errcode.New(40602, "%s is only valid as the first stage in a pipeline", name)
+			return nil, errcode.New(errcode.StageNotFirst, "%s is only valid as the first stage in a pipeline", name)
 		case s.last && i < last:
 			return nil, errcode.New(40601, "%s can only be the final stage in the pipeline", name)
 		}
@@ -180,7 +180,7 @@ func (p parser) checkOutline(pipeline value.Value) error {
 		case element.Type() != value.TypeDoc:
 			return errcode.New(errcode.TypeMismatch, "each element of a pipeline must be an object")
 		case element.Doc().Len() != 1:
-			return errcode.New(40323, "a pipeline stage specification object must contain exactly one field")
+			return errcode.New(errcode.StageNotOneField, "a pipeline stage specification object must contain exactly one field")
 		case p.syntaxes[name].parse == nil:
 			return p.unknown(name)
 		}
@@ -234,10 +234,10 @@ func (p parser) checkOptions(spec value.Doc, known ...string) error {
 	for name := range spec.All() {
 		i := slices.Index(known, name)
 		if i < 0 {
-			return p.unknownOption(40415, name)
+			return p.unknownOption(errcode.UnknownField, name)
 		}
 		if seen[i] {
-			return errcode.New(40413, "the %s option %q is given twice", p.name, name)
+			return errcode.New(errcode.DuplicateField, "the %s option %q is given twice", p.name, name)
 		}
 		seen[i] = true
 	}

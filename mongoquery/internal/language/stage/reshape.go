@@ -63,7 +63,7 @@ func parseReplaceRoot(p parser, spec value.Value) ([]Stage, error) {
 		return nil, err
 	}
 	if doc.IsEmpty() {
-		return nil, errcode.New(40414, "$replaceRoot requires the option newRoot")
+		return nil, errcode.New(errcode.MissingField, "$replaceRoot requires the option newRoot")
 	}
 	return parseReplaceWith(p, doc.Get("newRoot"))
 }

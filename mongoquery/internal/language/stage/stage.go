@@ -88,8 +88,8 @@ var syntaxes = map[string]syntax{
 
 	"$documents":         {parse: parseDocuments, first: true, whole: true, barred: inFacet},
 	"$collStats":         {parse: supplied(5447000), first: true, barred: inFacet},
-	"$indexStats":        {parse: supplied(28803), first: true, barred: inFacet},
-	"$changeStream":      {parse: supplied(6188500), first: true, barred: inFacet | nested},
+	"$indexStats":        {parse: supplied(errcode.IndexStatsSpecNotEmpty), first: true, barred: inFacet},
+	"$changeStream":      {parse: supplied(errcode.ChangeStreamSpecNotObject), first: true, barred: inFacet | nested},
 	"$currentOp":         {parse: supplied(errcode.TypeMismatch), first: true, whole: true, barred: inFacet},
 	"$listLocalSessions": {parse: supplied(errcode.TypeMismatch), first: true, whole: true, barred: inFacet, refused: true},
 	"$listSessions":      {parse: supplied(errcode.TypeMismatch), first: true, barred: inFacet, refused: true},
@@ -110,5 +110,5 @@ func (p parser) unknown(name string) error {
 		}
 		return errcode.Unsupported("the stage " + name)
 	}
-	return errcode.New(40324, "unrecognized pipeline stage name: %q", name)
+	return errcode.New(errcode.UnknownStage, "unrecognized pipeline stage name: %q", name)
 }

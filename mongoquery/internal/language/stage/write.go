@@ -21,7 +21,7 @@ func parseOut(p parser, spec value.Value) ([]Stage, error) {
 	if err != nil {
 		return nil, err
 	}
-	if err := p.checkTarget(into, 17385, 31321); err != nil {
+	if err := p.checkTarget(into, 17385, errcode.OutToInternalDatabase); err != nil {
 		return nil, err
 	}
 	if strings.Contains(into.Collection, "$") || len(into.String()) > maxNamespace {
@@ -130,12 +130,12 @@ func parseMerge(p parser, spec value.Value) ([]Stage, error) {
 		}
 	}
 	if !doc.Has("into") {
-		return nil, errcode.New(40414, "$merge requires the option into")
+		return nil, errcode.New(errcode.MissingField, "$merge requires the option into")
 	}
 	if (s.WhenMatched == KeepExisting || s.WhenMatched == Fail) && s.WhenNotMatched != Insert {
 		return nil, errcode.New(51181, "$merge does not support whenMatched %q with whenNotMatched %q", s.WhenMatched, s.WhenNotMatched)
 	}
-	if err := p.checkTarget(s.Into, 31319, 31320); err != nil {
+	if err := p.checkTarget(s.Into, 31319, errcode.MergeToInternalDatabase); err != nil {
 		return nil, err
 	}
 	return one(s, s.setPipeline(p, doc.Get("let"), doc.Get("whenMatched")))

@@ -69,7 +69,7 @@ func (u *Update) IsPositional() bool { return u.positional }
 func (u *Update) Apply(doc value.Doc, position int) (value.Doc, bool, error) {
 	out, modified, err := u.run(doc, position, false)
 	if err == nil && len(out) > value.MaxDocSize {
-		err = errcode.New(17419, "Resulting document after update is larger than %d", value.MaxDocSize)
+		err = errcode.New(errcode.UpdatedDocumentTooLarge, "Resulting document after update is larger than %d", value.MaxDocSize)
 	}
 	return out, modified, err
 }

@@ -76,7 +76,7 @@ func (w *walker) modify(m *modifier, old value.Value) (value.Value, error) {
 
 func (w *walker) grow(bytes int) error {
 	if w.growth += bytes; w.growth > maxGrowth {
-		return errcode.New(17419, "Resulting document after update is larger than %d", value.MaxDocSize)
+		return errcode.New(errcode.UpdatedDocumentTooLarge, "Resulting document after update is larger than %d", value.MaxDocSize)
 	}
 	return nil
 }

@@ -28,7 +28,7 @@ func (r *run) distinct(in Stream, s *stage.Distinct) Stream {
 				}
 			}
 			if size > value.MaxDocSize {
-				return errcode.New(17217, "the distinct values exceed the 16 MiB limit of a reply")
+				return errcode.New(errcode.DistinctTooLarge, "the distinct values exceed the 16 MiB limit of a reply")
 			}
 			return nil
 		})

@@ -213,6 +213,6 @@ func (r *run) operator(in Stream, s stage.Stage) Stream {
 		return r.merge(in, s)
 	}
 	return after(in, func() (Stream, error) {
-		return nil, errcode.New(40602, "%s is only valid as the first stage in a pipeline", s.Name())
+		return nil, errcode.New(errcode.StageNotFirst, "%s is only valid as the first stage in a pipeline", s.Name())
 	})
 }

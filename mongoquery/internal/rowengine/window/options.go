@@ -28,9 +28,9 @@ func readOptions(owner string, spec value.Value, options ...option) ([]value.Val
 		i := slices.IndexFunc(options, func(o option) bool { return o.name == name })
 		switch {
 		case i < 0:
-			return nil, errcode.New(40415, "BSON field '%s.%s' is an unknown field.", owner, name)
+			return nil, errcode.New(errcode.UnknownField, "BSON field '%s.%s' is an unknown field.", owner, name)
 		case !values[i].IsMissing():
-			return nil, errcode.New(40413, "BSON field '%s.%s' is a duplicate field", owner, name)
+			return nil, errcode.New(errcode.DuplicateField, "BSON field '%s.%s' is a duplicate field", owner, name)
 		case options[i].types == nil || slices.Contains(options[i].types, v.Type()):
 			values[i] = v
 		case !v.IsNullish():
@@ -39,7 +39,7 @@ func readOptions(owner string, spec value.Value, options ...option) ([]value.Val
 	}
 	for i, o := range options {
 		if o.required && values[i].IsMissing() {
-			return nil, errcode.New(40414, "BSON field '%s.%s' is missing but a required field", owner, o.name)
+			return nil, errcode.New(errcode.MissingField, "BSON field '%s.%s' is missing but a required field", owner, o.name)
 		}
 	}
 	return values, nil
