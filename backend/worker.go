@@ -70,7 +70,7 @@ func (w *Worker) Ready(ctx context.Context) error {
 	return w.Alive(ctx)
 }
 
-// Close leaves the cluster and stops the enclave. Its broker runs an unfinished part elsewhere.
+// Close leaves the cluster and stops the enclave. Its broker runs an unfinished task elsewhere.
 func (w *Worker) Close() {
 	w.stop()
 	w.serving.Wait()

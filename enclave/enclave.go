@@ -79,7 +79,7 @@ func serve(role string, platform Platform, host io.ReadWriteCloser, options brok
 			return err
 		}
 		open = func(storage link.Storage) link.Enclave {
-			return worker.New(id, page.NewCache(storage, options.Store.CacheBytes), storage.(link.Depot), options.Logger)
+			return worker.New(id, page.NewCache(storage, options.Store.CacheBytes), storage.(link.PartitionStore), options.Logger)
 		}
 	}
 	err := link.ServeEnclave(context.Background(), host, open)

@@ -1,16 +1,16 @@
-// Package cluster carries sealed orders, their answers and pages between hosts and workers, on NATS.
+// Package cluster carries sealed tasks, their answers and pages between hosts and workers, on NATS.
 //
 // An idle worker is a member of one queue group. A host claims it with a request there, which takes
-// it out of the group and gives it an inbox for one order:
+// it out of the group and gives it an inbox for one task:
 //
 //	qshield.workers  claim → the worker's inbox and its offer
-//	INBOX.order      the order and where to read its pages → the answer
+//	INBOX.task       the task and where to read its pages → the answer
 //	INBOX.alive      asked while the host waits; a worker that is no longer asked gives up
 //	INBOX.cancel     the answer is no longer wanted
 //
-// Workers pass the partitions of a join to each other directly, as parcels:
+// Workers pass the partitions of a join to each other directly, as partitions:
 //
-//	qshield.parcels.ADDRESS  → the piece with that address, from the worker that left it
+//	qshield.partitions.ADDRESS  → the piece with that address, from the worker that left it
 //
 // Nothing here is trusted, and nothing carried is readable.
 package cluster
@@ -27,13 +27,13 @@ import (
 const (
 	claimSubject = "qshield.workers"
 	claimQueue   = "idle"
-	piecePrefix  = "qshield.parcels."
+	piecePrefix  = "qshield.partitions."
 
-	orderSuffix  = ".order"
+	taskSuffix   = ".task"
 	aliveSuffix  = ".alive"
 	cancelSuffix = ".cancel"
 
-	// inboxHeader names the worker's inbox in the answer to a claim, and the host's in an order.
+	// inboxHeader names the worker's inbox in the answer to a claim, and the host's in a task.
 	inboxHeader = "Inbox"
 
 	// claimTimeout is how long a worker may take to make an offer. It is shorter than patience, so

@@ -20,8 +20,8 @@ import (
 
 const smallPayload = 4096
 
-// An echo is a worker that answers with its order, and then the page that the order starts by naming.
-// On an empty order it waits to be cancelled.
+// An echo is a worker that answers with its task, and then the page that the task starts by naming.
+// On an empty task it waits to be cancelled.
 type echo struct {
 	link.Storage
 	waiting chan struct{}

@@ -18,7 +18,7 @@ const claimTries = 64
 // A Dispatcher is a host's end of the cluster. It implements link.Workers.
 type Dispatcher struct {
 	conn *nats.Conn
-	// pages is the inbox at which this host serves pages. It goes with each order, so deployments
+	// pages is the inbox at which this host serves pages. It goes with each task, so deployments
 	// can share workers.
 	pages string
 	log   *slog.Logger
@@ -56,10 +56,10 @@ func (d *Dispatcher) Claim(ctx context.Context) (link.Claim, error) {
 }
 
 // Work implements link.Workers. It waits for as long as the worker is alive.
-func (d *Dispatcher) Work(ctx context.Context, address string, order []byte) ([]byte, error) {
-	msg, err := wrap(d.conn, address+orderSuffix, order)
+func (d *Dispatcher) Work(ctx context.Context, address string, task []byte) ([]byte, error) {
+	msg, err := wrap(d.conn, address+taskSuffix, task)
 	if err != nil {
-		return nil, d.logged(ctx, "cannot send an order to a worker", err)
+		return nil, d.logged(ctx, "cannot send a task to a worker", err)
 	}
 	msg.Header.Set(inboxHeader, d.pages)
 	waiting, stop := context.WithCancelCause(ctx)

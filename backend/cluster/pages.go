@@ -44,10 +44,10 @@ func readPages(ctx context.Context, source PageSource, request []byte) ([]byte, 
 	return slices.Concat(parts...), err
 }
 
-// hostPages is a worker's link.Storage: the pages of the host whose order it has, and its depot.
+// hostPages is a worker's link.Storage: the pages of the host whose task it has, and its partition store.
 type hostPages struct {
 	refusing
-	*depot
+	*partitionStore
 	conn  *nats.Conn
 	inbox atomic.Pointer[string]
 }

@@ -12,7 +12,7 @@ import (
 	"example.com/qshield/internal/protocol/link"
 )
 
-// A Relay is a worker's end of the cluster. It takes one order at a time, since a worker uses all
+// A Relay is a worker's end of the cluster. It takes one task at a time, since a worker uses all
 // its cores for one.
 type Relay struct {
 	conn  *nats.Conn
@@ -24,14 +24,14 @@ type Relay struct {
 
 // NewRelay joins the idle workers. If NATS can be reached, hosts find the worker once it returns.
 func NewRelay(conn *nats.Conn, log *slog.Logger) (*Relay, error) {
-	r := &Relay{conn: conn, pages: &hostPages{conn: conn, depot: &depot{conn: conn, limit: depotBytes}}, log: log}
+	r := &Relay{conn: conn, pages: &hostPages{conn: conn, partitionStore: &partitionStore{conn: conn, limit: partitionBytes}}, log: log}
 	if err := r.queue(); err != nil || !conn.IsConnected() {
 		return r, err
 	}
 	return r, conn.Flush()
 }
 
-// Storage returns what the worker's enclave reads pages from. It is a link.Depot too.
+// Storage returns what the worker's enclave reads pages from. It is a link.PartitionStore too.
 func (r *Relay) Storage() link.Storage { return r.pages }
 
 func (r *Relay) queue() (err error) {
@@ -41,7 +41,7 @@ func (r *Relay) queue() (err error) {
 	return r.idle.AutoUnsubscribe(1)
 }
 
-// Serve passes orders to whichever enclave is running, until ctx or the connection ends.
+// Serve passes tasks to whichever enclave is running, until ctx or the connection ends.
 func (r *Relay) Serve(ctx context.Context, running func(context.Context) (link.Enclave, error)) error {
 	for {
 		claim, err := r.idle.NextMsgWithContext(ctx)
@@ -64,7 +64,7 @@ func (r *Relay) Serve(ctx context.Context, running func(context.Context) (link.E
 			failure = errors.Join(failure, answer(r.conn, request, result, failure))
 		}
 		if failure != nil && ctx.Err() == nil {
-			r.log.Warn("an order was not carried out", "error", failure)
+			r.log.Warn("a task was not carried out", "error", failure)
 		}
 	}
 }
@@ -90,8 +90,8 @@ func (r *Relay) serveClaim(
 	if err := claim.RespondMsg(&nats.Msg{Header: nats.Header{inboxHeader: {address}}, Data: offer}); err != nil {
 		return nil, nil, err
 	}
-	if request, err = next(ctx, inbox, patience); err != nil || request.Subject != address+orderSuffix {
-		return nil, nil, errors.New("the claim was followed by no order; the host's log says if its enclave refused this worker")
+	if request, err = next(ctx, inbox, patience); err != nil || request.Subject != address+taskSuffix {
+		return nil, nil, errors.New("the claim was followed by no task; the host's log says if its enclave refused this worker")
 	}
 
 	ctx, stop := context.WithCancel(ctx)
@@ -100,12 +100,12 @@ func (r *Relay) serveClaim(
 		defer stop()
 		showAlive(ctx, inbox, enclave)
 	}()
-	order, err := unwrap(ctx, r.conn, request)
+	task, err := unwrap(ctx, r.conn, request)
 	if err != nil {
 		return request, nil, err
 	}
 	r.pages.inbox.Store(new(request.Header.Get(inboxHeader)))
-	result, err = enclave.Query(ctx, order, nil)
+	result, err = enclave.Query(ctx, task, nil)
 	return request, result, err
 }
 

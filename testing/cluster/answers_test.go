@@ -54,7 +54,7 @@ func TestConformanceCasesGiveTheSingleEnclaveAnswers(t *testing.T) {
 		if shared := replay(); shared != alone {
 			t.Errorf("with %d workers:\n%s\nalone:\n%s", workers, shared, alone)
 		}
-		orders := seen.count(".order _INBOX") / 2 // on the way in, and on the way out
+		orders := seen.count(".task _INBOX") / 2 // on the way in, and on the way out
 		if t.Logf("%d workers took %d orders", workers, orders); orders < 50 {
 			t.Error("too few cases reached a worker")
 		}
@@ -156,7 +156,7 @@ func TestNoMarkerCrossesNATS(t *testing.T) {
 	if err := db.RunCommand(t.Context(), bson.Raw(extjson.Doc(failing))).Err(); err == nil || !strings.Contains(err.Error(), marker) {
 		t.Fatalf("got %v, want an error that quotes a marker", err)
 	}
-	if n := seen.count(marker); n > 0 || seen.count("PUB qshield.parcels.") == 0 {
+	if n := seen.count(marker); n > 0 || seen.count("PUB qshield.partitions.") == 0 {
 		t.Errorf("the marker crossed NATS %d times, or no partition did", n)
 	}
 

@@ -38,15 +38,15 @@ func TestWorkersExchangePartitions(t *testing.T) {
 		parts   int
 		retried bool
 	}{
-		"honest relays":                 {func(*meddler, [][]byte) {}, whole, false},
-		"a parcel is dropped":           {func(_ *meddler, pieces [][]byte) { pieces[0] = nil }, fallback, false},
-		"a parcel is altered":           {func(_ *meddler, pieces [][]byte) { pieces[0][99] ^= 1 }, fallback, false},
-		"a parcel stands in for others": {repeatFirst, fallback, false},
-		"a worker is killed":            {func(m *meddler, _ [][]byte) { _ = m.process.Kill() }, whole, true},
+		"honest relays":                    {func(*meddler, [][]byte) {}, whole, false},
+		"a partition is dropped":           {func(_ *meddler, pieces [][]byte) { pieces[0] = nil }, fallback, false},
+		"a partition is altered":           {func(_ *meddler, pieces [][]byte) { pieces[0][99] ^= 1 }, fallback, false},
+		"a partition stands in for others": {repeatFirst, fallback, false},
+		"a worker is killed":               {func(m *meddler, _ [][]byte) { _ = m.process.Kill() }, whole, true},
 	} {
 		t.Run(name, func(t *testing.T) {
 			var fired atomic.Bool
-			meddlers := [3]*meddler{{parcels: func(m *meddler, pieces [][]byte) {
+			meddlers := [3]*meddler{{partitions: func(m *meddler, pieces [][]byte) {
 				fired.Store(true)
 				c.meddle(m, pieces)
 			}}, {}, {}}
@@ -64,7 +64,7 @@ func TestWorkersExchangePartitions(t *testing.T) {
 			}
 		})
 	}
-	if seen.count("PUB qshield.parcels.") == 0 {
-		t.Error("no parcel crossed NATS")
+	if seen.count("PUB qshield.partitions.") == 0 {
+		t.Error("no partition crossed NATS")
 	}
 }

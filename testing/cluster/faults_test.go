@@ -39,9 +39,9 @@ type meddler struct {
 	process *os.Process
 	conn    *nats.Conn
 	// Each of these, if set, may change what passes.
-	offer          func(offer []byte) []byte
-	answer         func(m *meddler, order, answer []byte) []byte
-	pages, parcels func(m *meddler, pages [][]byte)
+	offer             func(offer []byte) []byte
+	answer            func(m *meddler, order, answer []byte) []byte
+	pages, partitions func(m *meddler, pages [][]byte)
 
 	offers, orders atomic.Int32
 }
@@ -98,14 +98,14 @@ func (m *meddler) Pages(ctx context.Context, addresses []link.Address) ([][]byte
 	return pages, err
 }
 
-func (m *meddler) Leave(ctx context.Context, pieces []link.Page) error {
-	return m.Storage.(link.Depot).Leave(ctx, pieces)
+func (m *meddler) PutPartitions(ctx context.Context, pieces []link.Page) error {
+	return m.Storage.(link.PartitionStore).PutPartitions(ctx, pieces)
 }
 
-func (m *meddler) Collect(ctx context.Context, addresses []link.Address) ([][]byte, error) {
-	pieces, err := m.Storage.(link.Depot).Collect(ctx, addresses)
-	if err == nil && m.parcels != nil {
-		m.parcels(m, pieces)
+func (m *meddler) GetPartitions(ctx context.Context, addresses []link.Address) ([][]byte, error) {
+	pieces, err := m.Storage.(link.PartitionStore).GetPartitions(ctx, addresses)
+	if err == nil && m.partitions != nil {
+		m.partitions(m, pieces)
 	}
 	return pieces, err
 }

@@ -17,7 +17,7 @@ import (
 	"example.com/qshield/enclave/internal/notary"
 	"example.com/qshield/enclave/internal/storage/store"
 	"example.com/qshield/enclave/internal/unlock"
-	"example.com/qshield/enclave/internal/workers/crew"
+	"example.com/qshield/enclave/internal/workers/pool"
 	"example.com/qshield/internal/process/solo"
 	"example.com/qshield/internal/protocol/attest"
 	"example.com/qshield/internal/protocol/control"
@@ -73,7 +73,7 @@ type service struct {
 	engine *command.Engine
 	rules  *rulebook
 	booted *atomic.Bool
-	crew   *crew.Crew // nil without workers
+	pool   *pool.Pool // nil without workers
 }
 
 // credentials are what an enclave signs with.
@@ -141,7 +141,7 @@ func (b *Broker) start(ctx context.Context, id *identity, firstCharter []byte) (
 		return nil, control.Damaged
 	}
 	if workers, ok := b.storage.(link.Workers); ok && b.options.WorkerRows > 0 {
-		s.crew = crew.New(workers, b.platform, signer.certificate, b.options.WorkerRows, b.options.Logger)
+		s.pool = pool.New(workers, b.platform, signer.certificate, b.options.WorkerRows, b.options.Logger)
 	}
 	s.engine = command.NewEngine(st, b.options.Limits)
 	return s, nil

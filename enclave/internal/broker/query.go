@@ -121,10 +121,10 @@ func (q *query) run(ctx context.Context, schedule []link.Call) error {
 	if name, _ := q.Command.First(); q.User == charter.Owner && ownerCommands[name] != nil {
 		return q.runForOwner(ctx, ownerCommands[name], request)
 	}
-	if q.crew != nil {
-		shift := q.crew.Shift()
-		request.Workers = shift
-		defer func() { q.answer.Parts = shift.Parts() }()
+	if q.pool != nil {
+		job := q.pool.Job()
+		request.Workers = job
+		defer func() { q.answer.Parts = job.Parts() }()
 	}
 	result := q.engine.Run(ctx, request)
 	q.answer.Result, q.answer.Cursor, q.answer.Batch, q.answer.Last = result.Reply, result.Cursor, result.Batch, result.Last

@@ -20,10 +20,10 @@ type catalog struct {
 	*database.DB
 	view *store.View
 	// snapshot is nil in a transaction, whose draft is read instead.
-	snapshot *store.Snapshot
-	scratch  *store.Scratch
-	context  mongoquery.Context
-	crew     crew
+	snapshot   *store.Snapshot
+	scratch    *store.Scratch
+	context    mongoquery.Context
+	workerPool workerPool
 
 	user *policy.User
 	plan mongoquery.Plan
@@ -38,7 +38,7 @@ type catalog struct {
 
 // openCatalog returns the state that the call reads. The caller closes it.
 func (c *call) openCatalog() (*catalog, error) {
-	k := &catalog{user: c.user, plan: c.request.Plan, crew: c.crew()}
+	k := &catalog{user: c.user, plan: c.request.Plan, workerPool: c.workerPool()}
 	if c.transaction != nil {
 		draft := c.transaction.Draft
 		k.view, k.DB = &draft.View, database.Write(&draft.Tx, c.caller())
@@ -89,7 +89,7 @@ func (c *call) read(work func(*catalog) error) error {
 
 // suspend wipes the keys at the end of a request.
 func (k *catalog) suspend() {
-	k.context.Interrupt, k.crew = nil, crew{}
+	k.context.Interrupt, k.workerPool = nil, workerPool{}
 	k.Resume(database.Caller{})
 	if k.snapshot != nil {
 		k.snapshot.Suspend()
@@ -100,7 +100,7 @@ func (k *catalog) suspend() {
 func (k *catalog) resume(c *call) error {
 	caller := c.caller()
 	caller.User, k.context.Interrupt, c.result.Head = k.user, caller.Interrupt, k.view.Stamp()
-	k.crew = c.crew()
+	k.workerPool = c.workerPool()
 	k.Resume(caller)
 	if k.snapshot == nil {
 		return nil

@@ -16,8 +16,8 @@ func (c *call) queryOptions(k *catalog, ns database.Namespace, from value.Doc) (
 		Namespace: ns, Hint: from.Get("hint"), Memory: c.engine.limits.QueryMemory,
 		NoDiskUse: from.Get("allowDiskUse") == value.Bool(false),
 	}
-	if k.crew.Workers != nil {
-		o.Crew = &k.crew
+	if k.workerPool.Workers != nil {
+		o.Crew = &k.workerPool
 	}
 	if o.NoDiskUse {
 		o.Memory = min(o.Memory, memoryWithoutDisk)

@@ -9,28 +9,28 @@ import (
 	"example.com/qshield/policy"
 )
 
-// Workers run a request's large scans. They are a [mongoquery.Crew] that takes a context.
+// Workers run a request's large scans. They are a [mongoquery.WorkerPool] that takes a context.
 type Workers interface {
 	MinRows() int
 	Run(ctx context.Context, scan mongoquery.Scan) []value.Doc
 }
 
-// A crew is the Workers of whichever request reads a catalog at present.
-type crew struct {
+// A workerPool is the Workers of whichever request reads a catalog at present.
+type workerPool struct {
 	Workers
 	ctx context.Context
 }
 
-// Run implements mongoquery.Crew.
-func (c *crew) Run(scan mongoquery.Scan) []value.Doc { return c.Workers.Run(c.ctx, scan) }
+// Run implements mongoquery.WorkerPool.
+func (c *workerPool) Run(scan mongoquery.Scan) []value.Doc { return c.Workers.Run(c.ctx, scan) }
 
-// crew returns no Workers for a transaction, whose pages are not committed. Nor does it for a user
+// workerPool returns no Workers for a transaction, whose pages are not committed. Nor does it for a user
 // from whom anything is hidden, or under a named query's rights: a proof lists the parts of a scan,
 // and their number depends on all the data.
-func (c *call) crew() crew {
+func (c *call) workerPool() workerPool {
 	hides := func(g policy.Grant) bool { return g.Restricted() || g.MinGroup > 0 }
 	if c.request.Workers == nil || c.transaction != nil || c.user != c.request.User || slices.ContainsFunc(c.user.Grants, hides) {
-		return crew{}
+		return workerPool{}
 	}
-	return crew{c.request.Workers, c.ctx}
+	return workerPool{c.request.Workers, c.ctx}
 }

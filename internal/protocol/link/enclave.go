@@ -6,7 +6,7 @@ import (
 )
 
 // ServeEnclave is the enclave's end of its stream to the host. It calls open once, with the host's
-// Storage, which is usable from then on and implements [Workers] and [Depot] too, and serves the result.
+// Storage, which is usable from then on and implements [Workers] and [PartitionStore] too, and serves the result.
 // It returns when the stream or ctx ends, having cancelled the requests in progress.
 func ServeEnclave(ctx context.Context, stream io.ReadWriteCloser, open func(Storage) Enclave) error {
 	c := newConn(stream, ErrHostDown)

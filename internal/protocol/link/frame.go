@@ -28,8 +28,8 @@ const (
 	opSaveSealed
 	opClaim
 	opWork
-	opLeave
-	opCollect
+	opPutPartitions
+	opGetPartitions
 )
 
 const (

@@ -2,7 +2,7 @@
 //
 // There are three interfaces: [Host], which proxies and the owner call; [Enclave], which the host
 // calls; and [Storage], which the enclave calls back. In a cluster, a broker is also served [Workers],
-// and a worker a [Depot]. All that they carry is ciphertext, addresses and DAG shapes.
+// and a worker a [PartitionStore]. All that they carry is ciphertext, addresses and DAG shapes.
 // An error crosses as one of this package's sentinels, never as text.
 //
 // A stream carries any number of concurrent calls in both directions, as frames:

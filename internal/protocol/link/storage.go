@@ -138,8 +138,8 @@ func (s storageServer) handle(ctx context.Context, o op, payload []byte) ([]byte
 		return s.relay(ctx, o, d)
 	case opPages:
 		return answerRead(ctx, d, s.storage.Pages)
-	case opLeave, opCollect:
-		return s.depot(ctx, o, d)
+	case opPutPartitions, opGetPartitions:
+		return s.partitions(ctx, o, d)
 	case opStage:
 		attempt, pages := d.attempt(), d.pages()
 		run = func() error { return s.storage.Stage(ctx, attempt, pages) }

@@ -6,11 +6,11 @@ import "context"
 type Workers interface {
 	// Claim reserves an idle worker for a few seconds. It returns the zero Claim if none is idle.
 	Claim(ctx context.Context) (Claim, error)
-	// Work gives a claimed worker its sealed order, and returns its sealed answer.
-	Work(ctx context.Context, address string, order []byte) ([]byte, error)
+	// Work gives a claimed worker its sealed task, and returns its sealed answer.
+	Work(ctx context.Context, address string, task []byte) ([]byte, error)
 }
 
-// A Claim is a worker that waits for one order.
+// A Claim is a worker that waits for one task.
 type Claim struct {
 	// Address is where the host reaches it.
 	Address string
@@ -18,10 +18,10 @@ type Claim struct {
 	Offer []byte
 }
 
-// A worker is an [Enclave] too. Its Query takes an order in place of a token, and no schedule. Of its
-// Storage it uses only Pages and the [Depot]. These are its control messages.
+// A worker is an [Enclave] too. Its Query takes a task in place of a token, and no schedule. Of its
+// Storage it uses only Pages and the [PartitionStore]. These are its control messages.
 const (
-	// AskOffer asks for its attestation and a key for the next order.
+	// AskOffer asks for its attestation and a key for the next task.
 	AskOffer = "offer"
 	// AskAlive asks for an empty answer.
 	AskAlive = "alive"
@@ -39,8 +39,8 @@ func (s remoteStorage) Claim(ctx context.Context) (Claim, error) {
 }
 
 // Work implements Workers.
-func (s remoteStorage) Work(ctx context.Context, address string, order []byte) ([]byte, error) {
-	return s.conn.call(ctx, opWork, appendBytes(nil, []byte(address)), order)
+func (s remoteStorage) Work(ctx context.Context, address string, task []byte) ([]byte, error) {
+	return s.conn.call(ctx, opWork, appendBytes(nil, []byte(address)), task)
 }
 
 func (s storageServer) relay(ctx context.Context, o op, d *decoder) ([]byte, error) {
@@ -52,11 +52,11 @@ func (s storageServer) relay(ctx context.Context, o op, d *decoder) ([]byte, err
 		claim, err := workers.Claim(ctx)
 		return append(appendBytes(nil, []byte(claim.Address)), claim.Offer...), err
 	}
-	address, order := d.workerAddress(), d.remainder()
+	address, task := d.workerAddress(), d.remainder()
 	if err := d.finish(); err != nil {
 		return nil, err
 	}
-	return workers.Work(ctx, address, order)
+	return workers.Work(ctx, address, task)
 }
 
 func (d *decoder) workerAddress() string { return string(d.take(d.number(len(d.rest)))) }

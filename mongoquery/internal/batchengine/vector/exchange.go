@@ -11,7 +11,7 @@ import (
 	"example.com/qshield/mongoquery/value"
 )
 
-// maxPartitions bounds the parcels of an exchange, which are one for each span and partition.
+// maxPartitions bounds the partitions into which each span of an exchange is split.
 const maxPartitions = 32
 
 // An exchange joins two sides that are both too large for one process. It takes three scans:
@@ -21,20 +21,20 @@ const maxPartitions = 32
 //  3. for each partition, a part matches the two, and leaves for each span the rows that have its keys.
 //
 // A span of the input then probes just those rows. Its own rows never move, so they keep their order,
-// and the stages after the join run on it as they would after a small table. Only receipts come here.
+// and the stages after the join run on it as they would after a small table. Only handles come here.
 type exchange struct {
 	*join
 	source flow // of the foreign documents
-	// shares holds, for each span of the input, the receipts of its foreign rows.
+	// shares holds, for each span of the input, the handles of its foreign rows.
 	shares []value.Value
 	failed bool
 }
 
 // largeRows is the size from which a side of a join is not brought here.
-func (r *run) largeRows() int { return 4 * r.crew.MinRows() }
+func (r *run) largeRows() int { return 4 * r.pool.MinRows() }
 
-// share builds and attaches a join with a crew, which scans the foreign side. A small table goes with
-// the input's scan, and a large one is exchanged. If the crew can do neither, the input's rows come here.
+// share builds and attaches a join with a worker pool, which scans the foreign side. A small table goes with
+// the input's scan, and a large one is exchanged. If the pool can do neither, the input's rows come here.
 func (j *join) share(r *run, in, foreign flow, after *frame.Needs) (flow, error) {
 	j.foreignNeeds = j.foreignNeeds.Clone().Merge(j.On.foreign.needs) // whoever gets the table lists its keys again
 	exchangeable, err := j.isExchangeable(r, in, foreign)
@@ -56,7 +56,7 @@ func (j *join) share(r *run, in, foreign flow, after *frame.Needs) (flow, error)
 	return j.attach(in, after), err
 }
 
-// isExchangeable reports whether both sides are for the crew. It lists their leaves, so it starts with
+// isExchangeable reports whether both sides are for the pool. It lists their leaves, so it starts with
 // what is cheaper and more often says no.
 func (j *join) isExchangeable(r *run, in, foreign flow) (bool, error) {
 	if j.On.foreignPath == nil { // without a key, every span would need every row
@@ -86,7 +86,7 @@ func (j *join) fetchSmall(r *run, foreign flow, bytes int) (*frame.Table, error)
 	return t, err
 }
 
-// buildHere builds the join in this process, from the rows that the crew has fetched or can fetch.
+// buildHere builds the join in this process, from the rows that the pool has fetched or can fetch.
 func (j *join) buildHere(r *run, foreign flow, fetched *frame.Table) (err error) {
 	if fetched == nil {
 		if fetched, err = r.fetch(foreign, 0, j.foreignNeeds, anyRows); err != nil {
@@ -100,7 +100,7 @@ func (j *join) buildHere(r *run, foreign flow, fetched *frame.Table) (err error)
 	return j.build(r, foreign)
 }
 
-// attachExchange does no work yet: the crew exchanges when the flow is scattered, and the join is
+// attachExchange does no work yet: the pool exchanges when the flow is scattered, and the join is
 // built here only if the flow is read here.
 func (j *join) attachExchange(r *run, in, foreign flow, after *frame.Needs) flow {
 	out := j.probing(in)
@@ -117,10 +117,10 @@ func (e *exchange) ready(r *run, input Scan, route []turn) (ok bool, err error) 
 	return !e.failed, err
 }
 
-// deal returns nil if the crew did not finish.
+// deal returns nil if the pool did not finish.
 func (e *exchange) deal(r *run, input Scan, route []turn) ([]value.Value, error) {
-	partitions := min(max(e.source.inputRows()/r.crew.MinRows(), 2), maxPartitions)
-	// The sizes of parcels are public, so which keys share a partition must not be.
+	partitions := min(max(e.source.inputRows()/r.pool.MinRows(), 2), maxPartitions)
+	// The sizes of partitions are public, so which keys share a partition must not be.
 	secret := make([]byte, aes.BlockSize)
 	rand.Read(secret)
 	task := func(job exchangeJob) []value.Field {
@@ -149,12 +149,12 @@ func (e *exchange) deal(r *run, input Scan, route []turn) ([]value.Value, error)
 	return transpose(matches), nil
 }
 
-// transpose turns the receipts that each part has left, one for each reader, into an array for each reader.
+// transpose turns the handles that each part has left, one for each reader, into an array for each reader.
 func transpose(results []value.Doc) []value.Value {
-	lists := make([]value.ArrayBuilder, results[0].Get("receipts").Array().Len())
+	lists := make([]value.ArrayBuilder, results[0].Get("handles").Array().Len())
 	for _, result := range results {
-		for i, receipt := range result.Get("receipts").Array().All() {
-			lists[i].Add(receipt)
+		for i, handle := range result.Get("handles").Array().All() {
+			lists[i].Add(handle)
 		}
 	}
 	return mapEach(lists, func(list value.ArrayBuilder) value.Value { return list.Array().Value() })

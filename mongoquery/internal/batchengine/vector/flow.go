@@ -71,7 +71,7 @@ type reader struct {
 	offset  int
 	done    bool
 	passed  int  // leaves
-	offered bool // the crew has had its chance
+	offered bool // the pool has had its chance
 }
 
 // read returns up to n more parts, and none at the end.

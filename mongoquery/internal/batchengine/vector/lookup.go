@@ -65,7 +65,7 @@ func (l *Lookup) open(r *run, in flow, after *frame.Needs) (flow, error) {
 		return flow{}, err
 	}
 	rival := l.From.Rows()
-	if r.crew != nil && in.isRouted() {
+	if r.pool != nil && in.isRouted() {
 		rival = min(rival, r.largeRows())
 	}
 	input, err := r.smaller(in, rival, l.needs(after))
@@ -97,7 +97,7 @@ func (l *Lookup) open(r *run, in flow, after *frame.Needs) (flow, error) {
 	if wanted != nil {
 		foreign = j.keepWanted(foreign, wanted)
 	}
-	if r.crew != nil {
+	if r.pool != nil {
 		return j.share(r, in, foreign, after)
 	}
 	if err := j.build(r, foreign); err != nil {

@@ -19,7 +19,7 @@ func (field countStage) exportFold(r *run, in flow) (value.Doc, error) {
 	return value.NewDoc(value.F("count", value.Int64(n))), err
 }
 
-// total counts on the crew, or else here.
+// total counts on the pool, or else here.
 func (field countStage) total(r *run, in flow) (n int64, err error) {
 	results, err := r.scatterFold(in, field)
 	if results == nil && err == nil {
@@ -45,7 +45,7 @@ func (g *groupStage) exportFold(r *run, in flow) (value.Doc, error) {
 	return value.NewDoc(value.F("keys", exportEach(t.keys()...)), value.F("fields", value.NewArray(fields...).Value())), nil
 }
 
-// total groups on the crew, or else here.
+// total groups on the pool, or else here.
 func (g *groupStage) total(r *run, in flow) (*groups, error) {
 	if g.isIndivisible(r.env.Context) {
 		return g.fold(r, in)

@@ -14,12 +14,12 @@ import (
 	"example.com/qshield/mongoquery/value"
 )
 
-// A Depot keeps the parcels that one part of a query leaves for others.
-type Depot interface {
-	// Leave returns a receipt for each parcel.
-	Leave(parcels [][]byte) (receipts [][]byte, err error)
-	// Collect returns exactly the parcels that the receipts were given for, in whichever process.
-	Collect(receipts [][]byte) (parcels [][]byte, err error)
+// A PartitionStore keeps the partitions that one part of a query leaves for others.
+type PartitionStore interface {
+	// Leave returns a handle for each partition.
+	Leave(partitions [][]byte) (handles [][]byte, err error)
+	// Collect returns exactly the partitions that the handles were given for, in whichever process.
+	Collect(handles [][]byte) (partitions [][]byte, err error)
 }
 
 // An exchangeJob is what the parts of one scan of an [exchange] do.
@@ -31,7 +31,7 @@ const (
 	matchesKeys
 )
 
-// exchangePart does a job, and returns the receipts of its parcels.
+// exchangePart does a job, and returns the handles of its partitions.
 func (r *run) exchangePart(in flow, l *Lookup, part Part) (value.Doc, error) {
 	j, err := newJoin(r, l, &frame.Needs{})
 	if err != nil {
@@ -42,21 +42,21 @@ func (r *run) exchangePart(in flow, l *Lookup, part Part) (value.Doc, error) {
 	if err != nil {
 		return nil, err
 	}
-	var parcels [][]byte
+	var partitions [][]byte
 	switch exchangeJob(part.Task.Get("exchange").Int32()) {
 	case splitsRows:
-		parcels, err = j.splitRows(r, in, split)
+		partitions, err = j.splitRows(r, in, split)
 	case splitsKeys:
-		parcels, err = j.splitKeys(r, in, split)
+		partitions, err = j.splitKeys(r, in, split)
 	case matchesKeys:
-		parcels, err = j.matchKeys(r, part)
+		partitions, err = j.matchKeys(r, part)
 	}
 	if err != nil {
 		return nil, err
 	}
-	receipts, err := part.Depot.Leave(parcels)
-	list := mapEach(receipts, func(receipt []byte) value.Value { return value.Binary(0, receipt) })
-	return value.NewDoc(value.F("receipts", value.NewArray(list...).Value())), err
+	handles, err := part.Depot.Leave(partitions)
+	list := mapEach(handles, func(handle []byte) value.Value { return value.Binary(0, handle) })
+	return value.NewDoc(value.F("handles", value.NewArray(list...).Value())), err
 }
 
 // A splitter gives equal values the same partition, in every process that has its secret.
@@ -107,11 +107,11 @@ func (j *join) splitRows(r *run, foreign flow, split *splitter) ([][]byte, error
 	for i := range all.places {
 		all.places[i] = int64(i)
 	}
-	parcels := make([][]byte, len(lists))
+	partitions := make([][]byte, len(lists))
 	for p := 0; p < len(lists) && err == nil; p++ {
-		parcels[p], err = all.pack(r, slices.Compact(lists[p]), j.foreignNeeds)
+		partitions[p], err = all.pack(r, slices.Compact(lists[p]), j.foreignNeeds)
 	}
-	return parcels, err
+	return partitions, err
 }
 
 // splitKeys puts each distinct key of the input into its partition.
@@ -139,17 +139,17 @@ func (j *join) matchKeys(r *run, part Part) ([][]byte, error) {
 	if err := j.build(r, flow{table: rows.table}); err != nil {
 		return nil, err
 	}
-	parcels, err := collect(part.Depot, part.Input.Get("keys"))
-	for i := 0; i < len(parcels) && err == nil; i++ {
-		numbers := j.numbering.Find(series.Import(value.Doc(parcels[i]).Get("keys")), nil)
-		parcels[i], err = rows.pack(r, j.appendRows(nil, numbers), j.foreignNeeds)
+	partitions, err := collect(part.Depot, part.Input.Get("keys"))
+	for i := 0; i < len(partitions) && err == nil; i++ {
+		numbers := j.numbering.Find(series.Import(value.Doc(partitions[i]).Get("keys")), nil)
+		partitions[i], err = rows.pack(r, j.appendRows(nil, numbers), j.foreignNeeds)
 	}
-	return parcels, err
+	return partitions, err
 }
 
 // collectShare returns the foreign rows that the partitions have for one span, once each and in order.
-func (r *run) collectShare(depot Depot, receipts value.Value) (*frame.Table, error) {
-	rows, err := r.collectRows(depot, receipts, false)
+func (r *run) collectShare(store PartitionStore, handles value.Value) (*frame.Table, error) {
+	rows, err := r.collectRows(store, handles, false)
 	if err != nil {
 		return nil, err
 	}
@@ -164,7 +164,7 @@ type placedRows struct {
 	places []int64
 }
 
-// pack returns a parcel of some rows.
+// pack returns a partition of some rows.
 func (p placedRows) pack(r *run, rows []int32, needs *frame.Needs) ([]byte, error) {
 	if len(rows) == 0 {
 		return value.NewDoc(), nil
@@ -179,23 +179,23 @@ func (p placedRows) pack(r *run, rows []int32, needs *frame.Needs) ([]byte, erro
 	}
 	r.release(t.Size)
 	places := &series.Series{Ints: series.Gather(make([]int64, len(rows)), p.places, rows)}
-	parcel := value.NewDoc(value.F("table", table), value.F("places", places.Export()))
-	return parcel, r.charge(len(parcel))
+	partition := value.NewDoc(value.F("table", table), value.F("places", places.Export()))
+	return partition, r.charge(len(partition))
 }
 
-// collectRows joins parcels of rows. Those that come from consecutive spans each count from zero.
-func (r *run) collectRows(depot Depot, receipts value.Value, fromSpans bool) (all placedRows, err error) {
-	parcels, err := collect(depot, receipts)
+// collectRows joins partitions of rows. Those that come from consecutive spans each count from zero.
+func (r *run) collectRows(store PartitionStore, handles value.Value, fromSpans bool) (all placedRows, err error) {
+	partitions, err := collect(store, handles)
 	if err != nil {
 		return all, err
 	}
 	var tables []*frame.Table
-	for span, parcel := range parcels {
-		if !value.Doc(parcel).Has("table") {
+	for span, partition := range partitions {
+		if !value.Doc(partition).Has("table") {
 			continue
 		}
-		tables = append(tables, frame.ImportTable(value.Doc(parcel).Get("table")))
-		for _, place := range series.Import(value.Doc(parcel).Get("places")).Ints {
+		tables = append(tables, frame.ImportTable(value.Doc(partition).Get("table")))
+		for _, place := range series.Import(value.Doc(partition).Get("places")).Ints {
 			if fromSpans {
 				place += int64(span) << 32
 			}
@@ -208,9 +208,9 @@ func (r *run) collectRows(depot Depot, receipts value.Value, fromSpans bool) (al
 	return all, r.charge(all.table.Size)
 }
 
-func collect(depot Depot, receipts value.Value) ([][]byte, error) {
-	return depot.Collect(mapEach(receipts.Array().Values(), func(v value.Value) []byte {
-		_, receipt := v.Binary()
-		return receipt
+func collect(store PartitionStore, handles value.Value) ([][]byte, error) {
+	return store.Collect(mapEach(handles.Array().Values(), func(v value.Value) []byte {
+		_, handle := v.Binary()
+		return handle
 	}))
 }

@@ -59,7 +59,7 @@ func (r *run) placeOf(s Stage) value.Value {
 	return value.Int32(int32(slices.Index(flatten(r.stages), s)))
 }
 
-// exportShares returns each span's receipts at the places of their turns, or nil if there is no exchange.
+// exportShares returns each span's handles at the places of their turns, or nil if there is no exchange.
 func exportShares(route []turn) (inputs []value.Doc) {
 	first := slices.IndexFunc(route, func(t turn) bool { return t.exchange != nil })
 	for span := 0; first >= 0 && span < len(route[first].exchange.shares); span++ {

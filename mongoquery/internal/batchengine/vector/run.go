@@ -18,8 +18,8 @@ type run struct {
 	budget  int
 	used    atomic.Int64
 	workers []*worker
-	// crew is nil unless other processes share the scans. They know the query by its stages.
-	crew   Crew
+	// pool is nil unless other processes share the scans. They know the query by its stages.
+	pool   Pool
 	stages []Stage
 }
 

@@ -9,8 +9,8 @@ import (
 	"example.com/qshield/mongoquery/value"
 )
 
-// A Crew runs scans in other processes.
-type Crew interface {
+// A Pool runs scans in other processes.
+type Pool interface {
 	// MinRows is the size of the smallest scan that is worth sending.
 	MinRows() int
 	// Run cuts the leaves into spans, and returns in their order what [Work] gave for each. It returns
@@ -34,7 +34,7 @@ const (
 	anyRows   = math.MaxInt
 )
 
-// scatter has the crew take a flow's turns on its leaves, after the first few, and then do what end
+// scatter has the pool take a flow's turns on its leaves, after the first few, and then do what end
 // says. It returns nil if that is not possible or not worth it.
 func (r *run) scatter(in flow, skipped int, end ...value.Field) ([]value.Doc, error) {
 	scan, err := r.survey(in, skipped)
@@ -55,13 +55,13 @@ func (r *run) scatter(in flow, skipped int, end ...value.Field) ([]value.Doc, er
 	return r.send(*scan, in.route, end...)
 }
 
-// survey returns the leaves that a flow reads after the first few, or nil if they are not for the crew.
+// survey returns the leaves that a flow reads after the first few, or nil if they are not for the pool.
 func (r *run) survey(in flow, skipped int) (*Scan, error) {
-	if r.crew == nil || !in.isRouted() || sharedBytes(in.route) > maxShared {
+	if r.pool == nil || !in.isRouted() || sharedBytes(in.route) > maxShared {
 		return nil, nil
 	}
 	rows := in.collection.Rows()
-	if rows < r.crew.MinRows() {
+	if rows < r.pool.MinRows() {
 		return nil, nil
 	}
 	var leaves []column.Leaf
@@ -78,13 +78,13 @@ func (r *run) survey(in flow, skipped int) (*Scan, error) {
 			leaves = append(leaves, leaf)
 		}
 	}
-	if rows = rows * len(leaves) / max(count, 1); rows < r.crew.MinRows() {
+	if rows = rows * len(leaves) / max(count, 1); rows < r.pool.MinRows() {
 		return nil, nil
 	}
 	return &Scan{Leaves: leaves, Rows: rows}, nil
 }
 
-// send gives the crew a scan along a route whose exchanges have run.
+// send gives the pool a scan along a route whose exchanges have run.
 func (r *run) send(scan Scan, route []turn, end ...value.Field) ([]value.Doc, error) {
 	turns, err := r.exportRoute(route)
 	if err != nil {
@@ -95,7 +95,7 @@ func (r *run) send(scan Scan, route []turn, end ...value.Field) ([]value.Doc, er
 	}
 	scan.Task = value.NewDoc(append(end, value.F("route", turns), value.F("memory", value.Int64(int64(r.budget))))...)
 	scan.MaxBytes = (r.budget - int(r.used.Load())) / 4
-	return r.crew.Run(scan), nil
+	return r.pool.Run(scan), nil
 }
 
 func sharedBytes(route []turn) (bytes int) {
@@ -112,16 +112,16 @@ func sharedBytes(route []turn) (bytes int) {
 
 // scatterFold is scatter for a stage that reduces each span to a state.
 func (r *run) scatterFold(in flow, s Stage) ([]value.Doc, error) {
-	if r.crew == nil {
+	if r.pool == nil {
 		return nil, nil
 	}
 	return r.scatter(in, 0, value.F("fold", r.placeOf(s)))
 }
 
-// fetch has the crew copy what is needed of a flow into a table. It returns nil if the crew did not,
+// fetch has the pool copy what is needed of a flow into a table. It returns nil if the pool did not,
 // and errEnough if there are more than maxRows.
 func (r *run) fetch(in flow, skipped int, needs *frame.Needs, maxRows int) (*frame.Table, error) {
-	if r.crew == nil || len(in.route) == 0 && needs.Whole() { // all that is stored would come back
+	if r.pool == nil || len(in.route) == 0 && needs.Whole() { // all that is stored would come back
 		return nil, nil
 	}
 	results, err := r.scatter(in, skipped, value.F("needs", needs.Export()), value.F("maxRows", value.Int64(int64(maxRows))))
@@ -148,7 +148,7 @@ func (r *run) fetch(in flow, skipped int, needs *frame.Needs, maxRows int) (*fra
 	return t, errors.Join(err, r.charge(size))
 }
 
-// pull returns a flow of the same rows, of which the crew has done the steps if it could.
+// pull returns a flow of the same rows, of which the pool has done the steps if it could.
 func (r *run) pull(in flow, needs *frame.Needs) (flow, error) {
 	t, err := r.fetch(in, 0, needs, anyRows)
 	if t == nil {
@@ -157,9 +157,9 @@ func (r *run) pull(in flow, needs *frame.Needs) (flow, error) {
 	return flow{table: t}, err
 }
 
-// pull has the crew find the leaders of each span, or else all the rows to sort.
+// pull has the pool find the leaders of each span, or else all the rows to sort.
 func (s *sortStage) pull(r *run, in flow, after *frame.Needs) (flow, error) {
-	if r.crew == nil {
+	if r.pool == nil {
 		return in, nil
 	}
 	sent, needs := in, s.needs(after)
@@ -174,10 +174,10 @@ func (s *sortStage) pull(r *run, in flow, after *frame.Needs) (flow, error) {
 }
 
 // hasten serves a reader that may stop early. Once its waves have grown wide, rows are scarce, so
-// the crew gets one chance to read all the remaining leaves. The reader then goes on in a table.
+// the pool gets one chance to read all the remaining leaves. The reader then goes on in a table.
 func (r *run) hasten(rd *reader, wave int, needs *frame.Needs) (hastened bool, err error) {
 	const wide = 32
-	if r.crew == nil || rd.offered || len(rd.steps) == 0 || wave < min(wide, r.crew.MinRows()/frameRows) {
+	if r.pool == nil || rd.offered || len(rd.steps) == 0 || wave < min(wide, r.pool.MinRows()/frameRows) {
 		return false, nil
 	}
 	rd.offered = true

@@ -23,7 +23,7 @@ type Stream struct {
 
 // Open returns the results of a query. It does no work yet.
 func Open(q Query) *Stream {
-	return &Stream{query: q, run: run{env: q.Env, budget: q.Memory, crew: q.Crew, stages: q.Stages}, needs: needFields(q.Fields)}
+	return &Stream{query: q, run: run{env: q.Env, budget: q.Memory, pool: q.Pool, stages: q.Stages}, needs: needFields(q.Fields)}
 }
 
 // Held returns about how many bytes the Stream holds.

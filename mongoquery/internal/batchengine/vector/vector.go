@@ -10,7 +10,7 @@
 // of [Stream.Next], and between calls a Stream holds results and copies of the fields that it still
 // needs, but no leaf.
 //
-// With a [Crew], other processes run the steps of a large scan, each on a span of its leaves, and
+// With a [Pool], other processes run the steps of a large scan, each on a span of its leaves, and
 // send back rows or partial groups. For a large join they exchange partitions among themselves.
 // Whatever they cannot do is done here, as if there were none.
 package vector
@@ -70,8 +70,8 @@ type Query struct {
 	Memory int
 	// Atomic asks that ErrDeclined come before the first result or not at all.
 	Atomic bool
-	// Crew, if not nil, takes the large scans. The stages then read no variable of Env, and no chance.
-	Crew Crew
+	// Pool, if not nil, takes the large scans. The stages then read no variable of Env, and no chance.
+	Pool Pool
 }
 
 // needsBefore returns what the stages read of their input.

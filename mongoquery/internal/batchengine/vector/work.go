@@ -12,7 +12,7 @@ type Part struct {
 	Input value.Doc
 	// MaxBytes bounds the result.
 	MaxBytes int
-	Depot    Depot
+	Depot    PartitionStore
 }
 
 // Work does a Part on the Query's collection. The stages are those of the sender's Query.

@@ -35,7 +35,7 @@ func (r *run) planBatches(source Source, stages []stage.Stage, request Request) 
 		return nil, nil
 	}
 	rows, exact := source.Count()
-	if rows < minBatchRows && !r.isForCrew(rows) && !has[*stage.Lookup](stages) {
+	if rows < minBatchRows && !r.isForPool(rows) && !has[*stage.Lookup](stages) {
 		return nil, nil
 	}
 	filtered := r.delegate(&request, stages)

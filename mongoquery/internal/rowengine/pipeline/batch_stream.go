@@ -58,7 +58,7 @@ func (b *batches) repeatsOrder() bool {
 func (b *batches) start() error {
 	query := vector.Query{
 		Stages: b.plan.stages, Env: b.env.Clone(), Fields: optimize.Fields(b.plan.rest),
-		Atomic: !b.repeatsOrder(), Crew: b.crewFor(b.plan),
+		Atomic: !b.repeatsOrder(), Pool: b.poolFor(b.plan),
 		Memory: int(b.budget.Limit() / 4 * 3), // the rest is for the operators that follow
 	}
 	if b.plan.indexed == nil {

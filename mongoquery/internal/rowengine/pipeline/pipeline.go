@@ -36,7 +36,7 @@ type Options struct {
 	// NoBatches keeps the query on the general operators.
 	NoBatches bool
 	// Crew, if not nil, takes the large scans.
-	Crew vector.Crew
+	Crew vector.Pool
 }
 
 // A Pipeline is a parsed query. It serves one goroutine and one Catalog.
@@ -48,7 +48,7 @@ type Pipeline struct {
 	// projection is a find's, as it was written.
 	projection value.Doc
 	prepared   bool
-	// origin is kept for a Crew.
+	// origin is kept for a Pool.
 	origin *origin
 	// budget is that of the latest run.
 	budget *spill.Budget

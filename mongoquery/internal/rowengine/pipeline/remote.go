@@ -95,28 +95,28 @@ func appendStages(all, stages []stage.Stage) []stage.Stage {
 	return all
 }
 
-// isForCrew reports whether a collection is large enough for workers, if there are any.
-func (r *run) isForCrew(rows int64) bool {
+// isForPool reports whether a collection is large enough for workers, if there are any.
+func (r *run) isForPool(rows int64) bool {
 	return r.options.Crew != nil && rows >= int64(r.options.Crew.MinRows())
 }
 
-// crewFor returns nil if there are no workers, or if the plan reads what they do not have: chance,
+// poolFor returns nil if there are no workers, or if the plan reads what they do not have: chance,
 // or the variables of a join around it.
-func (r *run) crewFor(plan *batchPlan) vector.Crew {
+func (r *run) poolFor(plan *batchPlan) vector.Pool {
 	if r.options.Crew == nil || !optimize.IsRepeatable(plan.taken) {
 		return nil
 	}
-	return &planCrew{r.options.Crew, r.pipeline, plan}
+	return &planPool{r.options.Crew, r.pipeline, plan}
 }
 
-// A planCrew adds to each task where its stages come from.
-type planCrew struct {
-	vector.Crew
+// A planPool adds to each task where its stages come from.
+type planPool struct {
+	vector.Pool
 	pipeline *Pipeline
 	plan     *batchPlan
 }
 
-func (c *planCrew) Run(scan vector.Scan) []value.Doc {
+func (c *planPool) Run(scan vector.Scan) []value.Doc {
 	all := appendStages(nil, c.pipeline.main.Stages)
 	var places value.ArrayBuilder
 	for _, s := range slices.Concat(c.plan.taken, c.plan.rest) {
@@ -128,11 +128,11 @@ func (c *planCrew) Run(scan vector.Scan) []value.Doc {
 	}
 	scan.Task = value.NewDoc(
 		value.F("query", c.pipeline.export().Value()), value.F("stages", places.Array().Value()), value.F("scan", scan.Task.Value()))
-	return c.Crew.Run(scan)
+	return c.Pool.Run(scan)
 }
 
 // RunPart returns a part's result on a span of leaves. After any error, the sender of the task must
-// run the scan itself. The task must be what a Crew was given: another may cause a panic.
+// run the scan itself. The task must be what a Pool was given: another may cause a panic.
 func RunPart(part vector.Part, leaves []column.Leaf, interrupt func() error) (value.Doc, error) {
 	text := part.Task.Get("query").Doc()
 	p, err := importPipeline(text, interrupt)

@@ -18,19 +18,19 @@ import (
 	"example.com/qshield/mongoquery/value"
 )
 
-// A nearCrew runs parts in this process. They get only the bytes of a task, their leaves and their parcels.
-type nearCrew struct {
+// A nearPool runs parts in this process. They get only the bytes of a task, their leaves and their partitions.
+type nearPool struct {
 	workers, minRows int
 	// failAt, unless it is zero, is the one scan that fails, counted from one.
 	failAt, asked int
 	// scans counts those that it completed, and sent the bytes of their results.
 	scans, sent int
-	parcels     [][]byte
+	partitions  [][]byte
 }
 
-func (c *nearCrew) MinRows() int { return max(c.minRows, 1) }
+func (c *nearPool) MinRows() int { return max(c.minRows, 1) }
 
-func (c *nearCrew) Run(scan vector.Scan) []value.Doc {
+func (c *nearPool) Run(scan vector.Scan) []value.Doc {
 	if c.asked++; c.asked == c.failAt {
 		return nil
 	}
@@ -52,18 +52,18 @@ func (c *nearCrew) Run(scan vector.Scan) []value.Doc {
 	return results
 }
 
-func (c *nearCrew) Leave(parcels [][]byte) (receipts [][]byte, _ error) {
-	for _, parcel := range parcels {
-		receipts, c.parcels = append(receipts, binary.BigEndian.AppendUint32(nil, uint32(len(c.parcels)))), append(c.parcels, bytes.Clone(parcel))
+func (c *nearPool) Leave(partitions [][]byte) (handles [][]byte, _ error) {
+	for _, partition := range partitions {
+		handles, c.partitions = append(handles, binary.BigEndian.AppendUint32(nil, uint32(len(c.partitions)))), append(c.partitions, bytes.Clone(partition))
 	}
-	return receipts, nil
+	return handles, nil
 }
 
-func (c *nearCrew) Collect(receipts [][]byte) (parcels [][]byte, _ error) {
-	for _, receipt := range receipts {
-		parcels = append(parcels, bytes.Clone(c.parcels[binary.BigEndian.Uint32(receipt)]))
+func (c *nearPool) Collect(handles [][]byte) (partitions [][]byte, _ error) {
+	for _, handle := range handles {
+		partitions = append(partitions, bytes.Clone(c.partitions[binary.BigEndian.Uint32(handle)]))
 	}
-	return parcels, nil
+	return partitions, nil
 }
 
 // outcome is a query's results as text, or its error's code.
@@ -78,16 +78,16 @@ func outcome(docs []value.Doc, err error) string {
 	return string(text)
 }
 
-func (c columnar) compareWithCrew(t *testing.T, pipeline string, o Options, crew *nearCrew) {
+func (c columnar) compareWithPool(t *testing.T, pipeline string, o Options, pool *nearPool) {
 	t.Helper()
 	want := outcome(c.aggregate(t, pipeline, o))
-	o.Crew = crew
+	o.Crew = pool
 	if got := outcome(c.aggregate(t, pipeline, o)); got != want {
-		t.Fatalf("%s\nwith %d workers:\n%.2000s\nalone:\n%.2000s", pipeline, crew.workers, got, want)
+		t.Fatalf("%s\nwith %d workers:\n%.2000s\nalone:\n%.2000s", pipeline, pool.workers, got, want)
 	}
 }
 
-func TestCrewAgreesOnRandomPipelines(t *testing.T) {
+func TestPoolAgreesOnRandomPipelines(t *testing.T) {
 	const pipelinesEach = 30
 	shared, exchanged := 0, 0
 	for seed := range *batchSeeds {
@@ -97,17 +97,17 @@ func TestCrewAgreesOnRandomPipelines(t *testing.T) {
 		db.add("main", slices.Concat(docs[:130], sample.Docs(r, sample.Pick(r, 0, 30))), fit)
 		db.add("other", sample.Pick(r, docs[170:], sample.Docs(r, 25), docs), fit)
 		for range pipelinesEach {
-			crew := &nearCrew{workers: sample.Pick(r, 1, 2, 4, 100), minRows: sample.Pick(r, 1, 5, 5, 50), failAt: sample.Pick(r, 0, 0, 0, 1+r.IntN(5))}
-			db.compareWithCrew(t, sample.Pipeline(r, "other"), Options{}, crew)
-			shared, exchanged = shared+min(crew.scans, 1), exchanged+min(len(crew.parcels), 1)
+			pool := &nearPool{workers: sample.Pick(r, 1, 2, 4, 100), minRows: sample.Pick(r, 1, 5, 5, 50), failAt: sample.Pick(r, 0, 0, 0, 1+r.IntN(5))}
+			db.compareWithPool(t, sample.Pipeline(r, "other"), Options{}, pool)
+			shared, exchanged = shared+min(pool.scans, 1), exchanged+min(len(pool.partitions), 1)
 		}
 	}
 	if all := int(*batchSeeds) * pipelinesEach; shared < all/2 || exchanged < all/50 {
-		t.Errorf("of %d pipelines, only %d used the crew and %d an exchange", all, shared, exchanged)
+		t.Errorf("of %d pipelines, only %d used the pool and %d an exchange", all, shared, exchanged)
 	}
 }
 
-func TestWhatTheCrewIsGiven(t *testing.T) {
+func TestWhatThePoolIsGiven(t *testing.T) {
 	db := salesDatabase(9000)
 	db.views["late"] = &View{On: "other", Pipeline: extjson.Value(`[{"$match":{"route":"air"}}]`).Array()}
 	const join = `{"$lookup":{"from":"other","localField":"order","foreignField":"_id","as":"o"}},{"$unwind":"$o"}`
@@ -136,10 +136,10 @@ func TestWhatTheCrewIsGiven(t *testing.T) {
 		{name: "too many rows to send", pipeline: `{"$match":{"quantity":{"$gt":0}}}`, memory: 4 << 20},
 	} {
 		t.Run(c.name, func(t *testing.T) {
-			crew := &nearCrew{workers: 4, minRows: c.minRows}
-			db.compareWithCrew(t, "["+c.pipeline+"]", Options{Memory: int64(c.memory)}, crew)
-			if crew.scans != c.scans || crew.sent > c.maxSent {
-				t.Errorf("%d scans sent %d bytes, want %d scans and at most %d", crew.scans, crew.sent, c.scans, c.maxSent)
+			pool := &nearPool{workers: 4, minRows: c.minRows}
+			db.compareWithPool(t, "["+c.pipeline+"]", Options{Memory: int64(c.memory)}, pool)
+			if pool.scans != c.scans || pool.sent > c.maxSent {
+				t.Errorf("%d scans sent %d bytes, want %d scans and at most %d", pool.scans, pool.sent, c.scans, c.maxSent)
 			}
 		})
 	}
@@ -155,13 +155,13 @@ func TestAJoinOfFewLargeDocuments(t *testing.T) {
 	db.add("other", large, column.Fit)
 	for minRows, scans := range map[int]int{
 		4000: 5, // it fetches the table, finds it too large to share, and exchanges it
-		4500: 1, // the foreign side is too few for the crew, so the input comes to its table
+		4500: 1, // the foreign side is too few for the pool, so the input comes to its table
 	} {
-		crew := &nearCrew{workers: 2, minRows: minRows}
-		db.compareWithCrew(t, `[{"$lookup":{"from":"other","localField":"_id","foreignField":"_id","as":"o"}},{"$unwind":"$o"},
-			{"$group":{"_id":"$route","n":{"$sum":{"$strLenBytes":"$o.text"}}}}]`, Options{Memory: 512 << 20}, crew)
-		if crew.scans != scans {
-			t.Errorf("from %d rows on, the crew ran %d scans, want %d", minRows, crew.scans, scans)
+		pool := &nearPool{workers: 2, minRows: minRows}
+		db.compareWithPool(t, `[{"$lookup":{"from":"other","localField":"_id","foreignField":"_id","as":"o"}},{"$unwind":"$o"},
+			{"$group":{"_id":"$route","n":{"$sum":{"$strLenBytes":"$o.text"}}}}]`, Options{Memory: 512 << 20}, pool)
+		if pool.scans != scans {
+			t.Errorf("from %d rows on, the pool ran %d scans, want %d", minRows, pool.scans, scans)
 		}
 	}
 }
@@ -178,34 +178,34 @@ func TestAnExchangeKeepsOrderAndMatchesAcrossTypes(t *testing.T) {
 	}
 	for _, on := range []string{`"localField":"k","foreignField":"k"`, `"let":{"k":"$k"},"pipeline":[{"$match":{"$expr":{"$eq":["$k","$$k"]}}},{"$limit":12}]`} {
 		for failAt := range 5 {
-			crew := &nearCrew{workers: 3, minRows: 10, failAt: failAt}
-			db.compareWithCrew(t, `[{"$lookup":{"from":"other",`+on+`,"as":"o"}},{"$group":{"_id":null,"all":{"$push":"$o._id"}}}]`, Options{}, crew)
-			if failAt == 0 && (crew.scans != 4 || len(crew.parcels) == 0) {
-				t.Errorf("%s: %d scans left %d parcels", on, crew.scans, len(crew.parcels))
+			pool := &nearPool{workers: 3, minRows: 10, failAt: failAt}
+			db.compareWithPool(t, `[{"$lookup":{"from":"other",`+on+`,"as":"o"}},{"$group":{"_id":null,"all":{"$push":"$o._id"}}}]`, Options{}, pool)
+			if failAt == 0 && (pool.scans != 4 || len(pool.partitions) == 0) {
+				t.Errorf("%s: %d scans left %d partitions", on, pool.scans, len(pool.partitions))
 			}
 		}
 	}
 }
 
-func TestCrewTakesOverAScanOfScarceRows(t *testing.T) {
+func TestPoolTakesOverAScanOfScarceRows(t *testing.T) {
 	db := newColumnar()
 	db.add("main", sample.Sales(5000), func(docs []value.Doc) int { return min(len(docs), 50) })
 	for _, pipeline := range []string{`[{"$match":{"quantity":7}}]`, `[{"$match":{"quantity":7}},{"$limit":60}]`} {
-		crew := &nearCrew{workers: 3, minRows: 4200} // the first leaf is read before the crew is asked
-		if db.compareWithCrew(t, pipeline, Options{}, crew); crew.scans != 1 {
-			t.Errorf("%s: the crew ran %d scans, want 1", pipeline, crew.scans)
+		pool := &nearPool{workers: 3, minRows: 4200} // the first leaf is read before the pool is asked
+		if db.compareWithPool(t, pipeline, Options{}, pool); pool.scans != 1 {
+			t.Errorf("%s: the pool ran %d scans, want 1", pipeline, pool.scans)
 		}
 	}
 }
 
-func TestCrewSeesTheSameClockAndVariables(t *testing.T) {
+func TestPoolSeesTheSameClockAndVariables(t *testing.T) {
 	scope := expr.NewScope(&expr.Context{Now: 86_400_000})
 	if err := scope.Let(extjson.Doc(`{"drawn":{"$rand":{}},"none":"$$REMOVE"}`)); err != nil {
 		t.Fatal(err)
 	}
-	db, crew := salesDatabase(3000), &nearCrew{workers: 2}
+	db, pool := salesDatabase(3000), &nearPool{workers: 2}
 	var outcomes []string
-	for _, c := range []vector.Crew{nil, crew} {
+	for _, c := range []vector.Pool{nil, pool} {
 		p, err := ParseAggregate(extjson.Value(`[{"$group":{"_id":["$route","$$drawn","$$NOW",{"$type":"$$none"}]}}]`).Array(),
 			Options{Namespace: stage.Namespace{DB: "db", Collection: "main"}, Scope: scope, Crew: c})
 		if err != nil {
@@ -217,7 +217,7 @@ func TestCrewSeesTheSameClockAndVariables(t *testing.T) {
 		}
 		outcomes = append(outcomes, outcome(readAll(out)))
 	}
-	if outcomes[0] != outcomes[1] || crew.scans != 1 {
-		t.Errorf("after %d scans:\n%s\nalone:\n%s", crew.scans, outcomes[1], outcomes[0])
+	if outcomes[0] != outcomes[1] || pool.scans != 1 {
+		t.Errorf("after %d scans:\n%s\nalone:\n%s", pool.scans, outcomes[1], outcomes[0])
 	}
 }

@@ -10,49 +10,49 @@ import (
 	"example.com/qshield/mongoquery/column"
 )
 
-// loansAhead is how many leaves a borrower fetches along with one that it lacks.
-const loansAhead = 48
+// remoteReadAhead is how many leaves a worker fetches along with one that it lacks.
+const remoteReadAhead = 48
 
-// CanLend reports whether [Lend] takes a leaf. While a table is being re-encrypted, only its pages
+// CanSend reports whether [AppendLeaf] takes a leaf. While a table is being re-encrypted, only its pages
 // tell which key they are under.
-func CanLend(l column.Leaf) bool {
+func CanSend(l column.Leaf) bool {
 	own, ok := l.(*leaf)
 	return ok && len(own.table.oldKey) == 0
 }
 
-// Lend appends what another enclave needs to read a committed leaf, and nothing else:
+// AppendLeaf appends what another enclave needs to read a committed leaf, and nothing else:
 //
 //	ref | the page's own key (32), unless the ref is empty | number of edits | (record number | document)...
 //
 // The caller wipes the result.
-func Lend(dst []byte, l column.Leaf) ([]byte, error) {
-	lent := l.(*leaf)
-	if dst = pack.Bytes(dst, lent.stored.Ref); len(lent.stored.Ref) > 0 {
-		key, err := lent.table.view.dataKey(lent.table.key)
+func AppendLeaf(dst []byte, l column.Leaf) ([]byte, error) {
+	own := l.(*leaf)
+	if dst = pack.Bytes(dst, own.stored.Ref); len(own.stored.Ref) > 0 {
+		key, err := own.table.view.dataKey(own.table.key)
 		if err != nil {
 			return dst, err
 		}
-		own := page.OwnKey(key, lent.stored.Salt)
-		dst = append(dst, own[:]...)
-		own.Wipe()
+		pageKey := page.OwnKey(key, own.stored.Salt)
+		dst = append(dst, pageKey[:]...)
+		pageKey.Wipe()
 	}
-	dst = pack.Number(dst, uint64(len(lent.edits)))
-	for _, edit := range lent.edits {
+	dst = pack.Number(dst, uint64(len(own.edits)))
+	for _, edit := range own.edits {
 		dst = pack.Bytes(pack.Number(dst, edit.ID), edit.Doc)
 	}
 	return dst, nil
 }
 
-// Borrow returns the leaves that [Lend] appended. They keep their keys in those bytes.
-func Borrow(ctx context.Context, cache *page.Cache, lent []byte) ([]column.Leaf, error) {
-	loan := &loan{ctx: ctx, cache: cache}
+// DecodeLeaves returns the leaves that [AppendLeaf] appended. They keep their keys in those bytes.
+func DecodeLeaves(ctx context.Context, cache *page.Cache, encoded []byte) ([]column.Leaf, error) {
+	span := &remoteSpan{ctx: ctx, cache: cache}
 	var leaves []column.Leaf
-	r := pack.NewReader(lent)
+	r := pack.NewReader(encoded)
 	for r.More() {
-		l := &borrowed{loan: loan, place: len(loan.refs)}
+		l := &remoteLeaf{span: span, place: len(span.refs)}
 		if ref := r.Bytes(); len(ref) > 0 {
 			if l.key = r.Take(uint64(len(secret.Key{}))); l.key != nil {
-				loan.refs = append(loan.refs, ref)
+				span.refs = append(span.refs, ref)
 			}
 		}
 		for count := r.Number(); count > 0 && r.More(); count-- {
@@ -67,37 +67,38 @@ func Borrow(ctx context.Context, cache *page.Cache, lent []byte) ([]column.Leaf,
 	return leaves, r.End()
 }
 
-// A loan is the pages of some borrowed leaves, in order.
-type loan struct {
+// A remoteSpan is the pages of the leaves that a worker was sent, in order.
+type remoteSpan struct {
 	ctx      context.Context
 	cache    *page.Cache
 	refs     []page.Ref
 	fetching sync.Mutex // so that parallel readers do not fetch the same pages ahead
 }
 
-func (l *loan) read(place int) ([]byte, error) {
+func (l *remoteSpan) read(place int) ([]byte, error) {
 	if !l.cache.Has(l.refs[place]) {
 		l.fetching.Lock()
 		defer l.fetching.Unlock()
 	}
-	return l.cache.Read(l.ctx, l.refs[place], l.refs[place+1:min(place+1+loansAhead, len(l.refs))]...)
+	return l.cache.Read(l.ctx, l.refs[place], l.refs[place+1:min(place+1+remoteReadAhead, len(l.refs))]...)
 }
 
-type borrowed struct {
-	loan  *loan
+// A remoteLeaf is a leaf as a worker sees it.
+type remoteLeaf struct {
+	span  *remoteSpan
 	place int
 	key   []byte // nil if the leaf has no page
 	edits []column.Edit
 }
 
-// Summary is nil: the lender has used it.
-func (*borrowed) Summary() []byte { return nil }
+// Summary is nil: the broker has already used it to rule leaves out.
+func (*remoteLeaf) Summary() []byte { return nil }
 
-func (b *borrowed) Open() (*column.Batch, error) {
+func (b *remoteLeaf) Open() (*column.Batch, error) {
 	if b.key == nil {
 		return column.Overlay(nil, b.edits)
 	}
-	data, err := b.loan.read(b.place)
+	data, err := b.span.read(b.place)
 	if err != nil {
 		return nil, err
 	}

@@ -13,17 +13,17 @@ import (
 )
 
 const (
-	// A depot drops a piece after depotTime, or sooner to stay within depotBytes. It outlives its first
-	// reader so that a part can be run again.
-	depotTime  = 2 * time.Minute
-	depotBytes = 512 << 20
+	// A partitionStore drops a piece after partitionLife, or sooner to stay within partitionBytes. It outlives its first
+	// reader so that a task can be run again.
+	partitionLife  = 2 * time.Minute
+	partitionBytes = 512 << 20
 	// pieceOverhead is about what a subscription and its goroutine take.
 	pieceOverhead = 16 << 10
 )
 
-// A depot serves the pieces of the parcels that its worker has left, and fetches those of any worker.
-// It implements link.Depot.
-type depot struct {
+// A partitionStore serves the pieces of the partitions that its worker has left, and fetches those of any worker.
+// It implements link.PartitionStore.
+type partitionStore struct {
 	conn  *nats.Conn
 	limit int
 
@@ -40,10 +40,10 @@ type heldPiece struct {
 
 func pieceSubject(address link.Address) string { return piecePrefix + hex.EncodeToString(address[:]) }
 
-func (d *depot) Leave(_ context.Context, pieces []link.Page) error {
+func (d *partitionStore) PutPartitions(_ context.Context, pieces []link.Page) error {
 	d.mu.Lock()
 	defer d.mu.Unlock()
-	time.AfterFunc(depotTime+pulse, d.trim)
+	time.AfterFunc(partitionLife+pulse, d.trim)
 	for _, piece := range pieces {
 		serving, err := d.conn.Subscribe(pieceSubject(piece.Address), func(request *nats.Msg) {
 			_ = answer(d.conn, request, piece.Data, nil) // The reader reports a piece that does not come.
@@ -52,20 +52,20 @@ func (d *depot) Leave(_ context.Context, pieces []link.Page) error {
 			return err
 		}
 		size := len(piece.Data) + pieceOverhead
-		d.held, d.bytes = append(d.held, heldPiece{serving, size, time.Now().Add(depotTime)}), d.bytes+size
+		d.held, d.bytes = append(d.held, heldPiece{serving, size, time.Now().Add(partitionLife)}), d.bytes+size
 	}
 	d.drop()
 	return nil
 }
 
-func (d *depot) trim() {
+func (d *partitionStore) trim() {
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	d.drop()
 }
 
 // drop lets the oldest pieces go. The caller holds mu.
-func (d *depot) drop() {
+func (d *partitionStore) drop() {
 	for len(d.held) > 0 && (d.bytes > d.limit || time.Now().After(d.held[0].until)) {
 		unsubscribe(d.held[0].serving)
 		d.bytes -= d.held[0].size
@@ -73,7 +73,7 @@ func (d *depot) drop() {
 	}
 }
 
-func (d *depot) Collect(ctx context.Context, addresses []link.Address) ([][]byte, error) {
+func (d *partitionStore) GetPartitions(ctx context.Context, addresses []link.Address) ([][]byte, error) {
 	pieces := make([][]byte, len(addresses))
 	for i, address := range addresses {
 		msg, err := ask(ctx, d.conn, pieceSubject(address), nil, patience)

@@ -1,4 +1,4 @@
-package crew
+package pool
 
 import (
 	"crypto/ed25519"
@@ -6,7 +6,7 @@ import (
 	"log/slog"
 	"testing"
 
-	"example.com/qshield/enclave/internal/workers/part"
+	"example.com/qshield/enclave/internal/workers/task"
 	"example.com/qshield/internal/protocol/attest"
 	"example.com/qshield/internal/protocol/proof"
 )
@@ -51,23 +51,23 @@ func TestAWorkerIsNoWeakerThanItsBroker(t *testing.T) {
 		if err != nil {
 			t.Fatal(err)
 		}
-		report, err := c.worker.Report(part.Binding(public))
+		report, err := c.worker.Report(task.Binding(public))
 		if err != nil {
 			t.Fatal(err)
 		}
-		encoded, _ := part.NewOffer(key, report)
-		offer, err := part.ReadOffer(encoded)
+		encoded, _ := task.NewOffer(key, report)
+		offer, err := task.ReadOffer(encoded)
 		if err != nil {
 			t.Fatal(err)
 		}
-		crew := New(nil, c.broker, &proof.Certificate{Platform: sound.Platform, Measurement: sound.Measurement}, 1, slog.New(slog.DiscardHandler))
+		p := New(nil, c.broker, &proof.Certificate{Platform: sound.Platform, Measurement: sound.Measurement}, 1, slog.New(slog.DiscardHandler))
 		for _, when := range []string{"at first", "from memory"} {
-			if crew.attested(offer) != c.accepted {
+			if p.attested(offer) != c.accepted {
 				t.Errorf("%s, %s: accepted should be %v", name, when, c.accepted)
 			}
 		}
 		encoded[len(encoded)-1] ^= 1
-		if _, err := part.ReadOffer(encoded); err == nil {
+		if _, err := task.ReadOffer(encoded); err == nil {
 			t.Errorf("%s: an offer with another one-time key was read", name)
 		}
 	}

@@ -15,7 +15,7 @@ import (
 	"example.com/qshield/mongoquery/value"
 )
 
-func TestALoanOpensItsOwnPageOnly(t *testing.T) {
+func TestASentLeafOpensItsOwnPageOnly(t *testing.T) {
 	r := newRig(t, store.Options{})
 	var table store.TableID
 	_, err := r.Write(t.Context(), r.keys, func(tx *store.Tx) (err error) {
@@ -30,31 +30,31 @@ func TestALoanOpensItsOwnPageOnly(t *testing.T) {
 	must(t, err)
 	defer snapshot.Close()
 
-	open := func(loan []byte) (*column.Batch, error) {
-		leaves, err := store.Borrow(t.Context(), page.NewCache(r.storage, 0), loan)
+	open := func(encoded []byte) (*column.Batch, error) {
+		leaves, err := store.DecodeLeaves(t.Context(), page.NewCache(r.storage, 0), encoded)
 		must(t, err)
 		return leaves[0].Open()
 	}
-	var loans [2][]byte
-	for i, leaves := 0, snapshot.Leaves(table); i < len(loans); i++ {
+	var sent [2][]byte
+	for i, leaves := 0, snapshot.Leaves(table); i < len(sent); i++ {
 		leaf, err := leaves.Next()
 		must(t, err)
-		loans[i], err = store.Lend(nil, leaf)
+		sent[i], err = store.AppendLeaf(nil, leaf)
 		must(t, err)
 		own, err := leaf.Open()
 		must(t, err)
-		borrowed, err := open(loans[i])
+		received, err := open(sent[i])
 		must(t, err)
 		want, err := own.Docs()
 		must(t, err)
-		got, err := borrowed.Docs()
+		got, err := received.Docs()
 		must(t, err)
 		if len(got) == 0 || !slices.EqualFunc(got, want, func(a, b value.Doc) bool { return bytes.Equal(a, b) }) {
-			t.Errorf("the borrower of leaf %d reads other documents", i)
+			t.Errorf("the receiver of leaf %d reads other documents", i)
 		}
 	}
 
-	first, second := pack.NewReader(loans[0]), pack.NewReader(loans[1])
+	first, second := pack.NewReader(sent[0]), pack.NewReader(sent[1])
 	first.Bytes()
 	if _, err := open(append(pack.Bytes(nil, second.Bytes()), first.Rest()...)); errcode.Of(err) != errcode.ChecksumMismatch {
 		t.Errorf("the key of one page on the next gives %v, want an integrity error", err)

@@ -12,12 +12,12 @@ import (
 	"example.com/qshield/mongoquery/column"
 )
 
-// CanLend reports whether a worker may read these leaves of one scan. A page's key opens all of it,
-// so leaves of which a grant hides anything are never lent.
-func CanLend(leaves []column.Leaf) bool {
+// CanSend reports whether a worker may read these leaves of one scan. A page's key opens all of it,
+// so leaves of which a grant hides anything are never sent.
+func CanSend(leaves []column.Leaf) bool {
 	return !slices.ContainsFunc(leaves, func(l column.Leaf) bool {
 		stored, s := unscreened(l)
-		return s != nil && s.guard.Hides() || !store.CanLend(stored)
+		return s != nil && s.guard.Hides() || !store.CanSend(stored)
 	})
 }
 
@@ -28,10 +28,10 @@ func unscreened(l column.Leaf) (column.Leaf, *screen) {
 	return l, nil
 }
 
-// Lend encodes some leaves that passed [CanLend], with their keys. The caller wipes the result.
+// EncodeLeaves encodes some leaves that passed [CanSend], with their keys. The caller wipes the result.
 //
-//	number of expired records | record number... | leaves, as package store lends them
-func Lend(leaves []column.Leaf) (lent []byte, err error) {
+//	number of expired records | record number... | leaves, as package store encodes them
+func EncodeLeaves(leaves []column.Leaf) (encoded []byte, err error) {
 	const usualLeaf = 72 // bytes; growing would leave copies of keys behind
 	var expired []uint64
 	if len(leaves) > 0 {
@@ -39,24 +39,24 @@ func Lend(leaves []column.Leaf) (lent []byte, err error) {
 			expired = s.expired
 		}
 	}
-	lent = pack.Number(make([]byte, 0, 8+4*len(expired)+usualLeaf*len(leaves)), uint64(len(expired)))
+	encoded = pack.Number(make([]byte, 0, 8+4*len(expired)+usualLeaf*len(leaves)), uint64(len(expired)))
 	for _, id := range expired {
-		lent = pack.Number(lent, id)
+		encoded = pack.Number(encoded, id)
 	}
 	for i := 0; i < len(leaves) && err == nil; i++ {
 		stored, _ := unscreened(leaves[i])
-		lent, err = store.Lend(lent, stored)
+		encoded, err = store.AppendLeaf(encoded, stored)
 	}
-	return lent, err
+	return encoded, err
 }
 
-// Borrow returns the leaves that [Lend] encoded.
-func Borrow(ctx context.Context, cache *page.Cache, lent []byte) ([]column.Leaf, error) {
-	s, r := &screen{guard: &guard.Guard{}}, pack.NewReader(lent)
+// DecodeLeaves returns the leaves that [EncodeLeaves] encoded.
+func DecodeLeaves(ctx context.Context, cache *page.Cache, encoded []byte) ([]column.Leaf, error) {
+	s, r := &screen{guard: &guard.Guard{}}, pack.NewReader(encoded)
 	for count := r.Number(); count > 0 && r.More(); count-- {
 		s.expired = append(s.expired, r.Number())
 	}
-	leaves, err := store.Borrow(ctx, cache, r.Rest())
+	leaves, err := store.DecodeLeaves(ctx, cache, r.Rest())
 	for i, l := range leaves {
 		leaves[i] = screenedLeaf{s, l}
 	}
