@@ -20,7 +20,7 @@ func Everything() *Needs { return &Needs{whole: true} }
 // Whole reports whether everything is needed.
 func (n *Needs) Whole() bool { return n.whole }
 
-// Shallow reports whether the node itself is read, and not only fields below it.
+// Shallow reports whether the value at this node is read itself, and not only fields below it.
 func (n *Needs) Shallow() bool { return n.whole || n.outline }
 
 // Exact reports whether the order of fields is needed.

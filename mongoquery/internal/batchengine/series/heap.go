@@ -8,10 +8,10 @@ import (
 // A heap is the bytes of the entries of a plain or coded series. A long one is cut, between
 // entries, into blocks that are stored apart, so that reading one row decrypts one block.
 //
-//	blocks (4) | if there are none, the bytes; otherwise a run of the offsets at which they end
+//	blocks (4) | if there are none, the bytes; otherwise the bit-packed offsets at which they end
 type heap struct {
 	blocks Blocks
-	ends   run
+	ends   bitPacked
 	loaded [][]byte
 	data   []byte // the block that was read last
 	start  int64  // of data
@@ -40,7 +40,7 @@ func appendHeap(dst, data []byte, entryEnds []int64) (packed []byte, blocks [][]
 			blocks, ends, start = append(blocks, data[start:end:end]), append(ends, end), end
 		}
 	}
-	return appendRun(binary.LittleEndian.AppendUint32(dst, uint32(len(ends))), ends), blocks
+	return appendBitPacked(binary.LittleEndian.AppendUint32(dst, uint32(len(ends))), ends), blocks
 }
 
 func (h *heap) open(b []byte, entries int, blocks Blocks) bool {

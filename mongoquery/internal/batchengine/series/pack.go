@@ -9,11 +9,11 @@ import (
 
 // The first byte of a packed series names its layout. The reader knows the number of rows.
 //
-//	ints       type (1) | run of types | run of numbers
-//	floats     digits (1) | run of types | run of numbers times 10^digits, or of their bits
-//	objectIDs  run of times | run of sources | run of counters
-//	plain      run of types | run of end offsets | heap of a string's text or another value's encoding, for each row
-//	coded      entries (4) | run of codes | the entries, as in plain
+//	ints       type (1) | bit-packed types | bit-packed numbers
+//	floats     digits (1) | bit-packed types | bit-packed numbers times 10^digits, or of their bits
+//	objectIDs  bit-packed times | bit-packed sources | bit-packed counters
+//	plain      bit-packed types | bit-packed end offsets | heap of a string's text or another value's encoding, for each row
+//	coded      entries (4) | bit-packed codes | the entries, as in plain
 const (
 	layoutInts = iota + 1
 	layoutFloats
@@ -33,34 +33,34 @@ func Pack(dst []byte, s *Series, a *Arena) (packed []byte, blocks [][]byte) {
 	switch s.Kind {
 	case Ints:
 		dst = appendTypes(append(dst, layoutInts, byte(s.Type)), s, a)
-		return appendRun(dst, fillAbsent(append(a.Ints(s.Len)[:0], s.Ints...), s.Types)), nil
+		return appendBitPacked(dst, fillAbsent(append(a.Ints(s.Len)[:0], s.Ints...), s.Types)), nil
 	case Floats:
 		numbers := a.Ints(s.Len)
 		dst = appendTypes(append(dst, layoutFloats, scale(numbers, s.Floats)), s, a)
-		return appendRun(dst, fillAbsent(numbers, s.Types)), nil
+		return appendBitPacked(dst, fillAbsent(numbers, s.Types)), nil
 	}
 	if allObjectIDs(s.Values) {
 		return appendObjectIDs(append(dst, layoutObjectIDs), s.Values, a), nil
 	}
 	if entries, codes := dictionary(s.Values, a); entries != nil {
 		dst = binary.LittleEndian.AppendUint32(append(dst, layoutCoded), uint32(len(entries)))
-		return appendPlain(appendRun(dst, codes), entries, a)
+		return appendPlain(appendBitPacked(dst, codes), entries, a)
 	}
 	return appendPlain(append(dst, layoutPlain), s.Values, a)
 }
 
 func appendTypes(dst []byte, s *Series, a *Arena) []byte {
 	if s.Types == nil {
-		return appendRun(dst, []int64{int64(s.Type)})
+		return appendBitPacked(dst, []int64{int64(s.Type)})
 	}
 	types := a.Ints(s.Len)
 	for i, t := range s.Types {
 		types[i] = int64(t)
 	}
-	return appendRun(dst, types)
+	return appendBitPacked(dst, types)
 }
 
-// fillAbsent gives null and missing rows the number of another row, so that they do not widen the run.
+// fillAbsent gives null and missing rows the number of another row, so that they do not take more bits.
 func fillAbsent(numbers []int64, types []value.Type) []int64 {
 	var filler int64
 	for i, t := range types {
@@ -113,7 +113,7 @@ func appendObjectIDs(dst []byte, values []value.Value, a *Arena) []byte {
 		tail := binary.BigEndian.Uint64(id[4:])
 		times[i], sources[i], counters[i] = int64(binary.BigEndian.Uint32(id[:])), int64(tail>>24), int64(tail&(1<<24-1))
 	}
-	return appendRun(appendRun(appendRun(dst, times), sources), counters)
+	return appendBitPacked(appendBitPacked(appendBitPacked(dst, times), sources), counters)
 }
 
 // dictionary returns the distinct values and each row's place among them, or nil if too few repeat.
@@ -163,5 +163,5 @@ func appendPlain(dst []byte, values []value.Value, a *Arena) (packed []byte, blo
 			data = v.Append(data)
 		}
 	}
-	return appendHeap(appendRun(appendRun(dst, types), ends), data, ends)
+	return appendHeap(appendBitPacked(appendBitPacked(dst, types), ends), data, ends)
 }

@@ -20,9 +20,9 @@ type Packed struct {
 	detail  byte // the type of ints, or the digits of floats
 	rows    int
 	entries int
-	types   run // or the times of object ids
-	numbers run // or codes, or the sources of object ids
-	ends    run // or the counters of object ids
+	types   bitPacked // or the times of object ids
+	numbers bitPacked // or codes, or the sources of object ids
+	ends    bitPacked // or the counters of object ids
 	heap    heap
 }
 
@@ -33,7 +33,7 @@ func (p *Packed) Open(b []byte, rows int, blocks Blocks) error {
 	}
 	p.layout, p.detail, p.rows, p.entries = b[0], b[1], rows, rows
 	ok := true
-	next := func(r *run, n int) {
+	next := func(r *bitPacked, n int) {
 		if ok {
 			b, ok = r.open(b, n)
 		}

@@ -23,7 +23,7 @@ type accumulator interface {
 	size() int
 	// export gives the state to another process, where restore makes an empty accumulator fit to be merged.
 	export() (value.Value, error)
-	restore(r *run, exported value.Value) error
+	restore(r *runner, exported value.Value) error
 }
 
 const valueBytes = 32 // of a value.Value, without the bytes that it points to
@@ -127,7 +127,7 @@ func (e *extremes) merge(later accumulator, groups []int32) error {
 	return nil
 }
 
-// ends is $first or $last. It evaluates its argument only in the rows that count.
+// ends is $first or $last. It evaluates its argument only in the first or last row of each group.
 type ends struct {
 	chosen
 	argument formula

@@ -33,7 +33,7 @@ func (b *bucketStage) needs(after *frame.Needs) *frame.Needs {
 	return needs
 }
 
-func (b *bucketStage) open(r *run, in flow, after *frame.Needs) (flow, error) {
+func (b *bucketStage) open(r *runner, in flow, after *frame.Needs) (flow, error) {
 	t, err := r.whole(in, b.needs(after))
 	if err != nil || t.Len == 0 {
 		return flow{table: t}, err

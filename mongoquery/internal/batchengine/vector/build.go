@@ -20,7 +20,7 @@ type keySet struct {
 func (s *keySet) size() int { return s.Size() + s.values.Size() }
 
 // distinctKeys returns the keys that one of the local sides finds in the input.
-func (j *join) distinctKeys(r *run, in flow, local side) (*keySet, error) {
+func (j *join) distinctKeys(r *runner, in flow, local side) (*keySet, error) {
 	set := &keySet{}
 	var pieces []*series.Series
 	err := r.each(in, func(w *worker, f *frame.Frame) error {
@@ -61,7 +61,7 @@ func (j *join) narrowSource(wanted *keySet) (flow, error) {
 	return j.keepWanted(source, wanted), nil
 }
 
-// unfit reports whether a filter would not find a key as it stands.
+// unfit reports whether a key cannot be used as it is in an equality filter.
 func unfit(key value.Value) bool {
 	return key.IsNullish() || key.Doc() != nil || key.Type() == value.TypeRegex
 }
@@ -88,7 +88,7 @@ type piece struct {
 }
 
 // build reads the foreign rows and lists, for each key, those that have it.
-func (j *join) build(r *run, foreign flow) error {
+func (j *join) build(r *runner, foreign flow) error {
 	pieces, err := gather(r, &reader{flow: foreign}, math.MaxInt, func(w *worker, f *frame.Frame) (piece, error) {
 		k, err := j.On.foreign.keys(w, f)
 		if err != nil {

@@ -12,7 +12,7 @@ type countStage string
 
 func (countStage) needs(*frame.Needs) *frame.Needs { return &frame.Needs{} }
 
-func (field countStage) open(r *run, in flow, _ *frame.Needs) (flow, error) {
+func (field countStage) open(r *runner, in flow, _ *frame.Needs) (flow, error) {
 	total, err := field.total(r, in)
 	if total == 0 || err != nil {
 		return flowOf(nil), err
@@ -20,7 +20,7 @@ func (field countStage) open(r *run, in flow, _ *frame.Needs) (flow, error) {
 	return flowOf([]value.Doc{value.NewDoc(value.F(string(field), value.Int(total)))}), nil
 }
 
-func (countStage) count(r *run, in flow) (total int64, err error) {
+func (countStage) count(r *runner, in flow) (total int64, err error) {
 	parts, err := in.parts()
 	if err != nil {
 		return 0, err

@@ -31,11 +31,11 @@ type exchange struct {
 }
 
 // largeRows is the size from which a side of a join is not brought here.
-func (r *run) largeRows() int { return 4 * r.pool.MinRows() }
+func (r *runner) largeRows() int { return 4 * r.pool.MinRows() }
 
 // share builds and attaches a join with a worker pool, which scans the foreign side. A small table goes with
 // the input's scan, and a large one is exchanged. If the pool can do neither, the input's rows come here.
-func (j *join) share(r *run, in, foreign flow, after *frame.Needs) (flow, error) {
+func (j *join) share(r *runner, in, foreign flow, after *frame.Needs) (flow, error) {
 	j.foreignNeeds = j.foreignNeeds.Clone().Merge(j.On.foreign.needs) // whoever gets the table lists its keys again
 	exchangeable, err := j.isExchangeable(r, in, foreign)
 	if err != nil {
@@ -58,7 +58,7 @@ func (j *join) share(r *run, in, foreign flow, after *frame.Needs) (flow, error)
 
 // isExchangeable reports whether both sides are for the pool. It lists their leaves, so it starts with
 // what is cheaper and more often says no.
-func (j *join) isExchangeable(r *run, in, foreign flow) (bool, error) {
+func (j *join) isExchangeable(r *runner, in, foreign flow) (bool, error) {
 	if j.On.foreignPath == nil { // without a key, every span would need every row
 		return false, nil
 	}
@@ -71,7 +71,7 @@ func (j *join) isExchangeable(r *run, in, foreign flow) (bool, error) {
 }
 
 // fetchSmall returns the foreign rows, or nil if they are many or take more than so many bytes.
-func (j *join) fetchSmall(r *run, foreign flow, bytes int) (*frame.Table, error) {
+func (j *join) fetchSmall(r *runner, foreign flow, bytes int) (*frame.Table, error) {
 	if len(foreign.steps) == 0 && foreign.inputRows() > r.largeRows() {
 		return nil, nil
 	}
@@ -87,7 +87,7 @@ func (j *join) fetchSmall(r *run, foreign flow, bytes int) (*frame.Table, error)
 }
 
 // buildHere builds the join in this process, from the rows that the pool has fetched or can fetch.
-func (j *join) buildHere(r *run, foreign flow, fetched *frame.Table) (err error) {
+func (j *join) buildHere(r *runner, foreign flow, fetched *frame.Table) (err error) {
 	if fetched == nil {
 		if fetched, err = r.fetch(foreign, 0, j.foreignNeeds, anyRows); err != nil {
 			return err
@@ -102,14 +102,14 @@ func (j *join) buildHere(r *run, foreign flow, fetched *frame.Table) (err error)
 
 // attachExchange does no work yet: the pool exchanges when the flow is scattered, and the join is
 // built here only if the flow is read here.
-func (j *join) attachExchange(r *run, in, foreign flow, after *frame.Needs) flow {
+func (j *join) attachExchange(r *runner, in, foreign flow, after *frame.Needs) flow {
 	out := j.probing(in)
 	out.prepare = append(slices.Clip(in.prepare), sync.OnceValue(func() error { return j.buildHere(r, foreign, nil) }))
 	return in.via(turn{kind: probesShare, stage: j.Lookup, needs: after, exchange: &exchange{join: j, source: foreign}}, out)
 }
 
-// ready runs the exchange, once, for an input that takes a route over a scan's leaves.
-func (e *exchange) ready(r *run, input Scan, route []turn) (ok bool, err error) {
+// ready runs the exchange, once. The input is the rows that the route gives on the scan's leaves.
+func (e *exchange) ready(r *runner, input Scan, route []turn) (ok bool, err error) {
 	if e.shares == nil && !e.failed {
 		e.shares, err = e.deal(r, input, route)
 		e.failed = e.shares == nil
@@ -117,8 +117,8 @@ func (e *exchange) ready(r *run, input Scan, route []turn) (ok bool, err error) 
 	return !e.failed, err
 }
 
-// deal returns nil if the pool did not finish.
-func (e *exchange) deal(r *run, input Scan, route []turn) ([]value.Value, error) {
+// deal runs the three scans of the exchange. It returns nil if the pool did not finish.
+func (e *exchange) deal(r *runner, input Scan, route []turn) ([]value.Value, error) {
 	partitions := min(max(e.source.inputRows()/r.pool.MinRows(), 2), maxPartitions)
 	// The sizes of partitions are public, so which keys share a partition must not be.
 	secret := make([]byte, aes.BlockSize)

@@ -175,7 +175,7 @@ func (in flow) parts() ([]part, error) { return (&reader{flow: in}).read(math.Ma
 
 // fold cuts parts into n spans, and gives the frames of each to a state and a goroutine of its own.
 // The states come back in the order of their spans.
-func fold[S any](r *run, parts []part, steps []step, n int, start func() S, add func(S, *worker, *frame.Frame) error) ([]S, error) {
+func fold[S any](r *runner, parts []part, steps []step, n int, start func() S, add func(S, *worker, *frame.Frame) error) ([]S, error) {
 	states := make([]S, n)
 	return states, r.parallel(n, n, func(w *worker, i int) error {
 		states[i] = start()
@@ -185,7 +185,7 @@ func fold[S any](r *run, parts []part, steps []step, n int, start func() S, add 
 }
 
 // each gives a flow's frames to one goroutine, in order.
-func (r *run) each(in flow, take func(*worker, *frame.Frame) error) error {
+func (r *runner) each(in flow, take func(*worker, *frame.Frame) error) error {
 	parts, err := in.parts()
 	if err != nil {
 		return err
@@ -196,7 +196,7 @@ func (r *run) each(in flow, take func(*worker, *frame.Frame) error) error {
 }
 
 // gather reads up to n more parts on all cores, and returns in order what take makes of each frame.
-func gather[T any](r *run, rd *reader, n int, take func(*worker, *frame.Frame) (T, error)) ([]T, error) {
+func gather[T any](r *runner, rd *reader, n int, take func(*worker, *frame.Frame) (T, error)) ([]T, error) {
 	parts, err := rd.read(n)
 	if err != nil {
 		return nil, err
@@ -214,9 +214,9 @@ func gather[T any](r *run, rd *reader, n int, take func(*worker, *frame.Frame) (
 
 var errEnough = errors.New("enough rows were read")
 
-// smaller copies what is needed of a flow into a table, unless that has more rows than a rival, or
-// the rival is too small for the copy to pay. Then it returns nil.
-func (r *run) smaller(in flow, rival int, needs *frame.Needs) (*frame.Table, error) {
+// smaller copies what is needed of a flow into a table. It returns nil if the flow has more rows than
+// the other side of the join, or if that side is too small for the copy to pay.
+func (r *runner) smaller(in flow, rival int, needs *frame.Needs) (*frame.Table, error) {
 	if in.inputRows() > rival && (len(in.steps) == 0 || rival <= 2*frameRows) {
 		return nil, nil
 	}
@@ -234,7 +234,7 @@ func (r *run) smaller(in flow, rival int, needs *frame.Needs) (*frame.Table, err
 }
 
 // copyUpTo copies what is needed of a flow into a table, or returns nil if that has too many rows.
-func (r *run) copyUpTo(in flow, maxRows int, needs *frame.Needs) (*frame.Table, error) {
+func (r *runner) copyUpTo(in flow, maxRows int, needs *frame.Needs) (*frame.Table, error) {
 	var rows, bytes atomic.Int64
 	tables, err := gather(r, &reader{flow: in}, math.MaxInt, func(_ *worker, f *frame.Frame) (*frame.Table, error) {
 		if rows.Add(int64(f.Len)) > int64(maxRows) {
@@ -256,8 +256,8 @@ func (r *run) copyUpTo(in flow, maxRows int, needs *frame.Needs) (*frame.Table, 
 	return frame.Concat(tables)
 }
 
-// nextWave returns how many parts to read at once, after a wave of n gave so many rows. A reader
-// that may stop early starts with one part, and reads further ahead only while rows are scarce.
+// nextWave returns how many parts to read next, given how many rows the last n parts gave. A reader
+// that may stop early starts with one part, and reads more at once only while few rows match.
 func nextWave(n, rows int) int {
 	const widest = 64
 	if rows > 4*frameRows {

@@ -44,7 +44,7 @@ func (g *groupStage) needs(*frame.Needs) *frame.Needs {
 }
 
 // fold groups a flow in this process.
-func (g *groupStage) fold(r *run, in flow) (*groups, error) {
+func (g *groupStage) fold(r *runner, in flow) (*groups, error) {
 	keys := mapEach(mapEach(g.keys, compile), copyable)
 	if len(keys) == 1 { // also where it is the one field of a document
 		keys[0] = missingAsNull(keys[0])
@@ -68,7 +68,7 @@ func (g *groupStage) fold(r *run, in flow) (*groups, error) {
 	return t, nil
 }
 
-func (g *groupStage) open(r *run, in flow, _ *frame.Needs) (flow, error) {
+func (g *groupStage) open(r *runner, in flow, _ *frame.Needs) (flow, error) {
 	t, err := g.total(r, in)
 	if err != nil {
 		return flow{}, err
@@ -77,7 +77,7 @@ func (g *groupStage) open(r *run, in flow, _ *frame.Needs) (flow, error) {
 }
 
 // output returns a document for each group.
-func (g *groupStage) output(r *run, t *groups) (flow, error) {
+func (g *groupStage) output(r *runner, t *groups) (flow, error) {
 	results := append(t.keys(), mapEach(t.accumulators, accumulator.result)...)
 	r.release(t.charged)
 	for _, s := range results {
@@ -93,8 +93,9 @@ func (g *groupStage) output(r *run, t *groups) (flow, error) {
 	return flow{table: frame.NewTable(frame.Object(t.len, append([]string{"_id"}, g.names...), fields), t.len)}, nil
 }
 
-// isIndivisible reports whether a result would depend on where pieces of the input meet. That of a
-// deviation always does. Those of the others do so rarely, but a user can choose terms to provoke it.
+// isIndivisible reports whether a result could change with where the input is cut into spans. A
+// standard deviation always does. Other results rarely do, but a user can choose values that make
+// them.
 func (g *groupStage) isIndivisible(c *expr.Context) bool {
 	return slices.ContainsFunc(g.specs, func(spec *accum.Spec) bool {
 		switch spec.Name {
@@ -127,7 +128,7 @@ func missingAsNull(evaluate formula) formula {
 
 // groups is the state of a group stage over one span of its input.
 type groups struct {
-	run          *run
+	run          *runner
 	len          int
 	values       []series.Numbering // of each key
 	pairs        []series.Numbering // pairs[i] numbers the keys up to i+1
@@ -137,7 +138,7 @@ type groups struct {
 	charged      int
 }
 
-func newGroups(r *run, keys int, starts []func() accumulator) *groups {
+func newGroups(r *runner, keys int, starts []func() accumulator) *groups {
 	return &groups{
 		run: r, values: make([]series.Numbering, keys), pairs: make([]series.Numbering, keys-1), firsts: make([][]*series.Series, keys),
 		accumulators: mapEach(starts, func(start func() accumulator) accumulator { return start() }),

@@ -24,7 +24,7 @@ type join struct {
 }
 
 // newJoin takes what is needed of each document that ends up in As.
-func newJoin(r *run, l *Lookup, needs *frame.Needs) (*join, error) {
+func newJoin(r *runner, l *Lookup, needs *frame.Needs) (*join, error) {
 	if l.Finish != nil {
 		needs = needFields(l.FinishFields)
 	}

@@ -11,7 +11,7 @@ type limitStage int
 
 func (limitStage) needs(after *frame.Needs) *frame.Needs { return after }
 
-func (n limitStage) open(r *run, in flow, after *frame.Needs) (flow, error) {
+func (n limitStage) open(r *runner, in flow, after *frame.Needs) (flow, error) {
 	var tables []*frame.Table
 	rd := &reader{flow: in}
 	for wave, remaining := 1, int(n); remaining > 0 && !rd.done; {

@@ -59,7 +59,7 @@ func (l *Lookup) needs(after *frame.Needs) *frame.Needs {
 
 // open joins in one of two ways. If the input is the smaller side, it is read first, and only the
 // foreign documents that have one of its keys are kept. Otherwise all are kept, and the input streams by.
-func (l *Lookup) open(r *run, in flow, after *frame.Needs) (flow, error) {
+func (l *Lookup) open(r *runner, in flow, after *frame.Needs) (flow, error) {
 	j, err := newJoin(r, l, after.Inside(l.As))
 	if err != nil {
 		return flow{}, err

@@ -20,7 +20,7 @@ func (m matchStage) needs(after *frame.Needs) *frame.Needs {
 	return needFilter(after.Clone(), m.filter)
 }
 
-func (m matchStage) open(_ *run, in flow, _ *frame.Needs) (flow, error) {
+func (m matchStage) open(_ *runner, in flow, _ *frame.Needs) (flow, error) {
 	return in.where(m.filter), nil
 }
 

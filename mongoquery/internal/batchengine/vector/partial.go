@@ -9,18 +9,19 @@ import (
 	"example.com/qshield/mongoquery/value"
 )
 
-// A folder is a stage whose state over one span can be sent, and merged with those of other spans.
+// A folder is a stage that folds each span into a partial result, which can be sent and merged with
+// the others.
 type folder interface {
-	exportFold(r *run, in flow) (value.Doc, error)
+	exportFold(r *runner, in flow) (value.Doc, error)
 }
 
-func (field countStage) exportFold(r *run, in flow) (value.Doc, error) {
+func (field countStage) exportFold(r *runner, in flow) (value.Doc, error) {
 	n, err := field.count(r, in)
 	return value.NewDoc(value.F("count", value.Int64(n))), err
 }
 
-// total counts on the pool, or else here.
-func (field countStage) total(r *run, in flow) (n int64, err error) {
+// total has the pool count, or counts in this process if the pool cannot.
+func (field countStage) total(r *runner, in flow) (n int64, err error) {
 	results, err := r.scatterFold(in, field)
 	if results == nil && err == nil {
 		return field.count(r, in)
@@ -31,7 +32,7 @@ func (field countStage) total(r *run, in flow) (n int64, err error) {
 	return n, err
 }
 
-func (g *groupStage) exportFold(r *run, in flow) (value.Doc, error) {
+func (g *groupStage) exportFold(r *runner, in flow) (value.Doc, error) {
 	t, err := g.fold(r, in)
 	if err != nil {
 		return nil, err
@@ -45,8 +46,8 @@ func (g *groupStage) exportFold(r *run, in flow) (value.Doc, error) {
 	return value.NewDoc(value.F("keys", exportEach(t.keys()...)), value.F("fields", value.NewArray(fields...).Value())), nil
 }
 
-// total groups on the pool, or else here.
-func (g *groupStage) total(r *run, in flow) (*groups, error) {
+// total has the pool group, or groups in this process if the pool cannot.
+func (g *groupStage) total(r *runner, in flow) (*groups, error) {
 	if g.isIndivisible(r.env.Context) {
 		return g.fold(r, in)
 	}
@@ -86,7 +87,7 @@ func (c *chosen) export() (value.Value, error) { //nolint:unparam // other accum
 	return exportEach(series.Of(c.values, nil)), nil
 }
 
-func (c *chosen) restore(_ *run, v value.Value) error { //nolint:unparam // other accumulators can fail
+func (c *chosen) restore(_ *runner, v value.Value) error { //nolint:unparam // other accumulators can fail
 	c.values = importEach(v)[0].All(nil)
 	return nil
 }
@@ -94,7 +95,7 @@ func (c *chosen) restore(_ *run, v value.Value) error { //nolint:unparam // othe
 func (t *totals) export() (value.Value, error) {
 	var doubles series.Series
 	for _, d := range t.doubles {
-		doubles.Floats, doubles.Ints = append(doubles.Floats, d.total, d.lost), append(doubles.Ints, d.terms)
+		doubles.Floats, doubles.Ints = append(doubles.Floats, d.Total, d.Lost), append(doubles.Ints, d.terms)
 	}
 	var others []byte
 	for i := range t.others {
@@ -103,11 +104,11 @@ func (t *totals) export() (value.Value, error) {
 	return exportEach(&series.Series{Ints: t.ints}, &series.Series{Ints: t.counts}, &doubles, series.Repeat(value.Binary(0, others), 1)), nil
 }
 
-func (t *totals) restore(_ *run, v value.Value) error {
+func (t *totals) restore(_ *runner, v value.Value) error {
 	lists := importEach(v)
 	t.ints, t.counts = lists[0].Ints, lists[1].Ints
 	for i, terms := range lists[2].Ints {
-		t.doubles = append(t.doubles, doubleTotal{lists[2].Floats[2*i], lists[2].Floats[2*i+1], terms})
+		t.doubles = append(t.doubles, doubleTotal{number.Compensated{Total: lists[2].Floats[2*i], Lost: lists[2].Floats[2*i+1]}, terms})
 	}
 	_, others := lists[3].At(0).Binary()
 	for sum := range slices.Chunk(others, number.ExportSize) {
@@ -128,7 +129,7 @@ func (s *states) export() (value.Value, error) {
 	return list.Array().Value(), nil
 }
 
-func (s *states) restore(r *run, v value.Value) error {
+func (s *states) restore(r *runner, v value.Value) error {
 	for _, progress := range v.Array().All() {
 		state, err := s.spec.New(r.env, value.Null)
 		if err == nil {

@@ -32,7 +32,7 @@ const (
 )
 
 // exchangePart does a job, and returns the handles of its partitions.
-func (r *run) exchangePart(in flow, l *Lookup, part Part) (value.Doc, error) {
+func (r *runner) exchangePart(in flow, l *Lookup, part Part) (value.Doc, error) {
 	j, err := newJoin(r, l, &frame.Needs{})
 	if err != nil {
 		return nil, err
@@ -85,7 +85,7 @@ func (s *splitter) partition(v value.Value) int {
 }
 
 // splitRows puts each foreign row into the partition of each of its keys.
-func (j *join) splitRows(r *run, foreign flow, split *splitter) ([][]byte, error) {
+func (j *join) splitRows(r *runner, foreign flow, split *splitter) ([][]byte, error) {
 	t, err := r.copyUpTo(foreign, anyRows, j.foreignNeeds)
 	if err != nil {
 		return nil, err
@@ -115,7 +115,7 @@ func (j *join) splitRows(r *run, foreign flow, split *splitter) ([][]byte, error
 }
 
 // splitKeys puts each distinct key of the input into its partition.
-func (j *join) splitKeys(r *run, in flow, split *splitter) ([][]byte, error) {
+func (j *join) splitKeys(r *runner, in flow, split *splitter) ([][]byte, error) {
 	set, err := j.distinctKeys(r, in, j.On.local)
 	if err != nil {
 		return nil, err
@@ -131,7 +131,7 @@ func (j *join) splitKeys(r *run, in flow, split *splitter) ([][]byte, error) {
 }
 
 // matchKeys gives each span of the input the rows of one partition that have its keys.
-func (j *join) matchKeys(r *run, part Part) ([][]byte, error) {
+func (j *join) matchKeys(r *runner, part Part) ([][]byte, error) {
 	rows, err := r.collectRows(part.Depot, part.Input.Get("rows"), true)
 	if err != nil {
 		return nil, err
@@ -148,7 +148,7 @@ func (j *join) matchKeys(r *run, part Part) ([][]byte, error) {
 }
 
 // collectShare returns the foreign rows that the partitions have for one span, once each and in order.
-func (r *run) collectShare(store PartitionStore, handles value.Value) (*frame.Table, error) {
+func (r *runner) collectShare(store PartitionStore, handles value.Value) (*frame.Table, error) {
 	rows, err := r.collectRows(store, handles, false)
 	if err != nil {
 		return nil, err
@@ -165,7 +165,7 @@ type placedRows struct {
 }
 
 // pack returns a partition of some rows.
-func (p placedRows) pack(r *run, rows []int32, needs *frame.Needs) ([]byte, error) {
+func (p placedRows) pack(r *runner, rows []int32, needs *frame.Needs) ([]byte, error) {
 	if len(rows) == 0 {
 		return value.NewDoc(), nil
 	}
@@ -184,7 +184,7 @@ func (p placedRows) pack(r *run, rows []int32, needs *frame.Needs) ([]byte, erro
 }
 
 // collectRows joins partitions of rows. Those that come from consecutive spans each count from zero.
-func (r *run) collectRows(store PartitionStore, handles value.Value, fromSpans bool) (all placedRows, err error) {
+func (r *runner) collectRows(store PartitionStore, handles value.Value, fromSpans bool) (all placedRows, err error) {
 	partitions, err := collect(store, handles)
 	if err != nil {
 		return all, err

@@ -93,7 +93,7 @@ func (p projectStage) compilePart(field *project.Field) formula {
 	}
 }
 
-func (p projectStage) open(_ *run, in flow, after *frame.Needs) (flow, error) {
+func (p projectStage) open(_ *runner, in flow, after *frame.Needs) (flow, error) {
 	var names, exceptions []string // the fields that are set, and those that KeepsOthers does not speak for
 	var formulas []formula
 	for _, f := range p.Fields {

@@ -16,7 +16,7 @@ func (s replaceStage) needs(after *frame.Needs) *frame.Needs {
 	return needPart(&frame.Needs{}, s.root, after)
 }
 
-func (s replaceStage) open(_ *run, in flow, _ *frame.Needs) (flow, error) {
+func (s replaceStage) open(_ *runner, in flow, _ *frame.Needs) (flow, error) {
 	evaluate := compile(s.root)
 	return in.then(func(w *worker, f *frame.Frame, next sink) error {
 		roots, err := evaluate(w, f)

@@ -8,8 +8,8 @@ import (
 	"example.com/qshield/mongoquery/value"
 )
 
-// A turn is what added steps to a flow, in a form that can be sent. Another process that has the
-// same stages takes the same turns, and so gets the same steps.
+// A turn records how a stage added steps to a flow, in a form that can be sent. A worker that has the
+// same stages replays the turns, and so gets the same steps. A flow's turns are its route.
 type turn struct {
 	kind  turnKind
 	stage Stage
@@ -30,12 +30,13 @@ const (
 	probesShare             // the span's own of them, from an exchange
 )
 
-// isRouted reports whether the flow reads a collection, and its turns account for all its steps.
+// isRouted reports whether a worker can rebuild the flow: it reads a collection, and its turns record
+// all its steps.
 func (in flow) isRouted() bool {
 	return in.table == nil && in.collection != nil && in.routed == len(in.steps)
 }
 
-// via returns out, which a turn made of in.
+// via records the turn that made the flow out from the flow in, and returns out.
 func (in flow) via(t turn, out flow) flow {
 	if in.isRouted() && out.table == nil {
 		out.route, out.routed = append(slices.Clip(in.route), t), len(out.steps)
@@ -54,8 +55,8 @@ func flatten(stages []Stage) (all []Stage) {
 	return all
 }
 
-// placeOf names a stage to another process.
-func (r *run) placeOf(s Stage) value.Value {
+// placeOf returns a stage's position, by which a worker finds the same stage.
+func (r *runner) placeOf(s Stage) value.Value {
 	return value.Int32(int32(slices.Index(flatten(r.stages), s)))
 }
 
@@ -74,7 +75,7 @@ func exportShares(route []turn) (inputs []value.Doc) {
 	return inputs
 }
 
-func (r *run) exportRoute(route []turn) (value.Value, error) {
+func (r *runner) exportRoute(route []turn) (value.Value, error) {
 	var turns value.ArrayBuilder
 	for _, t := range route {
 		var b value.Builder
@@ -96,8 +97,8 @@ func (r *run) exportRoute(route []turn) (value.Value, error) {
 	return turns.Array().Value(), nil
 }
 
-// follow takes an exported turn.
-func (r *run) follow(in flow, t value.Doc, all []Stage, share func() (*frame.Table, error)) (flow, error) {
+// follow replays an exported turn.
+func (r *runner) follow(in flow, t value.Doc, all []Stage, share func() (*frame.Table, error)) (flow, error) {
 	s := all[t.Get("stage").Int32()]
 	switch turnKind(t.Get("kind").Int32()) {
 	case filtersForeign:
@@ -120,7 +121,7 @@ func (r *run) follow(in flow, t value.Doc, all []Stage, share func() (*frame.Tab
 	}
 }
 
-func (r *run) probeTable(in flow, l *Lookup, foreign *frame.Table, after *frame.Needs) (flow, error) {
+func (r *runner) probeTable(in flow, l *Lookup, foreign *frame.Table, after *frame.Needs) (flow, error) {
 	j, err := newJoin(r, l, after.Inside(l.As))
 	if err != nil {
 		return flow{}, err

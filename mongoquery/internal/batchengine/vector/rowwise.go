@@ -24,7 +24,7 @@ func rowByRow(e expr.Expr) formula {
 	}
 }
 
-// cells is a position in a frame.
+// cells is the current row of a frame, which every cell of an expression reads.
 type cells struct {
 	frame *frame.Frame
 	row   int

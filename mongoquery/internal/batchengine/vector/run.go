@@ -12,8 +12,8 @@ import (
 	"example.com/qshield/mongoquery/value"
 )
 
-// A run is one execution of a query.
-type run struct {
+// A runner holds the state of one execution of a query.
+type runner struct {
 	env     *expr.Env
 	budget  int
 	used    atomic.Int64
@@ -41,17 +41,17 @@ type binding struct {
 }
 
 // charge accounts for memory that the query keeps, or gives it back.
-func (r *run) charge(bytes int) error {
+func (r *runner) charge(bytes int) error {
 	if r.used.Add(int64(bytes)) > int64(r.budget) {
 		return ErrDeclined
 	}
 	return nil
 }
 
-func (r *run) release(bytes int) { r.used.Add(int64(-bytes)) }
+func (r *runner) release(bytes int) { r.used.Add(int64(-bytes)) }
 
-// forget lets go of the sections and documents that the workers read last.
-func (r *run) forget() {
+// forget drops the decrypted sections and the documents that the workers read last.
+func (r *runner) forget() {
 	for _, w := range r.workers {
 		w.arena.Forget()
 		w.env.Root = nil
@@ -59,7 +59,7 @@ func (r *run) forget() {
 }
 
 // retain copies rows out of a frame, and charges for them.
-func (r *run) retain(f *frame.Frame, needs *frame.Needs) (*frame.Table, error) {
+func (r *runner) retain(f *frame.Frame, needs *frame.Needs) (*frame.Table, error) {
 	t, err := f.Retain(needs)
 	if err != nil {
 		return nil, err
@@ -75,7 +75,7 @@ func parallelism(n int) int {
 
 // parallel runs n tasks on so many goroutines, and returns when all have ended. If some fail, it
 // gives the error of the first.
-func (r *run) parallel(n, goroutines int, task func(w *worker, i int) error) error {
+func (r *runner) parallel(n, goroutines int, task func(w *worker, i int) error) error {
 	for len(r.workers) < goroutines {
 		r.workers = append(r.workers, &worker{env: r.env.Clone(), frameBytes: min(r.budget/8, value.MaxDocSize)})
 	}

@@ -34,9 +34,9 @@ const (
 	anyRows   = math.MaxInt
 )
 
-// scatter has the pool take a flow's turns on its leaves, after the first few, and then do what end
-// says. It returns nil if that is not possible or not worth it.
-func (r *run) scatter(in flow, skipped int, end ...value.Field) ([]value.Doc, error) {
+// scatter has the pool run a flow's steps on its leaves, skipping the first few, and then the final
+// stage that end describes. It returns nil if that is not possible or not worth it.
+func (r *runner) scatter(in flow, skipped int, end ...value.Field) ([]value.Doc, error) {
 	scan, err := r.survey(in, skipped)
 	if scan == nil {
 		return nil, err
@@ -56,7 +56,7 @@ func (r *run) scatter(in flow, skipped int, end ...value.Field) ([]value.Doc, er
 }
 
 // survey returns the leaves that a flow reads after the first few, or nil if they are not for the pool.
-func (r *run) survey(in flow, skipped int) (*Scan, error) {
+func (r *runner) survey(in flow, skipped int) (*Scan, error) {
 	if r.pool == nil || !in.isRouted() || sharedBytes(in.route) > maxShared {
 		return nil, nil
 	}
@@ -85,7 +85,7 @@ func (r *run) survey(in flow, skipped int) (*Scan, error) {
 }
 
 // send gives the pool a scan along a route whose exchanges have run.
-func (r *run) send(scan Scan, route []turn, end ...value.Field) ([]value.Doc, error) {
+func (r *runner) send(scan Scan, route []turn, end ...value.Field) ([]value.Doc, error) {
 	turns, err := r.exportRoute(route)
 	if err != nil {
 		return nil, err
@@ -111,7 +111,7 @@ func sharedBytes(route []turn) (bytes int) {
 }
 
 // scatterFold is scatter for a stage that reduces each span to a state.
-func (r *run) scatterFold(in flow, s Stage) ([]value.Doc, error) {
+func (r *runner) scatterFold(in flow, s Stage) ([]value.Doc, error) {
 	if r.pool == nil {
 		return nil, nil
 	}
@@ -120,7 +120,7 @@ func (r *run) scatterFold(in flow, s Stage) ([]value.Doc, error) {
 
 // fetch has the pool copy what is needed of a flow into a table. It returns nil if the pool did not,
 // and errEnough if there are more than maxRows.
-func (r *run) fetch(in flow, skipped int, needs *frame.Needs, maxRows int) (*frame.Table, error) {
+func (r *runner) fetch(in flow, skipped int, needs *frame.Needs, maxRows int) (*frame.Table, error) {
 	if r.pool == nil || len(in.route) == 0 && needs.Whole() { // all that is stored would come back
 		return nil, nil
 	}
@@ -148,8 +148,9 @@ func (r *run) fetch(in flow, skipped int, needs *frame.Needs, maxRows int) (*fra
 	return t, errors.Join(err, r.charge(size))
 }
 
-// pull returns a flow of the same rows, of which the pool has done the steps if it could.
-func (r *run) pull(in flow, needs *frame.Needs) (flow, error) {
+// pull returns a flow of the same rows. If it can, it has the pool run the steps and send the rows
+// here.
+func (r *runner) pull(in flow, needs *frame.Needs) (flow, error) {
 	t, err := r.fetch(in, 0, needs, anyRows)
 	if t == nil {
 		return in, err
@@ -157,8 +158,8 @@ func (r *run) pull(in flow, needs *frame.Needs) (flow, error) {
 	return flow{table: t}, err
 }
 
-// pull has the pool find the leaders of each span, or else all the rows to sort.
-func (s *sortStage) pull(r *run, in flow, after *frame.Needs) (flow, error) {
+// pull has the pool find the best rows of each span, or all the rows if the sort has no limit.
+func (s *sortStage) pull(r *runner, in flow, after *frame.Needs) (flow, error) {
 	if r.pool == nil {
 		return in, nil
 	}
@@ -173,9 +174,10 @@ func (s *sortStage) pull(r *run, in flow, after *frame.Needs) (flow, error) {
 	return out, err
 }
 
-// hasten serves a reader that may stop early. Once its waves have grown wide, rows are scarce, so
-// the pool gets one chance to read all the remaining leaves. The reader then goes on in a table.
-func (r *run) hasten(rd *reader, wave int, needs *frame.Needs) (hastened bool, err error) {
+// hasten speeds up a reader that may stop early. If it has come to read many parts at once, few rows
+// match, so the pool is asked, once, to scan all the remaining leaves. The reader then continues in
+// the table of their rows.
+func (r *runner) hasten(rd *reader, wave int, needs *frame.Needs) (hastened bool, err error) {
 	const wide = 32
 	if r.pool == nil || rd.offered || len(rd.steps) == 0 || wave < min(wide, r.pool.MinRows()/frameRows) {
 		return false, nil

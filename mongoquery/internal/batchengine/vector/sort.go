@@ -41,7 +41,7 @@ func (s *sortStage) needs(after *frame.Needs) *frame.Needs {
 	return needs
 }
 
-// leaders holds the rows of one span that may be among the first.
+// leaders holds the rows of one span that may still be among the first rows of the result.
 type leaders struct {
 	tables []*frame.Table
 	rows   int
@@ -49,7 +49,7 @@ type leaders struct {
 	seen   bool        // those rows came earlier, so they win a tie
 }
 
-func (s *sortStage) open(r *run, in flow, after *frame.Needs) (flow, error) {
+func (s *sortStage) open(r *runner, in flow, after *frame.Needs) (flow, error) {
 	in, err := s.pull(r, in, after)
 	if err != nil {
 		return flow{}, err
@@ -67,8 +67,9 @@ func (s *sortStage) open(r *run, in flow, after *frame.Needs) (flow, error) {
 	return flow{table: t.Take(rows)}, err
 }
 
-// collect copies out only the rows that beat the leaders so far, so the other fields of most leaves stay closed.
-func (s *sortStage) collect(r *run, in flow, needs *frame.Needs) (*frame.Table, error) {
+// collect copies only the rows that sort before the leaders so far, so the other fields of most leaves
+// are never decrypted.
+func (s *sortStage) collect(r *runner, in flow, needs *frame.Needs) (*frame.Table, error) {
 	parts, err := in.parts()
 	if err != nil {
 		return nil, err
@@ -85,10 +86,11 @@ func (s *sortStage) collect(r *run, in flow, needs *frame.Needs) (*frame.Table, 
 	return frame.Concat(slices.Concat(mapEach(spans, func(l *leaders) []*frame.Table { return l.tables })...))
 }
 
-// preview takes a cutoff from the last parts. In a search for the newest documents, each part would
-// otherwise beat all before it. Where many whole documents would be copied only to lose, it takes the
-// cutoff from the keys of all parts. The steps run twice on those parts, so they must not be random.
-func (s *sortStage) preview(r *run, parts []part, in flow, needs *frame.Needs) (value.Value, error) {
+// preview finds a first cutoff in the last parts. Without it, in a search for the newest documents,
+// each part would displace all the leaders before it. Where many whole documents would be copied only
+// to be displaced, it finds the cutoff in the keys of all parts. The steps run twice on those parts,
+// so they must not be random.
+func (s *sortStage) preview(r *runner, parts []part, in flow, needs *frame.Needs) (value.Value, error) {
 	const previewed = 2
 	switch {
 	case len(parts) < 4*previewed || in.random:
@@ -112,7 +114,7 @@ func (s *sortStage) preview(r *run, parts []part, in flow, needs *frame.Needs) (
 	return l.cutoff, err
 }
 
-func (s *sortStage) add(r *run, l *leaders, f *frame.Frame, needs *frame.Needs) error {
+func (s *sortStage) add(r *runner, l *leaders, f *frame.Frame, needs *frame.Needs) error {
 	f, err := s.contenders(f, l)
 	if err != nil || f.Len == 0 {
 		return err
@@ -127,8 +129,8 @@ func (s *sortStage) add(r *run, l *leaders, f *frame.Frame, needs *frame.Needs) 
 	return s.prune(r, l, needs)
 }
 
-// prune cuts at least limit leaders down to that many.
-func (s *sortStage) prune(r *run, l *leaders, needs *frame.Needs) error {
+// prune keeps only the best limit leaders. There must be at least that many.
+func (s *sortStage) prune(r *runner, l *leaders, needs *frame.Needs) error {
 	t, err := frame.Concat(l.tables)
 	if err != nil {
 		return err

@@ -13,7 +13,7 @@ import (
 // A Stream yields the results of a query.
 type Stream struct {
 	query   Query
-	run     run
+	run     runner
 	needs   *frame.Needs
 	reader  *reader
 	wave    int // parts to read next, or rows of a table
@@ -23,7 +23,7 @@ type Stream struct {
 
 // Open returns the results of a query. It does no work yet.
 func Open(q Query) *Stream {
-	return &Stream{query: q, run: run{env: q.Env, budget: q.Memory, pool: q.Pool, stages: q.Stages}, needs: needFields(q.Fields)}
+	return &Stream{query: q, run: runner{env: q.Env, budget: q.Memory, pool: q.Pool, stages: q.Stages}, needs: needFields(q.Fields)}
 }
 
 // Held returns about how many bytes the Stream holds.

@@ -21,16 +21,15 @@ type totals struct {
 	counts   []int64 // of the terms that are not doubles, for a mean
 }
 
-// A doubleTotal is a compensated sum, as in [number.Sum], in a third of the room.
+// A doubleTotal is the part of a [number.Sum] that doubles need, in a third of the room, with a count.
 type doubleTotal struct {
-	total, lost float64
-	terms       int64
+	number.Compensated
+	terms int64
 }
 
 func (d *doubleTotal) add(x float64) {
-	total := d.total + x
-	taken := total - d.total
-	d.total, d.lost, d.terms = total, d.lost+((d.total-(total-taken))+(x-taken)), d.terms+1
+	d.Add(x)
+	d.terms++
 }
 
 func (t *totals) grow(groups int) {
@@ -110,8 +109,8 @@ func (t *totals) merge(later accumulator, groups []int32) error {
 	}
 	for i, d := range from.doubles {
 		into := &subtotals(t, &t.doubles)[groups[i]]
-		into.add(d.total)
-		into.lost, into.terms = into.lost+d.lost, into.terms+d.terms-1
+		into.Add(d.Total)
+		into.Lost, into.terms = into.Lost+d.Lost, into.terms+d.terms
 	}
 	for i := range from.others {
 		subtotals(t, &t.others)[groups[i]].Merge(&from.others[i])
@@ -152,8 +151,8 @@ func (t *totals) value(group int) value.Value {
 	}
 	if group < len(t.doubles) && t.doubles[group].terms > 0 {
 		d := t.doubles[group]
-		if sum.AddFloat64(d.total); !math.IsNaN(d.lost) { // as it is beside an infinity
-			sum.AddFloat64(d.lost)
+		if sum.AddFloat64(d.Total); !math.IsNaN(d.Lost) { // as it is beside an infinity
+			sum.AddFloat64(d.Lost)
 		}
 		terms = d.terms
 	}

@@ -26,7 +26,7 @@ func (u *Unwind) needs(after *frame.Needs) *frame.Needs {
 }
 
 //nolint:unparam // it implements Stage
-func (u *Unwind) open(_ *run, in flow, _ *frame.Needs) (flow, error) { return in.then(u.step), nil }
+func (u *Unwind) open(_ *runner, in flow, _ *frame.Needs) (flow, error) { return in.then(u.step), nil }
 
 // elements collects the rows of an unwound frame.
 type elements struct {

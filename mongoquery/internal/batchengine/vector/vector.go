@@ -38,7 +38,7 @@ type Stage interface {
 	// needs returns what the stage reads of its input, given what is read of its output.
 	needs(after *frame.Needs) *frame.Needs
 	// open returns the stage's output, of which after is read.
-	open(r *run, in flow, after *frame.Needs) (flow, error)
+	open(r *runner, in flow, after *frame.Needs) (flow, error)
 }
 
 // ErrDeclined says that the general operators must run the query.
@@ -70,7 +70,8 @@ type Query struct {
 	Memory int
 	// Atomic asks that ErrDeclined come before the first result or not at all.
 	Atomic bool
-	// Pool, if not nil, takes the large scans. The stages then read no variable of Env, and no chance.
+	// Pool, if not nil, takes the large scans. The stages then read no variable of Env and no random
+	// number.
 	Pool Pool
 }
 
@@ -83,7 +84,7 @@ func needsBefore(stages []Stage, after *frame.Needs) *frame.Needs {
 }
 
 // open returns the output of the stages, of which after is read.
-func (r *run) open(in flow, stages []Stage, after *frame.Needs) (flow, error) {
+func (r *runner) open(in flow, stages []Stage, after *frame.Needs) (flow, error) {
 	afters := make([]*frame.Needs, len(stages))
 	for i := len(stages) - 1; i >= 0; i-- {
 		afters[i], after = after, stages[i].needs(after)

@@ -7,8 +7,8 @@ import (
 	"example.com/qshield/mongoquery/internal/batchengine/series"
 )
 
-// whole returns all the rows of a flow, for a stage that needs them at once.
-func (r *run) whole(in flow, needs *frame.Needs) (*frame.Table, error) {
+// whole returns all the rows of a flow, for a stage that needs them all in memory.
+func (r *runner) whole(in flow, needs *frame.Needs) (*frame.Table, error) {
 	in, err := r.pull(in, needs)
 	if err != nil || in.isTable() {
 		return in.table, err
@@ -17,7 +17,7 @@ func (r *run) whole(in flow, needs *frame.Needs) (*frame.Table, error) {
 }
 
 // evaluateAll returns each formula's values in all the rows of a table.
-func (r *run) evaluateAll(t *frame.Table, formulas []formula) ([]*series.Series, error) {
+func (r *runner) evaluateAll(t *frame.Table, formulas []formula) ([]*series.Series, error) {
 	formulas = mapEach(formulas, copyable)
 	frames, err := gather(r, &reader{flow: flow{table: t}}, math.MaxInt, func(w *worker, f *frame.Frame) ([]*series.Series, error) {
 		values, err := evaluateEach(w, f, formulas)

@@ -20,7 +20,7 @@ func (s windowStage) needs(after *frame.Needs) *frame.Needs {
 	return needs
 }
 
-func (s windowStage) open(r *run, in flow, after *frame.Needs) (flow, error) {
+func (s windowStage) open(r *runner, in flow, after *frame.Needs) (flow, error) {
 	t, err := r.whole(in, s.needs(after))
 	if err != nil || t.Len == 0 {
 		return flow{table: t}, err

@@ -18,7 +18,7 @@ type Part struct {
 // Work does a Part on the Query's collection. The stages are those of the sender's Query.
 func Work(q Query, part Part) (result value.Doc, err error) {
 	task := part.Task
-	r, all := &run{env: q.Env, budget: int(task.Get("memory").Int64())}, flatten(q.Stages)
+	r, all := &runner{env: q.Env, budget: int(task.Get("memory").Int64())}, flatten(q.Stages)
 	in := flow{collection: q.Collection}
 	shares := part.Input.Get("shares").Array()
 	for i, t := range task.Get("route").Array().All() {
@@ -43,7 +43,7 @@ func Work(q Query, part Part) (result value.Doc, err error) {
 	return result, err
 }
 
-func (r *run) exportRows(in flow, needs *frame.Needs, maxRows int) (value.Doc, error) {
+func (r *runner) exportRows(in flow, needs *frame.Needs, maxRows int) (value.Doc, error) {
 	t, err := r.copyUpTo(in, maxRows, needs)
 	if t == nil {
 		return value.NewDoc(), err

@@ -13,28 +13,29 @@ type Sum struct {
 	widest  value.Type // missing while empty
 	high    int64      // with low, the 128-bit total of the integers
 	low     uint64
-	doubles compensated
+	doubles Compensated
 	decimal value.Decimal128 // set once widest is decimal
 }
 
-// compensated is a running total of doubles, with the rounding error that it has lost.
-type compensated struct{ total, lost float64 }
+// Compensated is a running total of doubles, with the rounding error that it has lost.
+type Compensated struct{ Total, Lost float64 }
 
-func (c *compensated) add(f float64) {
-	total := c.total + f
-	taken := total - c.total
-	c.lost += (c.total - (total - taken)) + (f - taken)
-	c.total = total
+// Add adds a term.
+func (c *Compensated) Add(f float64) {
+	total := c.Total + f
+	taken := total - c.Total
+	c.Lost += (c.Total - (total - taken)) + (f - taken)
+	c.Total = total
 }
 
 // split returns the nearest double to the total, and what that leaves out.
-func (c compensated) split() (nearest, rest float64) {
-	if math.IsInf(c.total, 0) || math.IsNaN(c.total) {
-		return c.total, 0
+func (c Compensated) split() (nearest, rest float64) {
+	if math.IsInf(c.Total, 0) || math.IsNaN(c.Total) {
+		return c.Total, 0
 	}
-	rounded := compensated{total: c.total}
-	rounded.add(c.lost)
-	return rounded.total, rounded.lost
+	rounded := Compensated{Total: c.Total}
+	rounded.Add(c.Lost)
+	return rounded.Total, rounded.Lost
 }
 
 // Add adds a number of any type.
@@ -65,7 +66,7 @@ func (s *Sum) AddFloat64(f float64) {
 	if s.widest != value.TypeDecimal {
 		s.widest = value.TypeDouble
 	}
-	s.doubles.add(f)
+	s.doubles.Add(f)
 }
 
 func (s *Sum) addWide(high int64, low uint64) {
@@ -88,8 +89,8 @@ func (s *Sum) Merge(other *Sum) {
 	}
 	s.widest = Widest(s.widest, other.widest)
 	s.addWide(other.high, other.low)
-	s.doubles.add(other.doubles.total)
-	s.doubles.lost += other.doubles.lost
+	s.doubles.Add(other.doubles.Total)
+	s.doubles.Lost += other.doubles.Lost
 }
 
 // Value returns the total, in the widest type among the terms or the next that holds it. An empty
@@ -130,15 +131,15 @@ func (s *Sum) Nearest() (int64, bool) {
 func (s *Sum) Mean(count int64) value.Value { return Divide(s.Value(), value.Int64(count)) }
 
 // binary returns the total of the integers and the doubles.
-func (s *Sum) binary() compensated {
+func (s *Sum) binary() Compensated {
 	c := s.doubles
 	if s.high == 0 && s.low == 0 {
 		return c
 	}
 	// Each of the three parts fits a double exactly, and none is large unless the total is.
 	low := int64(s.low)
-	c.add(float64(s.high-low>>63) * (1 << 64))
-	c.add(float64(low - low%(1<<32)))
-	c.add(float64(low % (1 << 32)))
+	c.Add(float64(s.high-low>>63) * (1 << 64))
+	c.Add(float64(low - low%(1<<32)))
+	c.Add(float64(low % (1 << 32)))
 	return c
 }

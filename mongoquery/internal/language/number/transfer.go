@@ -14,7 +14,7 @@ const ExportSize = 1 + 6*8
 func (s *Sum) Export(dst []byte) []byte {
 	dst = append(dst, byte(s.widest))
 	for _, word := range [...]uint64{
-		uint64(s.high), s.low, math.Float64bits(s.doubles.total), math.Float64bits(s.doubles.lost), s.decimal.High, s.decimal.Low,
+		uint64(s.high), s.low, math.Float64bits(s.doubles.Total), math.Float64bits(s.doubles.Lost), s.decimal.High, s.decimal.Low,
 	} {
 		dst = binary.LittleEndian.AppendUint64(dst, word)
 	}
@@ -26,7 +26,7 @@ func ImportSum(b []byte) Sum {
 	word := func(i int) uint64 { return binary.LittleEndian.Uint64(b[1+8*i:]) }
 	return Sum{
 		widest: value.Type(b[0]), high: int64(word(0)), low: word(1),
-		doubles: compensated{math.Float64frombits(word(2)), math.Float64frombits(word(3))},
+		doubles: Compensated{math.Float64frombits(word(2)), math.Float64frombits(word(3))},
 		decimal: value.Decimal128{High: word(4), Low: word(5)},
 	}
 }

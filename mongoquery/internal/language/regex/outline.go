@@ -6,20 +6,20 @@ import (
 	"unicode/utf8"
 )
 
-// An outline lists runs of text that every match holds, in order. Searching for them rules most
+// An outline lists the literal texts that every match holds, in order. Searching for them rules most
 // subjects out, and settles patterns like a.*b, far faster than an engine can.
 type outline struct {
-	runs     []run
-	anchored bool // the first run starts the subject
-	// partial says that the pattern has more than runs with .* between them.
+	literals []literal
+	anchored bool // the first literal starts the subject
+	// partial says that the pattern has more than literals with .* between them.
 	partial bool
-	open    bool // the last item was a character, and is the end of the last run
+	open    bool // the last item was a character, and is the end of the last literal
 }
 
-// maxRun bounds a run, all of which a caseless search may compare at each byte of the subject.
-const maxRun = 64
+// maxLiteral bounds a literal, all of which a caseless search may compare at each byte of the subject.
+const maxLiteral = 64
 
-type run struct {
+type literal struct {
 	text     string
 	caseless bool // the text is ASCII
 }
@@ -30,25 +30,25 @@ func (o *outline) add(c rune, caseless bool) {
 		o.interrupt()
 		return
 	}
-	if n := len(o.runs) - 1; o.open && (o.runs[n].caseless != caseless || len(o.runs[n].text) >= maxRun) {
+	if n := len(o.literals) - 1; o.open && (o.literals[n].caseless != caseless || len(o.literals[n].text) >= maxLiteral) {
 		o.interrupt()
 	}
 	if !o.open {
-		o.runs, o.open = append(o.runs, run{caseless: caseless}), true
+		o.literals, o.open = append(o.literals, literal{caseless: caseless}), true
 	}
-	last := &o.runs[len(o.runs)-1]
+	last := &o.literals[len(o.literals)-1]
 	last.text += string(c)
 }
 
 // interrupt notes any item that is not such a character.
 func (o *outline) interrupt() {
-	o.open, o.partial, o.anchored = false, true, o.anchored && len(o.runs) > 0
+	o.open, o.partial, o.anchored = false, true, o.anchored && len(o.literals) > 0
 }
 
-// repeat notes a quantifier, which takes the character before it out of its run.
+// repeat notes a quantifier, which takes the character before it out of its literal.
 func (o *outline) repeat() {
 	if o.open {
-		last := &o.runs[len(o.runs)-1]
+		last := &o.literals[len(o.literals)-1]
 		_, width := utf8.DecodeLastRuneInString(last.text)
 		last.text = last.text[:len(last.text)-width]
 	}
@@ -58,7 +58,7 @@ func (o *outline) repeat() {
 // decide reports whether s holds a match, if the outline is enough to tell.
 func (o *outline) decide(s string) (found, sure bool) {
 	rest := s
-	for i, r := range o.runs {
+	for i, r := range o.literals {
 		window := rest
 		if i == 0 && o.anchored {
 			window = s[:min(len(s), len(r.text))]
@@ -70,14 +70,14 @@ func (o *outline) decide(s string) (found, sure bool) {
 		}
 		rest = rest[at+len(r.text):]
 	}
-	return true, !o.partial && (len(o.runs) < 2 || strings.IndexByte(s, '\n') < 0)
+	return true, !o.partial && (len(o.literals) < 2 || strings.IndexByte(s, '\n') < 0)
 }
 
 func (o *outline) foldsCase() bool {
-	return slices.ContainsFunc(o.runs, func(r run) bool { return r.caseless })
+	return slices.ContainsFunc(o.literals, func(r literal) bool { return r.caseless })
 }
 
-func (r run) index(s string) int {
+func (r literal) index(s string) int {
 	text := r.text
 	if !r.caseless || text == "" {
 		return strings.Index(s, text)

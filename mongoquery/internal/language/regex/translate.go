@@ -164,7 +164,7 @@ func (t *translator) item() error {
 
 func (t *translator) dot() error {
 	// A gap after ^ is not free: it must not cross a newline.
-	partial := t.outline.partial || t.outline.anchored && len(t.outline.runs) == 0
+	partial := t.outline.partial || t.outline.anchored && len(t.outline.literals) == 0
 	if t.dotAll {
 		t.emit(`(?s:.)`)
 	} else {

@@ -10,11 +10,11 @@ func uniqueItems(c clause) (*rule, error) {
 		return nil, nil
 	}
 	return &rule{
-		holds: func(_ *run, v value.Value) bool {
+		holds: func(_ *validation, v value.Value) bool {
 			_, duplicate := distinct(v.Array())
 			return duplicate.IsMissing()
 		},
-		explain: func(_ *run, v value.Value) []value.Field {
+		explain: func(_ *validation, v value.Value) []value.Field {
 			_, duplicate := distinct(v.Array())
 			return c.because("found a duplicate item", v, value.F("duplicatedValue", duplicate))
 		},
@@ -34,7 +34,7 @@ func items(c clause) (*rule, error) {
 	if err != nil {
 		return nil, err
 	}
-	return listing("details", func(r *run, v value.Value, report reporter) {
+	return listing("details", func(r *validation, v value.Value, report reporter) {
 		for i, item := range v.Array().All() {
 			if i < len(schemas) && !r.accepts(schemas[i], item) {
 				report(func() value.Value { return r.described(schemas[i], item, value.F("itemIndex", value.Int64(int64(i)))) })
@@ -55,8 +55,8 @@ func additionalItems(c clause) (*rule, error) {
 		return itemsFrom(first, s, "At least one additional item did not match the sub-schema"), nil
 	}
 	return &rule{
-		holds: func(_ *run, v value.Value) bool { return v.Array().Len() <= first },
-		explain: func(_ *run, v value.Value) []value.Field {
+		holds: func(_ *validation, v value.Value) bool { return v.Array().Len() <= first },
+		explain: func(_ *validation, v value.Value) []value.Field {
 			return c.specifiedAs(value.F("reason", value.String("found additional items")),
 				value.F("additionalItems", value.NewArray(v.Array().Values()[first:]...).Value()))
 		},
@@ -64,7 +64,7 @@ func additionalItems(c clause) (*rule, error) {
 }
 
 func itemsFrom(first int, s *Schema, reason string) *rule {
-	offender := func(r *run, v value.Value) (int, value.Value) {
+	offender := func(r *validation, v value.Value) (int, value.Value) {
 		for i, item := range v.Array().All() {
 			if i >= first && !r.accepts(s, item) {
 				return i, item
@@ -73,11 +73,11 @@ func itemsFrom(first int, s *Schema, reason string) *rule {
 		return -1, value.Missing
 	}
 	return &rule{
-		holds: func(r *run, v value.Value) bool {
+		holds: func(r *validation, v value.Value) bool {
 			i, _ := offender(r, v)
 			return i < 0
 		},
-		explain: func(r *run, v value.Value) []value.Field {
+		explain: func(r *validation, v value.Value) []value.Field {
 			i, item := offender(r, v)
 			return fields("reason", value.String(reason), value.F("itemIndex", value.Int(int64(i))), value.F("details", r.failures(s, item)))
 		},

@@ -24,7 +24,7 @@ func combination(c clause) (*rule, error) {
 	case "oneOf":
 		most = least
 	}
-	holds := func(r *run, v value.Value) bool {
+	holds := func(r *validation, v value.Value) bool {
 		passed := 0
 		for _, s := range schemas {
 			if r.accepts(s, v) {
@@ -33,7 +33,7 @@ func combination(c clause) (*rule, error) {
 		}
 		return least <= passed && passed <= most
 	}
-	explain := func(r *run, v value.Value) []value.Field {
+	explain := func(r *validation, v value.Value) []value.Field {
 		var passed, failed value.ArrayBuilder
 		for i, s := range schemas {
 			if r.accepts(s, v) {
@@ -56,8 +56,8 @@ func negation(c clause) (*rule, error) {
 		return nil, err
 	}
 	return &rule{
-		holds: func(r *run, v value.Value) bool { return !r.accepts(s, v) },
-		explain: func(*run, value.Value) []value.Field {
+		holds: func(r *validation, v value.Value) bool { return !r.accepts(s, v) },
+		explain: func(*validation, value.Value) []value.Field {
 			return fields("reason", value.String("child expression matched"))
 		},
 	}, nil

@@ -13,14 +13,14 @@ import (
 type reporter func(describe func() value.Value)
 
 // listing returns a rule that holds if search reports no offence, and explains by listing them.
-func listing(name string, search func(*run, value.Value, reporter), before ...value.Field) *rule {
+func listing(name string, search func(*validation, value.Value, reporter), before ...value.Field) *rule {
 	return &rule{
-		holds: func(r *run, v value.Value) bool {
+		holds: func(r *validation, v value.Value) bool {
 			clean := true
 			search(r, v, func(func() value.Value) { clean = false })
 			return clean
 		},
-		explain: func(r *run, v value.Value) []value.Field {
+		explain: func(r *validation, v value.Value) []value.Field {
 			var list value.ArrayBuilder
 			search(r, v, func(describe func() value.Value) { list.Add(describe()) })
 			return append(slices.Clip(before), value.F(name, list.Array().Value()))
@@ -29,7 +29,7 @@ func listing(name string, search func(*run, value.Value, reporter), before ...va
 }
 
 // described says why v fails a subschema, after the fields that say which one.
-func (r *run) described(s *Schema, v value.Value, which ...value.Field) value.Value {
+func (r *validation) described(s *Schema, v value.Value, which ...value.Field) value.Value {
 	return object(slices.Concat(which, s.annotations(), fields("details", r.failures(s, v)))...)
 }
 
@@ -58,7 +58,7 @@ func has(doc value.Value, path string) bool {
 
 // offender returns one of a property's values if there is a rule that is broken by all the values
 // that it is about, and otherwise a missing value.
-func (r *run) offender(s *Schema, values []value.Value) value.Value {
+func (r *validation) offender(s *Schema, values []value.Value) value.Value {
 	for _, demand := range s.rules {
 		offender := value.Missing
 		for _, v := range values {
@@ -86,7 +86,7 @@ func properties(c clause) (*rule, error) {
 	if err != nil {
 		return nil, err
 	}
-	return listing("propertiesNotSatisfied", func(r *run, v value.Value, report reporter) {
+	return listing("propertiesNotSatisfied", func(r *validation, v value.Value, report reporter) {
 		for i, name := range names {
 			if member := r.offender(schemas[i], members(nil, v, name)); !member.IsMissing() {
 				report(func() value.Value { return r.described(schemas[i], member, propertyName(name)) })
@@ -119,7 +119,7 @@ func patternProperties(c clause) (*rule, error) {
 	if err != nil {
 		return nil, err
 	}
-	return listing("details", func(r *run, v value.Value, report reporter) {
+	return listing("details", func(r *validation, v value.Value, report reporter) {
 		for i, re := range patterns {
 			for name, member := range v.Doc().All() {
 				if r.matches(re, name) && !r.accepts(schemas[i], member) {
@@ -147,7 +147,7 @@ func additionalProperties(c clause) (*rule, error) {
 	for name := range c.spec.Get("properties").Doc().All() {
 		listed[name] = true
 	}
-	forbidden := listing("additionalProperties", func(r *run, v value.Value, report reporter) {
+	forbidden := listing("additionalProperties", func(r *validation, v value.Value, report reporter) {
 		for name, member := range v.Doc().All() {
 			named := listed[name] || slices.ContainsFunc(patterns, func(re *regex.Regex) bool { return r.matches(re, name) })
 			if !named && (s == nil || !r.accepts(s, member)) {
@@ -158,7 +158,7 @@ func additionalProperties(c clause) (*rule, error) {
 	if s == nil {
 		return forbidden, nil
 	}
-	explain := func(r *run, v value.Value) []value.Field {
+	explain := func(r *validation, v value.Value) []value.Field {
 		first := object(forbidden.explain(r, v)...).Doc().At("additionalProperties.0")
 		return fields("reason", value.String("at least one additional property did not match the subschema"),
 			value.F("failingProperty", first), value.F("details", r.failures(s, v.Doc().Get(first.Str()))))
@@ -176,7 +176,7 @@ func required(c clause) (*rule, error) {
 
 func presence(names []string, before ...value.Field) *rule {
 	slices.Sort(names)
-	return listing("missingProperties", func(_ *run, v value.Value, report reporter) {
+	return listing("missingProperties", func(_ *validation, v value.Value, report reporter) {
 		for _, name := range names {
 			if !has(v, name) {
 				report(func() value.Value { return value.String(name) })
@@ -199,7 +199,7 @@ func dependencies(c clause) (*rule, error) {
 		}
 		conditions, demands = append(conditions, name), append(demands, demand)
 	}
-	return listing("failingDependencies", func(r *run, v value.Value, report reporter) {
+	return listing("failingDependencies", func(r *validation, v value.Value, report reporter) {
 		for i, name := range conditions {
 			if has(v, name) && !demands[i].holds(r, v) {
 				report(func() value.Value {
@@ -220,8 +220,8 @@ func (c clause) dependency(name string, arg value.Value) (*rule, error) {
 		return nil, err
 	}
 	return &rule{
-		holds: func(r *run, v value.Value) bool { return r.accepts(s, v) },
-		explain: func(r *run, v value.Value) []value.Field {
+		holds: func(r *validation, v value.Value) bool { return r.accepts(s, v) },
+		explain: func(r *validation, v value.Value) []value.Field {
 			return append(s.annotations(), value.F("details", r.failures(s, v)))
 		},
 	}, nil

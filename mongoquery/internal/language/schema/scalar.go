@@ -29,10 +29,10 @@ func pattern(c clause) (*rule, error) {
 	if err != nil {
 		return nil, err
 	}
-	return c.simple("regular expression did not match", func(r *run, v value.Value) bool { return r.matches(re, v.Str()) }), nil
+	return c.simple("regular expression did not match", func(r *validation, v value.Value) bool { return r.matches(re, v.Str()) }), nil
 }
 
-func (r *run) matches(re *regex.Regex, s string) (found bool) {
+func (r *validation) matches(re *regex.Regex, s string) (found bool) {
 	if r.err == nil {
 		found, r.err = re.MatchString(s)
 	}
@@ -46,14 +46,14 @@ func count(c clause) (*rule, error) {
 		return nil, c.malformed("must be a non-negative 64-bit integer")
 	}
 	atLeast := strings.HasPrefix(c.keyword, "min")
-	holds := func(_ *run, v value.Value) bool {
+	holds := func(_ *validation, v value.Value) bool {
 		n := int64(v.Doc().Len())
 		if v.Type() == value.TypeString {
 			n = int64(utf8.RuneCountInString(v.Str()))
 		}
 		return n == limit || n > limit == atLeast
 	}
-	explain := func(_ *run, v value.Value) []value.Field {
+	explain := func(_ *validation, v value.Value) []value.Field {
 		n := value.Int(int64(v.Doc().Len()))
 		switch v.Type() {
 		case value.TypeString:
@@ -79,7 +79,7 @@ func multipleOf(c clause) (*rule, error) {
 	if divisor.IsNaN() || divisor.IsInf() {
 		return nil, errcode.New(errcode.BadValue, "$jsonSchema keyword 'multipleOf' must be finite")
 	}
-	return c.simple("considered value is not a multiple of the specified value", func(_ *run, v value.Value) bool {
+	return c.simple("considered value is not a multiple of the specified value", func(_ *validation, v value.Value) bool {
 		return number.IsZero(number.Mod(value.Decimal(number.ToDecimal(v)), value.Decimal(divisor)))
 	}), nil
 }
@@ -93,11 +93,11 @@ func bound(c clause) (*rule, error) {
 		inside, modifier = -1, "exclusiveMaximum"
 	}
 	strict := c.spec.Get(modifier)
-	holds := func(_ *run, v value.Value) bool {
+	holds := func(_ *validation, v value.Value) bool {
 		order := value.Compare(v, c.arg, nil)
 		return v.IsNaN() == c.arg.IsNaN() && (order == inside || order == 0 && !strict.Truthy())
 	}
-	explain := func(_ *run, v value.Value) []value.Field {
+	explain := func(_ *validation, v value.Value) []value.Field {
 		report := c.because("comparison failed", v)
 		report[0].Value = object(value.F(c.keyword, c.arg), value.F(modifier, strict))
 		return report
@@ -145,8 +145,8 @@ func typed(c clause) (*rule, error) {
 		types |= named
 	}
 	return &rule{
-		holds: func(_ *run, v value.Value) bool { return types.Has(v.Type()) },
-		explain: func(_ *run, v value.Value) []value.Field {
+		holds: func(_ *validation, v value.Value) bool { return types.Has(v.Type()) },
+		explain: func(_ *validation, v value.Value) []value.Field {
 			return c.because("type did not match", v, value.F("consideredType", value.String(v.Type().String())))
 		},
 	}, nil
@@ -163,7 +163,7 @@ func enum(c clause) (*rule, error) {
 	if !duplicate.IsMissing() {
 		return nil, c.malformed("cannot contain duplicate values")
 	}
-	return c.simple("value was not found in enum", func(_ *run, v value.Value) bool { return members[identity(v)] }), nil
+	return c.simple("value was not found in enum", func(_ *validation, v value.Value) bool { return members[identity(v)] }), nil
 }
 
 // distinct returns the identities of the elements, or the first element that repeats an earlier one.

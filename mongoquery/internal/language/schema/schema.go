@@ -19,13 +19,13 @@ type Schema struct {
 type rule struct {
 	keyword string
 	about   value.TypeSet // values of other types pass; empty means every type
-	holds   func(*run, value.Value) bool
+	holds   func(*validation, value.Value) bool
 	// explain returns the fields that describe a failure, after operatorName.
-	explain func(*run, value.Value) []value.Field
+	explain func(*validation, value.Value) []value.Field
 }
 
-// A run is one validation. Once err is set, its answers mean nothing.
-type run struct {
+// A validation is the state of checking one value. Once err is set, its answers mean nothing.
+type validation struct {
 	err      error
 	reported int // bytes of explanation so far
 }
@@ -120,13 +120,13 @@ func Parse(name string, v value.Value) (*Schema, error) {
 
 // Accepts reports whether v is valid. It fails only if a pattern runs out of time.
 func (s *Schema) Accepts(v value.Value) (bool, error) {
-	var r run
+	var r validation
 	return r.accepts(s, v) && r.err == nil, r.err
 }
 
 // Explain says why v is not valid, in the fields that follow operatorName in an errInfo.
 func (s *Schema) Explain(v value.Value) []value.Field {
-	var r run
+	var r validation
 	report := append(s.annotations(), value.F("schemaRulesNotSatisfied", r.failures(s, v)))
 	if r.reported > MaxExplanation {
 		return append(report, value.F("truncated", value.Bool(true)))
@@ -138,11 +138,11 @@ func (s *Schema) annotations() []value.Field {
 	return []value.Field{value.F("title", s.spec.Get("title")), value.F("description", s.spec.Get("description"))}
 }
 
-func (r *run) accepts(s *Schema, v value.Value) bool {
+func (r *validation) accepts(s *Schema, v value.Value) bool {
 	return !slices.ContainsFunc(s.rules, func(demand *rule) bool { return r.breaks(demand, v) })
 }
 
-func (r *run) breaks(demand *rule, v value.Value) bool {
+func (r *validation) breaks(demand *rule, v value.Value) bool {
 	return demand.isAbout(v) && !demand.holds(r, v)
 }
 
@@ -151,7 +151,7 @@ func (demand *rule) isAbout(v value.Value) bool {
 }
 
 // failures describes each rule that v breaks.
-func (r *run) failures(s *Schema, v value.Value) value.Value {
+func (r *validation) failures(s *Schema, v value.Value) value.Value {
 	var list value.ArrayBuilder
 	for _, demand := range s.rules {
 		if before := r.reported; before <= MaxExplanation && r.breaks(demand, v) {
@@ -180,8 +180,8 @@ func (c clause) because(reason string, v value.Value, more ...value.Field) []val
 }
 
 // simple returns a rule whose failure needs no more than a fixed reason.
-func (c clause) simple(reason string, holds func(*run, value.Value) bool) *rule {
-	return &rule{holds: holds, explain: func(_ *run, v value.Value) []value.Field { return c.because(reason, v) }}
+func (c clause) simple(reason string, holds func(*validation, value.Value) bool) *rule {
+	return &rule{holds: holds, explain: func(_ *validation, v value.Value) []value.Field { return c.because(reason, v) }}
 }
 
 func (c clause) mustBe(kind string) error {

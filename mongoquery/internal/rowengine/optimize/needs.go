@@ -35,7 +35,7 @@ func Fields(stages []stage.Stage) []string {
 	return slices.Compact(fields)
 }
 
-// isClosed reports whether only what a stage reads can reach its output.
+// isClosed reports whether a stage drops every field that it does not read.
 func isClosed(s stage.Stage) bool {
 	switch s := s.(type) {
 	case *stage.Project:
@@ -121,7 +121,7 @@ func groupReads(key expr.Expr, outputs []stage.Output) expr.Needs {
 	return needs
 }
 
-// nestedReads returns the variables and the chance that stages on other documents depend on.
+// nestedReads returns the variables that stages on other documents read, and whether they are random.
 func nestedReads(stages []stage.Stage) (needs expr.Needs) {
 	for _, s := range stages {
 		inner := reads(s)

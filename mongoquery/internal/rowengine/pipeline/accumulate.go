@@ -13,7 +13,7 @@ import (
 // A tally is the accumulators of one group or bucket.
 type tally []accum.State
 
-func (r *run) newTally(outputs []stage.Output, key value.Value) (tally, error) {
+func (r *runner) newTally(outputs []stage.Output, key value.Value) (tally, error) {
 	t := make(tally, len(outputs))
 	for i, o := range outputs {
 		var err error
@@ -59,7 +59,7 @@ func (t tally) result(id value.Value, outputs []stage.Output) value.Doc {
 // It spills as a type byte and an encoding for each value.
 type row []value.Value
 
-func (r *run) fill(dst row, key value.Value, outputs []stage.Output, doc value.Doc) (row, error) {
+func (r *runner) fill(dst row, key value.Value, outputs []stage.Output, doc value.Doc) (row, error) {
 	dst = append(dst[:0], key)
 	for _, o := range outputs {
 		v, err := r.eval(o.Argument, doc)
@@ -110,7 +110,7 @@ func (s *sortedRows) advance() error {
 }
 
 // take adds the current row to a tally, which cannot spill, and moves on.
-func (r *run) take(rows *sortedRows, t tally) error {
+func (r *runner) take(rows *sortedRows, t tally) error {
 	grown, err := t.add(rows.row)
 	if err != nil {
 		return err

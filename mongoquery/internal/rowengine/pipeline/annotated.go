@@ -8,7 +8,7 @@ import (
 	"example.com/qshield/mongoquery/value"
 )
 
-// A note puts one of the fields that a Source appends at a path of a find's result.
+// A note says where in a find's result to put one of the fields that a Source appends.
 type note struct {
 	path   []string
 	source string

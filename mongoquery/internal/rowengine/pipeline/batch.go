@@ -23,14 +23,14 @@ const (
 // A batchPlan is the part of a pipeline that the batch engine runs.
 type batchPlan struct {
 	stages []vector.Stage
-	// taken are the stages that it stands for, and rest those that the general operators run after it.
+	// taken are the stages that the batch engine runs. The general operators run the rest afterwards.
 	taken, rest []stage.Stage
 	// indexed, if not nil, yields the input. It serves the leading filter, which is not among the stages.
 	indexed *Request
 }
 
 // planBatches returns nil if the general operators should run the whole pipeline.
-func (r *run) planBatches(source Source, stages []stage.Stage, request Request) (*batchPlan, error) {
+func (r *runner) planBatches(source Source, stages []stage.Stage, request Request) (*batchPlan, error) {
 	if r.options.NoBatches || r.env.Collator != nil || request.steers() || namesOneDocument(stages) {
 		return nil, nil
 	}
@@ -66,7 +66,8 @@ func (r *run) planBatches(source Source, stages []stage.Stage, request Request) 
 	return plan, err
 }
 
-// namesOneDocument spares the most common request from being planned twice.
+// namesOneDocument recognises a lookup by _id, the most common request, so that it is not planned
+// twice.
 func namesOneDocument(stages []stage.Stage) bool {
 	m, ok := first[*stage.Match](stages)
 	return ok && m.Filter != nil && m.Filter.Op == match.Eq && m.Filter.Path == "_id"
@@ -86,7 +87,7 @@ func readsAll(s stage.Stage) bool {
 }
 
 // batched runs as much of a pipeline on batches as it can.
-func (r *run) batched(source Source, stages []stage.Stage, request Request) (Stream, error) {
+func (r *runner) batched(source Source, stages []stage.Stage, request Request) (Stream, error) {
 	plan, err := r.planBatches(source, stages, request)
 	if err != nil {
 		return nil, err
@@ -100,7 +101,7 @@ func (r *run) batched(source Source, stages []stage.Stage, request Request) (Str
 		}
 		return r.chain(after(only(nil), func() (Stream, error) { return r.branches(facet, open) }), plan.rest[1:]), nil
 	}
-	b := &batches{run: r, source: source, plan: plan, account: r.budget.Account()}
+	b := &batches{runner: r, source: source, plan: plan, account: r.budget.Account()}
 	return r.chain(&stream{next: b.next, release: b.close}, plan.rest), nil
 }
 

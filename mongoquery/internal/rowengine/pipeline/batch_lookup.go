@@ -15,7 +15,7 @@ import (
 )
 
 // batchLookup returns nil for a $lookup that the batch engine cannot run.
-func (r *run) batchLookup(s *stage.Lookup) (vector.Stage, error) {
+func (r *runner) batchLookup(s *stage.Lookup) (vector.Stage, error) {
 	if len(s.As) > 1 || stage.IsSource(s.Stages) || !optimize.IsRepeatable(s.Stages) {
 		return nil, nil
 	}
@@ -48,7 +48,7 @@ func (r *run) batchLookup(s *stage.Lookup) (vector.Stage, error) {
 }
 
 // translatePipeline takes the stages that run for each input document, or reports false.
-func (r *run) translatePipeline(l *vector.Lookup, stages []stage.Stage) bool {
+func (r *runner) translatePipeline(l *vector.Lookup, stages []stage.Stage) bool {
 	for ; len(stages) > 0 && batchStep(stages[0]) != nil; stages = stages[1:] {
 		l.Each = append(l.Each, batchStep(stages[0]))
 	}
@@ -60,7 +60,7 @@ func (r *run) translatePipeline(l *vector.Lookup, stages []stage.Stage) bool {
 	}
 	l.FinishFields = optimize.Fields(stages)
 	l.Finish = func(env *expr.Env, docs []value.Doc) (results []value.Doc, err error) {
-		own := &run{options: r.options, env: env}
+		own := &runner{options: r.options, env: env}
 		own.budget = spill.NewBudget(r.budget.Limit()/8, nil, own.interrupt)
 		out := own.chain(listed(docs), stages)
 		defer out.Close()
@@ -99,7 +99,7 @@ func equalityOf(s *stage.Lookup) vector.Equality {
 
 // A batchSource is a Source as the batch engine reads it.
 type batchSource struct {
-	run    *run
+	runner *runner
 	source Source
 }
 
@@ -120,10 +120,10 @@ func (c batchSource) Fetch(path []string, keys []value.Value) ([]value.Doc, bool
 	for i, key := range keys {
 		alternatives[i] = &match.Filter{Op: match.Eq, Path: strings.Join(path, "."), Value: key}
 	}
-	request := Request{Filter: match.AnyOf(alternatives...), Env: c.run.env}
+	request := Request{Filter: match.AnyOf(alternatives...), Env: c.runner.env}
 	access, err := c.source.Estimate(&request)
 	if err != nil || access.Index == "" || access.Rows > int64(8*worthFetching) {
 		return nil, false, err
 	}
-	return c.run.fetch(c.source, request)
+	return c.runner.fetch(c.source, request)
 }

@@ -13,7 +13,7 @@ import (
 
 // translate takes the longest run of leading stages that the batch engine has. It returns nil if
 // the engine has nothing to gain.
-func (r *run) translate(stages []stage.Stage) (*batchPlan, error) {
+func (r *runner) translate(stages []stage.Stage) (*batchPlan, error) {
 	plan := &batchPlan{}
 	n := 0
 	for ; n < len(stages); n++ {
@@ -122,7 +122,8 @@ func batchUnwind(s *stage.Unwind) *vector.Unwind {
 	return nil
 }
 
-// unrepeating returns stages that leave one document for each value of a top-level field.
+// unrepeating returns stages that remove duplicates: they keep one document for each value of a top-
+// level field.
 func unrepeating(name string) []vector.Stage {
 	// Beside a second part of the key, a missing value stays apart from null.
 	key := &expr.Object{

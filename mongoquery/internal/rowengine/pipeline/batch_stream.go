@@ -14,7 +14,7 @@ import (
 // batches yields the results of a batchPlan. If the batch engine declines, the general operators
 // run the same stages from the start, and what was yielded already is skipped.
 type batches struct {
-	*run
+	*runner
 	source  Source
 	plan    *batchPlan
 	account spill.Account
@@ -62,7 +62,7 @@ func (b *batches) start() error {
 		Memory: int(b.budget.Limit() / 4 * 3), // the rest is for the operators that follow
 	}
 	if b.plan.indexed == nil {
-		query.Collection = batchSource{b.run, b.source}
+		query.Collection = batchSource{b.runner, b.source}
 	} else {
 		docs, fits, err := b.fetch(b.source, *b.plan.indexed)
 		if err != nil || !fits {
@@ -98,7 +98,7 @@ func (b *batches) close() {
 }
 
 // fetch reads all that a request yields, unless that takes more than a small part of the budget.
-func (r *run) fetch(source Source, request Request) (docs []value.Doc, fits bool, err error) {
+func (r *runner) fetch(source Source, request Request) (docs []value.Doc, fits bool, err error) {
 	in, _, err := source.Find(&request)
 	if err != nil {
 		return nil, false, err

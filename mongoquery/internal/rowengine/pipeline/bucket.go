@@ -13,7 +13,7 @@ import (
 
 // A bucketer cuts sorted rows into the buckets of $bucketAuto.
 type bucketer struct {
-	*run
+	*runner
 	stage *stage.BucketAuto
 	rows  *sortedRows
 	size  int64       // the rows that a bucket should have
@@ -21,10 +21,10 @@ type bucketer struct {
 	floor value.Value // where the previous bucket ended
 }
 
-func (r *run) bucketAuto(in Stream, s *stage.BucketAuto) Stream {
+func (r *runner) bucketAuto(in Stream, s *stage.BucketAuto) Stream {
 	sorter := spill.NewSorter(&r.budget, s.Name(), 0)
 	return after(in, func() (Stream, error) {
-		b := &bucketer{run: r, stage: s, left: s.Buckets}
+		b := &bucketer{runner: r, stage: s, left: s.Buckets}
 		total, err := b.load(in, sorter)
 		if err != nil {
 			return nil, err

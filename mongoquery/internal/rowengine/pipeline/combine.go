@@ -7,7 +7,7 @@ import (
 	"example.com/qshield/mongoquery/value"
 )
 
-func (r *run) unionWith(in Stream, s *stage.UnionWith) Stream {
+func (r *runner) unionWith(in Stream, s *stage.UnionWith) Stream {
 	own := unowned(in)
 	other := after(in, func() (Stream, error) { return r.open(s.Nested, Request{}) })
 	return &stream{release: other.Close, next: func() (value.Doc, error) {
@@ -19,7 +19,7 @@ func (r *run) unionWith(in Stream, s *stage.UnionWith) Stream {
 }
 
 // facet runs the branches one after the other, on a copy of the input if there are several.
-func (r *run) facet(in Stream, s *stage.Facet) Stream {
+func (r *runner) facet(in Stream, s *stage.Facet) Stream {
 	buffer := spill.NewBuffer(&r.budget, s.Name())
 	return after(in, func() (Stream, error) {
 		input := func() Stream { return unowned(in) }
@@ -34,7 +34,7 @@ func (r *run) facet(in Stream, s *stage.Facet) Stream {
 }
 
 // branches yields the one document of a $facet, given a way to open the stages of a branch.
-func (r *run) branches(s *stage.Facet, open func([]stage.Stage) (Stream, error)) (Stream, error) {
+func (r *runner) branches(s *stage.Facet, open func([]stage.Stage) (Stream, error)) (Stream, error) {
 	var result value.Builder
 	for _, branch := range s.Branches {
 		docs, err := open(branch.Stages)

@@ -13,7 +13,7 @@ import (
 const elementOverhead = 8
 
 // distinct yields the values at a path in ascending order. The limit on a reply bounds its memory.
-func (r *run) distinct(in Stream, s *stage.Distinct) Stream {
+func (r *runner) distinct(in Stream, s *stage.Distinct) Stream {
 	return after(in, func() (Stream, error) {
 		seen, size := map[string]value.Value{}, 0
 		var values []value.Value

@@ -19,7 +19,7 @@ func (p *Pipeline) Explain(catalog Catalog) (value.Array, error) {
 	return r.explain(p.main, p.access)
 }
 
-func (r *run) explain(n stage.Nested, request Request) (value.Array, error) {
+func (r *runner) explain(n stage.Nested, request Request) (value.Array, error) {
 	var operators value.ArrayBuilder
 	if stage.IsSource(n.Stages) {
 		return r.explainStages(&operators, n.Stages)
@@ -66,7 +66,7 @@ func describe(operator string, kind plan.Kind) *value.Builder {
 	return b
 }
 
-func (r *run) explainStages(operators *value.ArrayBuilder, stages []stage.Stage) (value.Array, error) {
+func (r *runner) explainStages(operators *value.ArrayBuilder, stages []stage.Stage) (value.Array, error) {
 	for _, s := range stages {
 		b := describe(s.Name(), plan.StageKind(s.Name()))
 		if err := r.explainStage(b, s); err != nil {
@@ -77,7 +77,7 @@ func (r *run) explainStages(operators *value.ArrayBuilder, stages []stage.Stage)
 	return operators.Array(), nil
 }
 
-func (r *run) explainStage(b *value.Builder, s stage.Stage) error {
+func (r *runner) explainStage(b *value.Builder, s stage.Stage) error {
 	switch s := s.(type) {
 	case *stage.Match:
 		b.Add("filter", s.Filter.Doc().Value())
@@ -113,19 +113,19 @@ func (r *run) explainStage(b *value.Builder, s stage.Stage) error {
 	return nil
 }
 
-func (r *run) explainBranch(b *value.Builder, field string, stages []stage.Stage) error {
+func (r *runner) explainBranch(b *value.Builder, field string, stages []stage.Stage) error {
 	operators, err := r.explainStages(&value.ArrayBuilder{}, stages)
 	b.Add(field, operators.Value())
 	return err
 }
 
-func (r *run) explainForeign(b *value.Builder, n stage.Nested) error {
+func (r *runner) explainForeign(b *value.Builder, n stage.Nested) error {
 	operators, err := r.explain(n, Request{})
 	b.Add("foreign", operators.Value())
 	return err
 }
 
-func (r *run) explainJoin(b *value.Builder, s stage.Stage, n *stage.Nested, path []string, unwind *stage.Unwind) error {
+func (r *runner) explainJoin(b *value.Builder, s stage.Stage, n *stage.Nested, path []string, unwind *stage.Unwind) error {
 	j, err := r.join(s.Name(), n, path)
 	if err != nil {
 		return err

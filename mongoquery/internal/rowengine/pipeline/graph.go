@@ -24,7 +24,7 @@ type search struct {
 	size           int
 }
 
-func (r *run) graphLookup(in Stream, s *stage.GraphLookup) Stream {
+func (r *runner) graphLookup(in Stream, s *stage.GraphLookup) Stream {
 	return after(in, func() (Stream, error) {
 		j, err := r.join(s.Name(), &s.Nested, s.ConnectTo)
 		if err != nil {

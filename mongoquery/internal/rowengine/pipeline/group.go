@@ -15,12 +15,12 @@ const (
 	stateOverhead = 32
 )
 
-// A grouper keeps groups in a hash table until the budget is used up. From then on the table takes
-// no new group, and no more rows at all if they make groups grow. Those rows are sorted by key, and
-// each key's are added in the end to what the table has of it. So every accumulator sees its rows
-// in order, and none needs a way to be written out.
+// A grouper keeps groups in a hash table until the budget is used up. After that, rows spill if they
+// would start a new group or make a group grow. The spilled rows are sorted by key, and at the end are
+// added to the state that the table has for their key, if any. So every accumulator sees its rows in
+// order, and no accumulator's state has to be written out.
 type grouper struct {
-	*run
+	*runner
 	stage   *stage.Group
 	account spill.Account
 	byKey   map[string]*group
@@ -37,8 +37,8 @@ type group struct {
 	tally tally // nil once the group has been yielded
 }
 
-func (r *run) group(in Stream, s *stage.Group) Stream {
-	g := &grouper{run: r, stage: s, account: r.budget.Account(), byKey: map[string]*group{}}
+func (r *runner) group(in Stream, s *stage.Group) Stream {
+	g := &grouper{runner: r, stage: s, account: r.budget.Account(), byKey: map[string]*group{}}
 	return after(in, func() (Stream, error) {
 		if err := r.drain(in, g.add); err != nil {
 			return nil, err
@@ -136,7 +136,7 @@ func (g *grouper) Close() {
 	g.account.Release()
 }
 
-func (r *run) count(in Stream, s *stage.Count) Stream {
+func (r *runner) count(in Stream, s *stage.Count) Stream {
 	return after(in, func() (Stream, error) {
 		var n int64
 		err := r.drain(in, func(value.Doc) error {

@@ -21,16 +21,16 @@ const (
 	never       = -1
 )
 
-// A join is the foreign side of a $lookup or $graphLookup. Nobody knows how many inputs there will
-// be, so it starts by asking the collection each time, and reads the foreign side into a table once
-// the asking has cost about as much as that will. If the table does not fit, it goes back to a
-// stored index if there is one, and spills if not.
+// A join is the foreign side of a $lookup or $graphLookup. The number of inputs is unknown, so it
+// starts by searching the collection for each input. Once the searches have cost about as much as a
+// full read would, it reads the foreign side into a hash table. If the table does not fit, it goes
+// back to a stored index if there is one, and spills if not.
 type join struct {
-	*run
+	*runner
 	name    string
 	foreign *stage.Nested
 	path    []string
-	// patience is how many more times to ask the collection, or never.
+	// patience is how many more searches of the collection come before the table is built, or never.
 	patience int64
 	source   Source // set if the stages are at most a filter, and an index serves the path
 
@@ -43,11 +43,11 @@ type join struct {
 }
 
 // join returns the join of a stage, whose path is nil if it has no equality.
-func (r *run) join(name string, foreign *stage.Nested, path []string) (*join, error) {
+func (r *runner) join(name string, foreign *stage.Nested, path []string) (*join, error) {
 	if j := r.joins[foreign]; j != nil {
 		return j, nil
 	}
-	j := &join{run: r, name: name, foreign: foreign, path: path, patience: 1}
+	j := &join{runner: r, name: name, foreign: foreign, path: path, patience: 1}
 	if !optimize.IsRepeatable(foreign.Stages) {
 		j.patience = never
 	}
@@ -210,7 +210,7 @@ func (j *join) addKey(v value.Value) {
 	j.keys = append(j.keys, value.AppendKey(nil, v, j.env.Collator))
 }
 
-// unrepeated yields the payloads of records, less those that repeat the key before them.
+// unrepeated yields the payloads of records, and skips a record whose key equals the previous one's.
 func unrepeated(records spill.Reader) Stream {
 	var previous []byte
 	return produce(func() (value.Doc, error) {

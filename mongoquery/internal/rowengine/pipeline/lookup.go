@@ -6,7 +6,7 @@ import (
 	"example.com/qshield/mongoquery/value"
 )
 
-func (r *run) lookup(in Stream, s *stage.Lookup) Stream {
+func (r *runner) lookup(in Stream, s *stage.Lookup) Stream {
 	return after(in, func() (Stream, error) {
 		j, err := r.join(s.Name(), &s.Nested, s.Foreign)
 		if err != nil {
@@ -26,7 +26,7 @@ func (r *run) lookup(in Stream, s *stage.Lookup) Stream {
 }
 
 // candidates yields the foreign documents that enter a lookup's pipeline for one input.
-func (r *run) candidates(j *join, s *stage.Lookup, doc value.Doc) (Stream, error) {
+func (r *runner) candidates(j *join, s *stage.Lookup, doc value.Doc) (Stream, error) {
 	if s.Local != nil {
 		values := appendValues(nil, doc.Value(), s.Local)
 		if len(values) == 0 {
@@ -51,7 +51,7 @@ func (r *run) candidates(j *join, s *stage.Lookup, doc value.Doc) (Stream, error
 
 // attach puts the documents that related yields for each input at a path: as an array, or one at
 // a time if there is an unwind.
-func (r *run) attach(in Stream, path []string, unwind *stage.Unwind, related func(value.Doc) (Stream, error)) Stream {
+func (r *runner) attach(in Stream, path []string, unwind *stage.Unwind, related func(value.Doc) (Stream, error)) Stream {
 	if unwind != nil {
 		return r.flatten(in, func(doc value.Doc) (Stream, error) {
 			docs, err := related(doc)

@@ -15,12 +15,12 @@ import (
 
 // A merger writes the documents of a $merge.
 type merger struct {
-	*run
+	*runner
 	stage  *stage.Merge
 	target Target
 }
 
-func (r *run) merge(in Stream, s *stage.Merge) Stream {
+func (r *runner) merge(in Stream, s *stage.Merge) Stream {
 	return after(in, func() (Stream, error) {
 		target, err := r.catalog.Target(s.Into)
 		if err != nil {

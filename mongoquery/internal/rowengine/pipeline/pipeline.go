@@ -77,7 +77,7 @@ func (p *Pipeline) Open(catalog Catalog) (Stream, error) {
 	return r.open(p.main, p.access)
 }
 
-func (p *Pipeline) start(catalog Catalog) (*run, error) {
+func (p *Pipeline) start(catalog Catalog) (*runner, error) {
 	o := &p.options
 	if !p.prepared {
 		if err := (&resolver{catalog: catalog, options: o, pipeline: p}).nested(&p.main, 0); err != nil {
@@ -90,7 +90,7 @@ func (p *Pipeline) start(catalog Catalog) (*run, error) {
 		}
 		p.main.Stages, p.prepared = optimize.Stages(p.main.Stages), true
 	}
-	r := &run{catalog: catalog, pipeline: p, options: o, env: expr.NewEnv(o.Scope.Context)}
+	r := &runner{catalog: catalog, pipeline: p, options: o, env: expr.NewEnv(o.Scope.Context)}
 	var scratch func() spill.Scratch
 	if !o.NoDiskUse {
 		scratch = catalog.Scratch

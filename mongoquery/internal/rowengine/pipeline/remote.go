@@ -96,13 +96,13 @@ func appendStages(all, stages []stage.Stage) []stage.Stage {
 }
 
 // isForPool reports whether a collection is large enough for workers, if there are any.
-func (r *run) isForPool(rows int64) bool {
+func (r *runner) isForPool(rows int64) bool {
 	return r.options.Crew != nil && rows >= int64(r.options.Crew.MinRows())
 }
 
-// poolFor returns nil if there are no workers, or if the plan reads what they do not have: chance,
-// or the variables of a join around it.
-func (r *run) poolFor(plan *batchPlan) vector.Pool {
+// poolFor returns nil if there are no workers, or if the plan needs what they do not have: random
+// numbers, or the variables of a join around it.
+func (r *runner) poolFor(plan *batchPlan) vector.Pool {
 	if r.options.Crew == nil || !optimize.IsRepeatable(plan.taken) {
 		return nil
 	}

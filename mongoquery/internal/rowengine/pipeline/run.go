@@ -11,8 +11,8 @@ import (
 
 const stepsPerPoll = 128
 
-// A run is what the operators of one query share.
-type run struct {
+// A runner holds what the operators of one query share.
+type runner struct {
 	catalog  Catalog
 	pipeline *Pipeline
 	options  *Options
@@ -23,7 +23,7 @@ type run struct {
 	joins map[*stage.Nested]*join
 }
 
-func (r *run) interrupt() error {
+func (r *runner) interrupt() error {
 	if r.env.Interrupt == nil {
 		return nil
 	}
@@ -31,20 +31,20 @@ func (r *run) interrupt() error {
 }
 
 // step counts a turn of a loop, and now and then polls for an interrupt.
-func (r *run) step() error {
+func (r *runner) step() error {
 	if r.steps++; r.steps%stepsPerPoll != 0 {
 		return nil
 	}
 	return r.interrupt()
 }
 
-func (r *run) eval(e expr.Expr, doc value.Doc) (value.Value, error) {
+func (r *runner) eval(e expr.Expr, doc value.Doc) (value.Value, error) {
 	r.env.Root = doc
 	return e.Eval(r.env)
 }
 
 // bind sets variables from a document.
-func (r *run) bind(variables []stage.Variable, doc value.Doc) error {
+func (r *runner) bind(variables []stage.Variable, doc value.Doc) error {
 	for _, variable := range variables {
 		v, err := r.eval(variable.Value, doc)
 		if err != nil {
@@ -56,10 +56,10 @@ func (r *run) bind(variables []stage.Variable, doc value.Doc) error {
 }
 
 // resultLimit bounds a single document that an operator gathers, which cannot spill.
-func (r *run) resultLimit() int { return int(max(r.budget.Limit(), value.MaxDocSize)) }
+func (r *runner) resultLimit() int { return int(max(r.budget.Limit(), value.MaxDocSize)) }
 
 // open starts a pipeline whose views are resolved.
-func (r *run) open(n stage.Nested, access Request) (Stream, error) {
+func (r *runner) open(n stage.Nested, access Request) (Stream, error) {
 	if stage.IsSource(n.Stages) {
 		in, err := r.generate(n.From, n.Stages[0])
 		if err != nil {
@@ -77,7 +77,7 @@ func (r *run) open(n stage.Nested, access Request) (Stream, error) {
 	return r.batched(source, n.Stages, access)
 }
 
-// steers reports whether the command has a say in how its collection is read.
+// steers reports whether the command controls how its collection is read, as a hint does.
 func (q *Request) steers() bool {
 	return hasHint(q.Hint) || !q.Min.IsEmpty() || !q.Max.IsEmpty() || q.ReturnKey || q.ShowRecordID
 }
@@ -104,7 +104,7 @@ func first[S stage.Stage](stages []stage.Stage) (s S, ok bool) {
 }
 
 // general runs stages on a collection, one document at a time.
-func (r *run) general(source Source, stages []stage.Stage, request Request) (Stream, error) {
+func (r *runner) general(source Source, stages []stage.Stage, request Request) (Stream, error) {
 	stages = r.delegate(&request, stages)
 	in, sorted, err := source.Find(&request)
 	if err != nil {
@@ -117,7 +117,7 @@ func (r *run) general(source Source, stages []stage.Stage, request Request) (Str
 }
 
 // delegate fills in what a Source can do for a pipeline, and returns the stages after its filter.
-func (r *run) delegate(request *Request, stages []stage.Stage) []stage.Stage {
+func (r *runner) delegate(request *Request, stages []stage.Stage) []stage.Stage {
 	request.Env, request.Collation = r.env, r.options.Collation
 	if m, ok := first[*stage.Match](stages); ok {
 		request.Filter, stages = m.Filter, stages[1:]
@@ -142,7 +142,7 @@ func withoutSort(stages []stage.Stage) []stage.Stage {
 }
 
 // generate opens a stage that makes its own documents.
-func (r *run) generate(ns stage.Namespace, s stage.Stage) (Stream, error) {
+func (r *runner) generate(ns stage.Namespace, s stage.Stage) (Stream, error) {
 	if supplied, ok := s.(*stage.Supplied); ok {
 		return r.catalog.Supply(ns, s.Name(), supplied.Spec)
 	}
@@ -164,14 +164,14 @@ func (r *run) generate(ns stage.Namespace, s stage.Stage) (Stream, error) {
 }
 
 // chain puts an operator for each stage after a stream. Closing the result closes them all.
-func (r *run) chain(in Stream, stages []stage.Stage) Stream {
+func (r *runner) chain(in Stream, stages []stage.Stage) Stream {
 	for _, s := range stages {
 		in = r.operator(in, s)
 	}
 	return in
 }
 
-func (r *run) operator(in Stream, s stage.Stage) Stream {
+func (r *runner) operator(in Stream, s stage.Stage) Stream {
 	switch s := s.(type) {
 	case *stage.Match:
 		return r.filter(in, s.Filter)

@@ -7,7 +7,7 @@ import (
 	"example.com/qshield/mongoquery/value"
 )
 
-func (r *run) filter(in Stream, f *match.Filter) Stream {
+func (r *runner) filter(in Stream, f *match.Filter) Stream {
 	return r.each(in, func(doc value.Doc) (value.Doc, error) {
 		if ok, err := f.Matches(doc, r.env); !ok {
 			return nil, err
@@ -16,7 +16,7 @@ func (r *run) filter(in Stream, f *match.Filter) Stream {
 	})
 }
 
-func (r *run) skip(in Stream, n int64) Stream {
+func (r *runner) skip(in Stream, n int64) Stream {
 	return r.each(in, func(doc value.Doc) (value.Doc, error) {
 		if n > 0 {
 			n--
@@ -36,7 +36,7 @@ func limit(in Stream, n int64) Stream {
 	}}
 }
 
-func (r *run) redact(in Stream, s *stage.Redact) Stream {
+func (r *runner) redact(in Stream, s *stage.Redact) Stream {
 	return r.each(in, func(doc value.Doc) (value.Doc, error) {
 		r.env.Root = doc
 		kept, err := r.redactValue(s, doc.Value())
@@ -45,7 +45,7 @@ func (r *run) redact(in Stream, s *stage.Redact) Stream {
 }
 
 // redactValue returns what is left of a value, which is missing for a pruned document.
-func (r *run) redactValue(s *stage.Redact, v value.Value) (value.Value, error) {
+func (r *runner) redactValue(s *stage.Redact, v value.Value) (value.Value, error) {
 	switch v.Type() {
 	case value.TypeArray:
 		var kept value.ArrayBuilder
@@ -65,7 +65,7 @@ func (r *run) redactValue(s *stage.Redact, v value.Value) (value.Value, error) {
 	return v, nil
 }
 
-func (r *run) redactDoc(s *stage.Redact, doc value.Value) (value.Value, error) {
+func (r *runner) redactDoc(s *stage.Redact, doc value.Value) (value.Value, error) {
 	r.env.Set(s.Current, doc)
 	verdict, err := s.Verdict.Eval(r.env)
 	switch {

@@ -10,7 +10,7 @@ import (
 )
 
 // sort orders documents by the bytes that appendKey gives, and keeps the first n, or all for zero.
-func (r *run) sort(in Stream, name string, n int64, appendKey func([]byte, value.Doc) ([]byte, error)) Stream {
+func (r *runner) sort(in Stream, name string, n int64, appendKey func([]byte, value.Doc) ([]byte, error)) Stream {
 	sorter := spill.NewSorter(&r.budget, name, n)
 	sorted := after(in, func() (Stream, error) {
 		var key []byte
@@ -32,8 +32,8 @@ func (r *run) sort(in Stream, name string, n int64, appendKey func([]byte, value
 	return sorted
 }
 
-// sample keeps the documents that draw the lowest lots.
-func (r *run) sample(in Stream, s *stage.Sample) Stream {
+// sample gives each document a random key, and keeps those with the lowest keys.
+func (r *runner) sample(in Stream, s *stage.Sample) Stream {
 	if s.Size == 0 {
 		return limit(in, 0)
 	}

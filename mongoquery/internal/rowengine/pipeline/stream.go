@@ -78,7 +78,7 @@ func after(in Stream, start func() (Stream, error), held ...closer) Stream {
 }
 
 // drain calls use with each document of a stream.
-func (r *run) drain(in Stream, use func(value.Doc) error) error {
+func (r *runner) drain(in Stream, use func(value.Doc) error) error {
 	for {
 		doc, err := in.Next()
 		if doc == nil || err != nil {
@@ -94,7 +94,7 @@ func (r *run) drain(in Stream, use func(value.Doc) error) error {
 }
 
 // each yields what change returns for each document, unless that is nil.
-func (r *run) each(in Stream, change func(value.Doc) (value.Doc, error)) Stream {
+func (r *runner) each(in Stream, change func(value.Doc) (value.Doc, error)) Stream {
 	return &stream{release: in.Close, next: func() (value.Doc, error) {
 		for {
 			doc, err := in.Next()
@@ -112,7 +112,7 @@ func (r *run) each(in Stream, change func(value.Doc) (value.Doc, error)) Stream 
 }
 
 // flatten yields the documents of the stream that expand returns for each input.
-func (r *run) flatten(in Stream, expand func(value.Doc) (Stream, error)) Stream {
+func (r *runner) flatten(in Stream, expand func(value.Doc) (Stream, error)) Stream {
 	current := only(nil)
 	return &stream{
 		release: func() {
@@ -151,7 +151,7 @@ func payloads(records spill.Reader) Stream {
 }
 
 // gather returns a stream's documents as an array. It gives up, with false, past limit bytes.
-func (r *run) gather(in Stream, limit int) (array value.Value, fits bool, err error) {
+func (r *runner) gather(in Stream, limit int) (array value.Value, fits bool, err error) {
 	defer in.Close()
 	var elements value.ArrayBuilder
 	for elements.Size() <= limit {

@@ -5,7 +5,7 @@ import (
 	"example.com/qshield/mongoquery/value"
 )
 
-func (r *run) unwind(in Stream, s *stage.Unwind) Stream {
+func (r *runner) unwind(in Stream, s *stage.Unwind) Stream {
 	return r.flatten(in, func(doc value.Doc) (Stream, error) {
 		switch v := doc.Nested(s.Path); {
 		case v.Type() == value.TypeArray:

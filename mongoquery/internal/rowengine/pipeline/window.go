@@ -6,7 +6,7 @@ import (
 )
 
 // window sorts by partition and within it, and lets package window do the rest.
-func (r *run) window(in Stream, s *stage.Window) Stream {
+func (r *runner) window(in Stream, s *stage.Window) Stream {
 	if !s.Presorted && (s.Partition != nil || len(s.Order.Keys) > 0) {
 		in = r.sort(in, s.Name(), 0, func(key []byte, doc value.Doc) ([]byte, error) {
 			if s.Partition != nil {

@@ -9,7 +9,7 @@ import (
 	"example.com/qshield/mongoquery/value"
 )
 
-// What the count of pairs is lessened by, to give the divisor of a covariance.
+// The divisor of a covariance is the number of pairs minus one of these.
 const (
 	population = 0
 	sample     = 1

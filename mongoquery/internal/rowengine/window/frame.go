@@ -112,8 +112,9 @@ func (p parser) checkBounds(b bounds) error {
 // slides reports whether rows ever leave the window.
 func (b bounds) slides() bool { return !b.lower.unbounded() }
 
-// retreats reports whether a frame may lie before that of the row before. A month after both the
-// 30th at noon and the 31st at dawn can be the 28th.
+// retreats reports whether a row's frame may start or end before the previous row's. For example,
+// January 30 at noon and January 31 at dawn, plus one month, both fall on February 28, in reverse
+// order.
 func (b bounds) retreats() bool { return b.byTime && b.unit >= calendar.Month }
 
 // A frame is the rows from lo up to, but not including, hi. Both move forward, unless it retreats.

@@ -82,8 +82,8 @@ func (p *partition) limit(n int) int {
 	return min(n, p.rows.Len()-p.first)
 }
 
-// step accounts for one row's worth of work by a function that holds the given bytes, and reports
-// whether the work may go on.
+// step counts the work on one row by a function that holds the given bytes, and reports whether the
+// work may go on.
 func (p *partition) step(held int) bool {
 	const stepsPerPoll = 4096
 	switch p.work++; {

@@ -10,7 +10,7 @@ import (
 	"example.com/qshield/mongoquery/value"
 )
 
-// A running function remembers what it needs of earlier rows by itself.
+// A running function keeps its own state from row to row, so it never reads an earlier row.
 type running func(i int) (value.Value, error)
 
 func (f running) at(i int) (value.Value, error) { return f(i) }

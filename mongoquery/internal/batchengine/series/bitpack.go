@@ -6,12 +6,12 @@ import (
 	"slices"
 )
 
-// A run is a list of integers, each stored in the same number of bits as (n - base) / step.
+// A bitPacked is a list of integers, each stored in the same number of bits as (n - base) / step.
 //
 //	width (1) | base (8) | if width > 0: step (8) | the bits, lowest first | 8 bytes of padding
 //
 // The padding lets a reader fetch any entry with one 8-byte load.
-type run struct {
+type bitPacked struct {
 	width      uint
 	base, step int64
 	data       []byte
@@ -20,7 +20,7 @@ type run struct {
 // maxShifted is the widest entry that one load holds at any bit offset. Wider ones take 64 bits.
 const maxShifted = 56
 
-func appendRun(dst []byte, numbers []int64) []byte {
+func appendBitPacked(dst []byte, numbers []int64) []byte {
 	var base, top int64
 	if len(numbers) > 0 {
 		base, top = slices.Min(numbers), slices.Max(numbers)
@@ -36,7 +36,7 @@ func appendRun(dst []byte, numbers []int64) []byte {
 	dst = binary.LittleEndian.AppendUint64(append(dst, byte(width)), uint64(base))
 	dst = binary.LittleEndian.AppendUint64(dst, step)
 	start := len(dst)
-	dst = append(dst, make([]byte, runBytes(width, len(numbers)))...)
+	dst = append(dst, make([]byte, bitPackedBytes(width, len(numbers)))...)
 	data := dst[start:]
 	var pending uint64
 	var filled uint
@@ -70,10 +70,10 @@ func commonStep(numbers []int64, base int64) uint64 {
 	return step
 }
 
-func runBytes(width uint, n int) int { return (int(width)*n+7)/8 + 8 }
+func bitPackedBytes(width uint, n int) int { return (int(width)*n+7)/8 + 8 }
 
-// open reads a run of n integers from the start of b, and returns what follows it.
-func (r *run) open(b []byte, n int) (rest []byte, ok bool) {
+// open reads a list of n integers from the start of b, and returns what follows it.
+func (r *bitPacked) open(b []byte, n int) (rest []byte, ok bool) {
 	if len(b) < 9 {
 		return nil, false
 	}
@@ -81,7 +81,7 @@ func (r *run) open(b []byte, n int) (rest []byte, ok bool) {
 	if r.width == 0 {
 		return b[9:], true
 	}
-	end := 17 + runBytes(r.width, n)
+	end := 17 + bitPackedBytes(r.width, n)
 	if r.width > maxShifted && r.width != 64 || len(b) < end {
 		return nil, false
 	}
@@ -89,7 +89,7 @@ func (r *run) open(b []byte, n int) (rest []byte, ok bool) {
 	return b[end:], true
 }
 
-func (r *run) at(i int) int64 {
+func (r *bitPacked) at(i int) int64 {
 	if r.width == 0 {
 		return r.base
 	}
@@ -98,7 +98,7 @@ func (r *run) at(i int) int64 {
 }
 
 // unpack fills dst with the given rows, or with the first rows if rows is nil.
-func unpack[T ~int64 | ~int32 | ~float64 | ~byte](dst []T, r *run, rows []int32) []T {
+func unpack[T ~int64 | ~int32 | ~float64 | ~byte](dst []T, r *bitPacked, rows []int32) []T {
 	width, base, step, data := r.width, r.base, r.step, r.data
 	mask := uint64(1)<<width - 1
 	switch {
