@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+	"unicode/utf8"
 
 	"example.com/qshield/mongoquery"
 	"example.com/qshield/mongoquery/value"
@@ -74,6 +75,8 @@ func (g Grant) validate(u *User) error {
 	switch {
 	case g.DB == "" || g.Collection == "" || strings.ContainsAny(g.DB, "./\\ \"$*\x00") || strings.ContainsAny(g.Collection, "$\x00"):
 		return errors.New("the target is DB.COLLECTION or DB.*")
+	case !utf8.ValidString(g.Target()):
+		return errNotUTF8
 	case !g.Read:
 		return errors.New("every grant includes reading, since a write's reply tells what it matched")
 	case g.MinGroup < 0:
@@ -111,6 +114,9 @@ func (g Grant) validate(u *User) error {
 }
 
 func validHidden(path string) error {
+	if !utf8.ValidString(path) {
+		return errNotUTF8
+	}
 	names := strings.Split(path, ".")
 	if names[0] == "_id" {
 		return errors.New("_id names a document in every reply and every key collision")

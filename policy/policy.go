@@ -18,6 +18,10 @@ import (
 // MaxNameLength bounds the name of a user or a query, in bytes.
 const MaxNameLength = 128
 
+// errNotUTF8 refuses a name with stray bytes. A policy is signed as JSON, which would turn each of them
+// into U+FFFD, and the rule would then apply to another name.
+var errNotUTF8 = errors.New("the name is not valid UTF-8")
+
 // A Policy is one version of the rules.
 type Policy struct {
 	// Version rises with each change.

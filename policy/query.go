@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"maps"
 	"slices"
+	"unicode/utf8"
 
 	"example.com/qshield/mongoquery"
 	"example.com/qshield/mongoquery/errcode"
@@ -78,6 +79,9 @@ func (q Query) validate(u *User) error {
 	}
 	if q.DB == "" || q.Collection == "" || q.Collection == Every {
 		return errors.New("it needs a database and a collection")
+	}
+	if !utf8.ValidString(q.DB + "." + q.Collection) {
+		return errNotUTF8
 	}
 	if err := validDoc("pipeline", value.Doc(q.Pipeline)); err != nil {
 		return err

@@ -14,6 +14,9 @@ import (
 )
 
 func splitTarget(target string) (db, collection string, err error) {
+	if err := checkText("DB.COLLECTION", target); err != nil {
+		return "", "", err
+	}
 	db, collection, _ = strings.Cut(target, ".")
 	if db == "" || collection == "" {
 		return "", "", fmt.Errorf("%q is not of the form DB.COLLECTION", target)
@@ -25,6 +28,7 @@ type grantOptions struct {
 	access          policy.Access
 	where, pipeline string
 	query           policy.Query
+	parameters      []string
 }
 
 func grantCommand() *cobra.Command {
@@ -52,13 +56,14 @@ any that they had on the same target, and one on a collection overrides one on D
 	flags := cmd.Flags()
 	flags.BoolVar(&o.access.Read, "read", false, "allow reading")
 	flags.BoolVar(&o.access.Write, "write", false, "allow writing too")
-	flags.StringSliceVar(&o.access.Hidden, "hide", nil, "`fields` that the user can neither see nor change; dotted paths too")
+	flags.Var(listFlag{&o.access.Hidden}, "hide", "`fields` that the user can neither see nor change; dotted paths too")
 	flags.StringVar(&o.where, "where", "", "`JSON` filter that a row must pass to exist for the user")
-	flags.StringSliceVar(&o.access.Operators, "operators", nil, "the only `kinds` of operator allowed: select, project, aggregate, join, sort, limit, unwind, union, window")
+	flags.Var(listFlag{&o.access.Operators}, "operators", "the only `kinds` of operator allowed: select, project, aggregate, join, sort, limit, unwind, union, window")
 	flags.IntVar(&o.access.MinGroup, "min-group", 0, "allow only aggregates over at least `N` documents")
 	flags.StringVar(&o.query.Name, "query", "", "grant a named query, of this `name`, instead")
 	flags.StringVar(&o.pipeline, "pipeline", "", "the query's pipeline, as `JSON`")
-	flags.StringToStringVar(&o.query.Parameters, "param", nil, "a parameter of the query, as `NAME=TYPE`")
+	flags.Var(listFlag{&o.parameters}, "param", "a parameter of the query, as `NAME=TYPE`")
+	onlyOnce(flags, "where", "min-group", "query", "pipeline")
 	cmd.MarkFlagsRequiredTogether("query", "pipeline")
 	for _, name := range []string{"read", "write", "hide", "where", "operators", "min-group"} {
 		cmd.MarkFlagsMutuallyExclusive("query", name)
@@ -75,9 +80,6 @@ func (o *grantOptions) grantAccess(cmd *cobra.Command, self *session, name, db, 
 		if cmd.Flags().Changed(flag) && len(list) == 0 {
 			return fmt.Errorf("--%s is empty", flag)
 		}
-		for i := range list {
-			list[i] = strings.TrimSpace(list[i])
-		}
 	}
 	if o.access.Where, err = jsonFlag(cmd, "where", o.where); err != nil {
 		return err
@@ -87,20 +89,35 @@ func (o *grantOptions) grantAccess(cmd *cobra.Command, self *session, name, db, 
 		user.Grants = append(slices.DeleteFunc(user.Grants, func(g policy.Grant) bool { return g.Target() == grant.Target() }), grant)
 		return nil
 	})
+	if err == nil {
+		warnOfUnknownNames(cmd, self, &policy.User{Name: name, Grants: []policy.Grant{grant}})
+	}
 	return done(cmd, err, "Granted %s: %s", name, describeGrant(grant))
 }
 
 func (o *grantOptions) grantQuery(cmd *cobra.Command, self *session, name, db, collection string) error {
-	pipeline, err := extjson.ParseValue(o.pipeline)
-	if err != nil || pipeline.Type() != value.TypeArray {
+	wrapped, err := extjson.ParseStrict(`{"pipeline":` + o.pipeline + `}`)
+	pipeline := wrapped.Get("pipeline")
+	if err != nil || wrapped.Len() != 1 || pipeline.Type() != value.TypeArray {
 		return errors.Join(errors.New("--pipeline must be a JSON array of stages"), err)
 	}
 	query := o.query
 	query.DB, query.Collection, query.Pipeline = db, collection, pipeline.Array()
+	query.Parameters = map[string]string{}
+	for _, parameter := range o.parameters {
+		name, kind, found := strings.Cut(parameter, "=")
+		if _, repeated := query.Parameters[name]; repeated || !found {
+			return fmt.Errorf("--param %s: give each parameter once, as NAME=TYPE", parameter)
+		}
+		query.Parameters[name] = kind
+	}
 	err = self.ChangeUser(cmd.Context(), name, func(user *policy.User) error {
 		user.Queries = append(slices.DeleteFunc(user.Queries, func(q policy.Query) bool { return q.Name == query.Name }), query)
 		return nil
 	})
+	if err == nil {
+		warnOfUnknownNames(cmd, self, &policy.User{Name: name, Queries: []policy.Query{query}})
+	}
 	return done(cmd, err, "Granted %s: query %s", name, query.Name)
 }
 

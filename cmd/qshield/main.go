@@ -2,6 +2,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"flag"
 	"fmt"
@@ -51,7 +52,7 @@ from there.`,
 		SilenceUsage:  true,
 		SilenceErrors: true,
 		PersistentPreRunE: func(cmd *cobra.Command, _ []string) error {
-			err := flagsFromEnvironment(cmd)
+			err := cmp.Or(flagsFromEnvironment(cmd), checkFlagTexts(cmd))
 			slog.SetDefault(logger())
 			return err
 		},

@@ -40,11 +40,12 @@ func exportPolicy(cmd *cobra.Command, _ []string, self *session) error {
 }
 
 func applyPolicy(cmd *cobra.Command, args []string, self *session) error {
-	b, err := os.ReadFile(args[0])
+	f, err := os.Open(args[0])
 	if err != nil {
 		return err
 	}
-	p, err := policyfile.Parse(b)
+	defer f.Close() //nolint:errcheck // only read
+	p, err := policyfile.Read(f)
 	if err != nil {
 		return fmt.Errorf("%s: %w", args[0], err)
 	}
@@ -59,5 +60,6 @@ func applyPolicy(cmd *cobra.Command, args []string, self *session) error {
 	if applied.Revoked != nil {
 		say(cmd, "Revoked: %s", strings.Join(applied.Revoked, ", "))
 	}
+	warnOfUnknownNames(cmd, self, p.Users...)
 	return nil
 }

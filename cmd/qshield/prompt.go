@@ -6,6 +6,7 @@ import (
 	"io"
 	"os"
 	"strings"
+	"unicode/utf8"
 
 	"github.com/spf13/cobra"
 	"golang.org/x/term"
@@ -43,6 +44,9 @@ func newSecret(cmd *cobra.Command, what string, fromStdin bool) (string, error) 
 		b, err := io.ReadAll(io.LimitReader(cmd.InOrStdin(), maxSecret+1))
 		if len(b) > maxSecret {
 			return "", fmt.Errorf("a %s may be at most %d bytes", what, maxSecret)
+		}
+		if what == "password" && !utf8.Valid(b) { // a passphrase is used as bytes, but drivers send text
+			return "", errors.New("the password is not valid UTF-8")
 		}
 		return strings.TrimSuffix(strings.TrimSuffix(string(b), "\n"), "\r"), err
 	}

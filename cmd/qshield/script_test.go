@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"github.com/rogpeppe/go-internal/testscript"
+	"golang.org/x/text/encoding/ianaindex"
 
 	_ "example.com/qshield/enclave" // so that a change to the enclave is a change to this test
 	"example.com/qshield/internal/protocol/attest"
@@ -42,7 +43,7 @@ func TestScripts(t *testing.T) {
 			env.Setenv("MEASUREMENT", hex.EncodeToString(measurement))
 			return nil
 		},
-		Cmds: map[string]func(*testscript.TestScript, bool, []string){"up": up, "await": await, "write": write},
+		Cmds: map[string]func(*testscript.TestScript, bool, []string){"up": up, "await": await, "write": write, "setenv": setenv, "encode": encode},
 	})
 }
 
@@ -80,4 +81,20 @@ func write(ts *testscript.TestScript, _ bool, args []string) {
 		content = append(content, strings.Repeat(text, times)...)
 	}
 	ts.Check(os.WriteFile(ts.MkAbs(args[0]), content, 0o600))
+}
+
+// setenv sets a variable to a text that has Go's escapes.
+func setenv(ts *testscript.TestScript, _ bool, args []string) {
+	text, err := strconv.Unquote(`"` + args[1] + `"`)
+	ts.Check(err)
+	ts.Setenv(args[0], text)
+}
+
+// encode saves a file under a second name, in the encoding that its first argument names.
+func encode(ts *testscript.TestScript, _ bool, args []string) {
+	encoding, err := ianaindex.IANA.Encoding(args[0])
+	ts.Check(err)
+	content, err := encoding.NewEncoder().String(ts.ReadFile(args[1]))
+	ts.Check(err)
+	ts.Check(os.WriteFile(ts.MkAbs(args[2]), []byte(content), 0o600))
 }

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 	"strings"
@@ -40,7 +41,7 @@ func userAddCommand() *cobra.Command {
 		Args:  arguments("NAME"),
 	}, func(cmd *cobra.Command, args []string, self *session) (err error) {
 		user.Name = args[0]
-		if err := policy.ValidName(user.Name); err != nil {
+		if err := cmp.Or(checkText("the name", user.Name), policy.ValidName(user.Name)); err != nil {
 			return err
 		}
 		if user.Attributes, err = jsonFlag(cmd, "attributes", attributes); err != nil {
@@ -55,6 +56,7 @@ func userAddCommand() *cobra.Command {
 	cmd.Flags().BoolVar(&fromStdin, "password-stdin", false, "read the password from standard input")
 	cmd.Flags().BoolVar(&user.Admin, "admin", false, "give every right on every collection")
 	cmd.Flags().StringVar(&attributes, "attributes", "", "`JSON` document whose fields row filters can name as \"$$user.FIELD\"")
+	onlyOnce(cmd.Flags(), "attributes")
 	return cmd
 }
 
@@ -81,7 +83,7 @@ func jsonFlag(cmd *cobra.Command, name, text string) (value.Doc, error) {
 	if !cmd.Flags().Changed(name) {
 		return nil, nil
 	}
-	doc, err := extjson.Parse(text)
+	doc, err := extjson.ParseStrict(text)
 	if err != nil {
 		return nil, fmt.Errorf("--%s: %w", name, err)
 	}

@@ -1,37 +1,74 @@
-// Package extjson converts between Extended JSON and encoded documents. It links the MongoDB
-// driver's BSON package, so the enclave uses it in tests only.
+// Package extjson converts between Extended JSON and encoded documents, in one pass.
+//
+// It reads the canonical and relaxed forms, and the older forms of $binary and $date. A whole number is
+// an int if it fits, then a long, then a double. The package links the MongoDB driver's BSON package
+// for decimals, so the enclave uses it in tests only.
 package extjson
 
 import (
-	"encoding/json"
 	"errors"
 	"fmt"
-
-	"go.mongodb.org/mongo-driver/v2/bson"
+	"strings"
+	"unicode/utf8"
 
 	"example.com/qshield/mongoquery/value"
 )
 
-// Parse reads one document of canonical or relaxed Extended JSON.
+// Parse reads a text that is one document.
 func Parse(text string) (value.Doc, error) {
-	// The driver stops after the first document, so half of a filter could be lost unnoticed.
-	if err := json.Unmarshal([]byte(text), new(json.RawMessage)); err != nil {
-		return nil, fmt.Errorf("not JSON: %w", err)
+	p := &Parser{}
+	doc, _, err := p.Parse([]byte(text))
+	if p.peek(); err == nil && p.at < len(text) { // otherwise half of a filter could be lost unnoticed
+		err = &SyntaxError{p.at, "there is more after the end of the document"}
 	}
-	var raw bson.Raw
-	if err := bson.UnmarshalExtJSON([]byte(text), false, &raw); err != nil {
-		return nil, fmt.Errorf("not an Extended JSON document: %w", err)
+	if errors.Is(err, ErrShort) {
+		err = errors.New("not JSON: the text ends before the document does")
 	}
-	return value.Doc(raw), value.Validate(raw)
+	if err != nil {
+		return nil, err
+	}
+	return doc, value.Validate(doc)
 }
 
-// ParseValue is [Parse] for a value of any type.
-func ParseValue(text string) (value.Value, error) {
-	doc, err := Parse(`{"v":` + text + `}`)
-	if err == nil && doc.Len() != 1 {
-		err = errors.New("not one JSON value")
+// ParseStrict is [Parse] for a filter or a rule that a person wrote. It also refuses what may not mean
+// what they think: a field given twice, and the marks that a change of encoding leaves.
+func ParseStrict(text string) (value.Doc, error) {
+	if err := CheckText(text); err != nil {
+		return nil, err
 	}
-	return doc.Get("v"), err
+	doc, err := Parse(text)
+	if err != nil {
+		return nil, err
+	}
+	return doc, checkUnique(doc)
+}
+
+// CheckText refuses a text that is not UTF-8, or that an earlier change of encoding has damaged.
+func CheckText(text string) error {
+	switch {
+	case !utf8.ValidString(text):
+		return errNotUTF8
+	case strings.ContainsRune(text, utf8.RuneError):
+		return errors.New(`the text has U+FFFD, which stands for a character that a change of encoding lost; type that character again (in JSON, \ufffd means U+FFFD itself)`)
+	case strings.ContainsRune(text, '\ufeff'):
+		return errors.New("the text has an invisible byte-order mark, U+FEFF; remove it")
+	default:
+		return nil
+	}
+}
+
+func checkUnique(doc value.Doc) error {
+	seen := map[string]bool{}
+	for name, v := range doc.All() {
+		if seen[name] {
+			return fmt.Errorf("a JSON object has the field %q twice", name)
+		}
+		seen[name] = true
+		if err := checkUnique(v.Doc()); err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 // Doc is [Parse] for a literal in the source. It panics on a mistake.
@@ -47,4 +84,4 @@ func Doc(text string) value.Doc {
 func Value(text string) value.Value { return Doc(`{"v":` + text + `}`).Get("v") }
 
 // Format returns a document as canonical Extended JSON, which shows every type.
-func Format(doc value.Doc) string { return bson.Raw(doc.Value().Doc()).String() }
+func Format(doc value.Doc) string { return string(Canonical.Append(nil, doc.Value())) }

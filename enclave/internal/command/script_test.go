@@ -66,7 +66,7 @@ func (s *script) step(line string, checked bool) bool {
 		return s.check(rest)
 	case strings.HasPrefix(rest, "= "):
 		v := s.reply.At(rest[2:])
-		s.saved[word] = strings.TrimSuffix(strings.TrimPrefix(extjson.Format(value.NewDoc(value.F("v", v))), `{"v": `), "}")
+		s.saved[word] = string(extjson.Canonical.Append(nil, v))
 		return !v.IsMissing()
 	case word == "restart":
 		s.restart()

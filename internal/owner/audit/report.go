@@ -6,8 +6,7 @@ import (
 	"strings"
 	"unicode"
 
-	"go.mongodb.org/mongo-driver/v2/bson"
-
+	"example.com/qshield/internal/extjson"
 	"example.com/qshield/mongoquery/value"
 	"example.com/qshield/verify"
 )
@@ -101,11 +100,10 @@ func parameters(state verify.State) string {
 	if value.Doc(state.Parameters).IsEmpty() {
 		return ""
 	}
-	text, err := bson.MarshalExtJSON(bson.Raw(state.Parameters), false, false)
-	if err != nil {
+	if value.Validate(state.Parameters) != nil {
 		return fmt.Sprintf("BSON %x", state.Parameters)
 	}
-	return string(text)
+	return string(extjson.Relaxed.Append(nil, value.Doc(state.Parameters).Value()))
 }
 
 // printable spells out each character that could move the cursor, restyle a terminal or reorder text.

@@ -8,7 +8,7 @@ import (
 	"strings"
 	"time"
 
-	"example.com/qshield/internal/owner/jsondoc"
+	"example.com/qshield/internal/extjson"
 	"example.com/qshield/mongoquery/value"
 )
 
@@ -126,17 +126,17 @@ func cellText(v value.Value) string {
 	case value.TypeInt32, value.TypeInt64:
 		return strconv.FormatInt(v.Int64(), 10)
 	case value.TypeDouble:
-		return string(jsondoc.AppendDouble(nil, v.Double()))
+		return string(extjson.AppendDouble(nil, v.Double()))
 	case value.TypeDecimal:
 		return v.Decimal().String()
 	case value.TypeDate:
-		return time.UnixMilli(v.Date()).UTC().Format(jsondoc.TimeLayout)
+		return time.UnixMilli(v.Date()).UTC().Format(extjson.TimeLayout)
 	case value.TypeObjectID:
 		return fmt.Sprintf("ObjectId(%x)", v.ObjectID())
 	case value.TypeBinary:
 		_, payload := v.Binary()
 		return base64.StdEncoding.EncodeToString(payload)
 	default:
-		return string(jsondoc.Relaxed.Append(nil, v))
+		return string(extjson.Relaxed.Append(nil, v))
 	}
 }

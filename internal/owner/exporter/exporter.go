@@ -12,8 +12,8 @@ import (
 	"slices"
 	"strings"
 
+	"example.com/qshield/internal/extjson"
 	"example.com/qshield/internal/owner"
-	"example.com/qshield/internal/owner/jsondoc"
 	"example.com/qshield/mongoquery/value"
 )
 
@@ -27,7 +27,7 @@ type Options struct {
 	// Type is json, csv or bson.
 	Type string
 	// Form and Array are for JSON, and NoHeader for CSV.
-	Form     jsondoc.Form
+	Form     extjson.Form
 	Array    bool
 	NoHeader bool
 }
@@ -113,7 +113,7 @@ func (e *export) write(ctx context.Context, encode func(dst []byte, doc value.Do
 }
 
 func (e *export) writeJSON(ctx context.Context) error {
-	var parser jsondoc.Parser
+	parser := extjson.Parser{Lenient: true}
 	opening, between, closing := "", "\n", "\n"
 	if e.Array {
 		opening, between, closing = "[\n", ",\n", "\n]\n"

@@ -6,7 +6,7 @@ import (
 	"io"
 	"os"
 
-	"example.com/qshield/internal/owner/jsondoc"
+	"example.com/qshield/internal/extjson"
 	"example.com/qshield/mongoquery/value"
 )
 
@@ -64,7 +64,7 @@ func (r *rejectsFile) add(label string, rejections []rejection) error {
 	for _, each := range rejections {
 		entry := value.NewDoc(value.F("file", value.String(label)), value.F("line", value.Int(each.line)),
 			value.F("cause", value.String(each.cause.Error())), value.F("record", value.String(each.text)))
-		n, err := out.Write(append(jsondoc.Relaxed.Append(nil, entry.Value()), '\n'))
+		n, err := out.Write(append(extjson.Relaxed.Append(nil, entry.Value()), '\n'))
 		if r.size += int64(n); err != nil {
 			return err
 		}

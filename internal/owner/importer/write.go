@@ -8,7 +8,7 @@ import (
 	"slices"
 	"time"
 
-	"example.com/qshield/internal/owner/jsondoc"
+	"example.com/qshield/internal/extjson"
 	"example.com/qshield/mongoquery/errcode"
 	"example.com/qshield/mongoquery/value"
 )
@@ -16,7 +16,7 @@ import (
 // replyLife is a little less than the time for which the enclave keeps a session's last reply.
 const replyLife = 29 * time.Minute
 
-func textOf(doc value.Doc) string { return string(jsondoc.Relaxed.Append(nil, doc.Value())) }
+func textOf(doc value.Doc) string { return string(extjson.Relaxed.Append(nil, doc.Value())) }
 
 // write sends a batch, and returns all its rejections in the order of the input.
 func (j *job) write(ctx context.Context, b *batch) (Counts, []rejection, error) {

@@ -1,3 +1,4 @@
+// Package jsondoc finds the documents in a JSON file, however they are laid out.
 package jsondoc
 
 import (
@@ -6,6 +7,7 @@ import (
 	"fmt"
 	"io"
 
+	"example.com/qshield/internal/extjson"
 	"example.com/qshield/internal/owner/record"
 	"example.com/qshield/internal/owner/text"
 )
@@ -26,7 +28,7 @@ const (
 // has a line of its own can it go on after a syntax error.
 type Reader struct {
 	window    *text.Window
-	parser    Parser
+	parser    extjson.Parser
 	layout    layout
 	wantArray bool
 	inArray   bool
@@ -34,7 +36,7 @@ type Reader struct {
 
 // NewReader returns a reader of the text in a window. With wantArray, the text must be an array.
 func NewReader(window *text.Window, wantArray bool) *Reader {
-	return &Reader{window: window, wantArray: wantArray}
+	return &Reader{window: window, wantArray: wantArray, parser: extjson.Parser{Lenient: true}}
 }
 
 // Notes implements [record.Reader].
@@ -110,7 +112,7 @@ func (r *Reader) seek() error {
 func (r *Reader) parse() (record.Record, error) {
 	w := r.window
 	doc, n, err := r.parser.Parse(w.Bytes())
-	for ; errors.Is(err, ErrShort) && !w.Complete(); doc, n, err = r.parser.Parse(w.Bytes()) {
+	for ; errors.Is(err, extjson.ErrShort) && !w.Complete(); doc, n, err = r.parser.Parse(w.Bytes()) {
 		if err := w.Grow(); err != nil {
 			return record.Record{}, err
 		}
@@ -135,8 +137,8 @@ func (r *Reader) parse() (record.Record, error) {
 // skipLine makes a bad record of a line that is not JSON, if the next line starts a record.
 func (r *Reader) skipLine(cause error) (record.Record, error) {
 	w := r.window
-	if errors.Is(cause, record.ErrTooLarge) {
-		return record.Record{}, &record.Error{Line: w.Line(), Cause: cause}
+	if errors.Is(cause, extjson.ErrTooLarge) {
+		return record.Record{}, &record.Error{Line: w.Line(), Cause: record.ErrTooLarge}
 	}
 	line, err := w.FirstLine()
 	if err != nil {
@@ -145,7 +147,7 @@ func (r *Reader) skipLine(cause error) (record.Record, error) {
 	if r.layout == "" && bytes.HasPrefix(bytes.TrimLeft(w.Bytes()[len(line):], "\r\n"), []byte(`{"`)) {
 		r.layout = lines
 	}
-	syntax, isSyntax := errors.AsType[*SyntaxError](cause)
+	syntax, isSyntax := errors.AsType[*extjson.SyntaxError](cause)
 	switch {
 	case r.layout != lines && isSyntax:
 		return record.Record{}, &record.Error{Line: w.Line() + text.CountLines(w.Bytes()[:syntax.Offset]), Cause: cause}

@@ -7,12 +7,12 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"io"
 	"slices"
 	"strings"
 
-	"go.mongodb.org/mongo-driver/v2/bson"
-
 	"example.com/qshield/internal/extjson"
+	"example.com/qshield/internal/owner/text"
 	"example.com/qshield/mongoquery/value"
 	"example.com/qshield/policy"
 )
@@ -50,7 +50,7 @@ type query struct {
 type document value.Doc
 
 func (d document) MarshalJSON() ([]byte, error) {
-	return bson.MarshalExtJSON(bson.Raw(d), false, false)
+	return extjson.Relaxed.Append(nil, value.Doc(d).Value()), nil
 }
 
 func (d *document) UnmarshalJSON(b []byte) error {
@@ -85,19 +85,30 @@ func Format(p *policy.Policy) ([]byte, error) {
 	return b.Bytes(), err
 }
 
-// Parse reads and validates a file. An unknown field is an error, since a misspelt restriction would
-// otherwise restrict nothing.
-func Parse(b []byte) (*policy.Policy, error) {
+// Read reads and validates a file in UTF-8, UTF-16 or UTF-32. Whatever could make a restriction mean
+// less than its author thinks is an error: another encoding, a field given twice, or an unknown field.
+func Read(r io.Reader) (*policy.Policy, error) {
+	written, err := text.ReadUnicode(r)
+	if err != nil {
+		return nil, err
+	}
+	doc, err := extjson.ParseStrict(written)
+	if syntax, ok := errors.AsType[*extjson.SyntaxError](err); ok {
+		return nil, fmt.Errorf("line %d: %w", 1+text.CountLines([]byte(written[:syntax.Offset])), syntax)
+	}
+	if err == nil {
+		err = checkSpellings(doc)
+	}
+	if err != nil {
+		return nil, err
+	}
 	var f file
-	decoder := json.NewDecoder(bytes.NewReader(bytes.TrimPrefix(b, []byte("\xEF\xBB\xBF"))))
+	decoder := json.NewDecoder(strings.NewReader(written))
 	decoder.DisallowUnknownFields()
 	if err := decoder.Decode(&f); err != nil {
-		if syntax, ok := errors.AsType[*json.SyntaxError](err); ok {
-			return nil, fmt.Errorf("line %d: %w", 1+bytes.Count(b[:syntax.Offset], []byte("\n")), err)
-		}
 		return nil, fmt.Errorf("not a policy: %w", err)
 	}
-	if decoder.More() || f.Users == nil {
+	if f.Users == nil {
 		return nil, errors.New(`a policy is one JSON document, with a list of "users"`)
 	}
 	p := &policy.Policy{Version: f.Version}
@@ -105,6 +116,27 @@ func Parse(b []byte) (*policy.Policy, error) {
 		p.Users = append(p.Users, entry.user())
 	}
 	return p, p.Validate()
+}
+
+// checkSpellings refuses an entry that has both "hide" and "Hide". The decoder ignores case, and would
+// keep only the second.
+func checkSpellings(entry value.Doc) error {
+	seen := map[string]string{}
+	for name, v := range entry.All() {
+		folded := strings.ToLower(strings.ToUpper(name))
+		if first, repeated := seen[folded]; repeated {
+			return fmt.Errorf("an entry has both %q and %q, which are the same field", first, name)
+		}
+		if seen[folded] = name; folded != "users" && folded != "grants" && folded != "queries" {
+			continue
+		}
+		for _, inner := range v.Array().All() {
+			if err := checkSpellings(inner.Doc()); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
 }
 
 func (entry user) user() *policy.User {

@@ -12,7 +12,7 @@ import (
 	"slices"
 	"strings"
 
-	"example.com/qshield/internal/owner/jsondoc"
+	"example.com/qshield/internal/extjson"
 	"example.com/qshield/mongoquery/value"
 )
 
@@ -116,6 +116,6 @@ func readDocument(r io.Reader) (value.Doc, error) {
 	if err != nil {
 		return nil, err
 	}
-	doc, _, err := new(jsondoc.Parser).Parse(written)
+	doc, _, err := (&extjson.Parser{Lenient: true}).Parse(written)
 	return doc, err
 }

@@ -16,7 +16,6 @@ import (
 	"golang.org/x/text/encoding/unicode"
 
 	"example.com/qshield/internal/extjson"
-	"example.com/qshield/internal/owner/jsondoc"
 	"example.com/qshield/internal/owner/record"
 	"example.com/qshield/internal/owner/source"
 	"example.com/qshield/internal/testsupport/testenv"
@@ -73,7 +72,7 @@ func read(t *testing.T, name, content string, options source.Options) (string, e
 			return nil
 		}
 		testenv.Must(t, value.Validate(rec.Doc))
-		lines = append(jsondoc.Relaxed.Append(lines, rec.Doc.Value()), '\n')
+		lines = append(extjson.Relaxed.Append(lines, rec.Doc.Value()), '\n')
 		return nil
 	})
 	return string(lines), errors.Join(in.Locate(err), in.Close())

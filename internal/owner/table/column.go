@@ -10,7 +10,7 @@ import (
 	"strconv"
 	"strings"
 
-	"example.com/qshield/internal/owner/jsondoc"
+	"example.com/qshield/internal/extjson"
 	"example.com/qshield/internal/owner/record"
 	"example.com/qshield/mongoquery/value"
 )
@@ -52,7 +52,7 @@ func parserOf(kind, argument string) (parser, error) {
 		return binaryParser(argument)
 	}
 	parse, known := map[string]parser{
-		"auto": nil, "string": value.String, "boolean": parseBool, "decimal": jsondoc.Decimal,
+		"auto": nil, "string": value.String, "boolean": parseBool, "decimal": extjson.Decimal,
 		"int32": func(s string) value.Value {
 			n, err := strconv.ParseInt(s, 10, 32)
 			return unless(err, value.Int32(int32(n)))

@@ -10,7 +10,7 @@ import (
 
 	"pgregory.net/rapid"
 
-	"example.com/qshield/internal/owner/jsondoc"
+	"example.com/qshield/internal/extjson"
 	"example.com/qshield/internal/owner/record"
 	"example.com/qshield/internal/owner/table"
 	"example.com/qshield/internal/owner/text"
@@ -29,7 +29,7 @@ func render(r *table.Reader, err error) string {
 		err = record.Each(r, func(rec record.Record) error {
 			part := fmt.Sprint("!", rec.Line)
 			if rec.Fault == nil {
-				part = string(jsondoc.Relaxed.Append(nil, rec.Doc.Value()))
+				part = string(extjson.Relaxed.Append(nil, rec.Doc.Value()))
 			}
 			parts = append(parts, part)
 			return value.Validate(rec.Doc.Value().Doc())

@@ -1,9 +1,4 @@
-// Package jsondoc converts between Extended JSON and encoded documents in one pass, for bulk data.
-//
-// It reads the canonical and relaxed forms, the older forms of $binary, $regex and $date, and the bare
-// NaN and Infinity that scripts write. A whole number is an int if it fits, then a long. A larger one
-// is a double if that keeps its digits, and otherwise stays text.
-package jsondoc
+package extjson
 
 import (
 	"encoding/binary"
@@ -12,13 +7,17 @@ import (
 	"strconv"
 	"unicode/utf8"
 
-	"example.com/qshield/internal/owner/record"
-	"example.com/qshield/internal/owner/text"
 	"example.com/qshield/mongoquery/value"
 )
 
-// ErrShort means that the text ends before the value does.
-var ErrShort = errors.New("the JSON ends in the middle of a record")
+var (
+	// ErrShort means that the text ends before the value does.
+	ErrShort = errors.New("the JSON ends in the middle of a record")
+	// ErrTooLarge means that the value is larger than a document may be.
+	ErrTooLarge = fmt.Errorf("a document may have at most %d MiB", value.MaxDocSize>>20)
+
+	errNotUTF8 = errors.New("the text is not valid UTF-8")
+)
 
 // A SyntaxError is a text that is not JSON, so that the value's end is unknown.
 type SyntaxError struct {
@@ -30,6 +29,10 @@ func (e *SyntaxError) Error() string { return "invalid JSON: " + e.Cause }
 
 // A Parser reuses its memory from one document to the next. The zero Parser is ready.
 type Parser struct {
+	// Lenient reads what data files hold besides Extended JSON. Bare NaN and Infinity are doubles,
+	// {$regex, $options} is a regular expression instead of a query operator, and a whole number that
+	// neither a long nor a double can hold stays text.
+	Lenient bool
 	// LongNumbers counts the whole numbers that have stayed text.
 	LongNumbers int
 
@@ -49,13 +52,13 @@ func (p *Parser) Parse(in []byte) (doc value.Doc, length int, err error) {
 	case err != nil:
 		return nil, 0, err
 	case len(p.out) > value.MaxDocSize:
-		return nil, 0, record.ErrTooLarge
+		return nil, 0, ErrTooLarge
 	case t != value.TypeDoc:
-		return nil, p.at, fmt.Errorf("a record must be a JSON object, and this is of type %v", t)
+		return nil, p.at, fmt.Errorf("a document must be a JSON object, and this is of type %v", t)
 	case p.fault != nil:
 		return nil, p.at, p.fault
 	case !utf8.Valid(in[:p.at]):
-		return nil, p.at, text.ErrNotUTF8
+		return nil, p.at, errNotUTF8
 	}
 	return p.out, p.at, nil
 }
@@ -71,8 +74,7 @@ func (p *Parser) unexpected(wanted string) error {
 	if p.at >= len(p.in) {
 		return ErrShort
 	}
-	found := record.Excerpt(string(p.in[p.at:min(p.at+16, len(p.in))]))
-	return &SyntaxError{p.at, "expected " + wanted + " at " + found}
+	return &SyntaxError{p.at, fmt.Sprintf("expected %s at %q", wanted, p.in[p.at:min(p.at+16, len(p.in))])}
 }
 
 // peek skips white space and returns the next byte, or zero at the end.
@@ -121,7 +123,7 @@ func (p *Parser) container(depth int, closing byte) error {
 	for n, more := 0, p.peek() != closing; more; n++ {
 		element := len(p.out)
 		if element > value.MaxDocSize {
-			return record.ErrTooLarge
+			return ErrTooLarge
 		}
 		p.out = append(p.out, 0)
 		if closing == ']' {

@@ -1,4 +1,4 @@
-package jsondoc
+package extjson
 
 import (
 	"bytes"

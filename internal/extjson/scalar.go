@@ -1,4 +1,4 @@
-package jsondoc
+package extjson
 
 import (
 	"bytes"
@@ -9,7 +9,6 @@ import (
 	"unicode/utf16"
 	"unicode/utf8"
 
-	"example.com/qshield/internal/owner/record"
 	"example.com/qshield/mongoquery/value"
 )
 
@@ -31,7 +30,7 @@ func (p *Parser) quoted() error {
 			n++
 		}
 		if len(p.out)+n > value.MaxDocSize*3/2 { // binary data is a third longer as text
-			return record.ErrTooLarge
+			return ErrTooLarge
 		}
 		if n == len(rest) {
 			return ErrShort
@@ -102,11 +101,11 @@ func (p *Parser) scalar(first byte) (value.Type, error) {
 		return p.word("false", value.Bool(false))
 	case first == 'n':
 		return p.word("null", value.Null)
-	case first == 'N':
+	case p.Lenient && first == 'N':
 		return p.word("NaN", value.Double(math.NaN()))
-	case first == 'I':
+	case p.Lenient && first == 'I':
 		return p.word("Infinity", value.Double(math.Inf(1)))
-	case first == '-' && p.at+1 < len(p.in) && p.in[p.at+1] == 'I':
+	case p.Lenient && first == '-' && p.at+1 < len(p.in) && p.in[p.at+1] == 'I':
 		return p.word("-Infinity", value.Double(math.Inf(-1)))
 	case first == '-' || first-'0' <= 9:
 		return p.number()
@@ -168,7 +167,7 @@ func (p *Parser) number() (value.Type, error) {
 	case p.at > wholeEnd:
 		f, err := strconv.ParseFloat(string(spelling), 64)
 		if err != nil {
-			p.refuse("the number %s is out of a double's range", record.Excerpt(string(spelling)))
+			p.refuse("the number %.40q is out of a double's range", spelling)
 		}
 		return p.add(value.Double(f)), nil
 	case count > safeDigits:
@@ -187,8 +186,11 @@ func (p *Parser) longNumber(spelling string) value.Value {
 	if n, err := strconv.ParseInt(spelling, 10, 64); err == nil {
 		return value.Int64(n)
 	}
-	if f, err := strconv.ParseFloat(spelling, 64); err == nil && strconv.FormatFloat(f, 'f', -1, 64) == spelling {
+	if f, err := strconv.ParseFloat(spelling, 64); err == nil && (!p.Lenient || strconv.FormatFloat(f, 'f', -1, 64) == spelling) {
 		return value.Double(f)
+	}
+	if !p.Lenient {
+		p.refuse("the number %.40q is out of a double's range", spelling)
 	}
 	p.LongNumbers++
 	return value.String(spelling)

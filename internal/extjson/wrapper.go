@@ -1,4 +1,4 @@
-package jsondoc
+package extjson
 
 import (
 	"encoding/base64"
@@ -11,7 +11,6 @@ import (
 
 	"go.mongodb.org/mongo-driver/v2/bson"
 
-	"example.com/qshield/internal/owner/record"
 	"example.com/qshield/mongoquery/value"
 )
 
@@ -24,13 +23,13 @@ const (
 // unwrap replaces the object at the end of the output by the value that it stands for, if any.
 func (p *Parser) unwrap(start int) value.Type {
 	object := value.Doc(p.out[start:])
-	v, isWrapper := wrapped(object)
+	v, isWrapper := p.wrapped(object)
 	if !isWrapper {
 		return value.TypeDoc
 	}
 	if v.IsMissing() {
 		name, _ := object.First()
-		p.refuse("invalid %s value: %s", name, record.Excerpt(object.String()))
+		p.refuse("invalid %s value: %.60q", name, object.String())
 		return value.TypeDoc
 	}
 	p.spare = v.Append(p.spare[:0])
@@ -39,7 +38,7 @@ func (p *Parser) unwrap(start int) value.Type {
 }
 
 // wrapped returns a missing value for a wrapper that is malformed.
-func wrapped(object value.Doc) (v value.Value, isWrapper bool) {
+func (p *Parser) wrapped(object value.Doc) (v value.Value, isWrapper bool) {
 	fields := object.Fields()
 	name, inner := fields.Next()
 	if _, second := fields.Next(); second.IsMissing() {
@@ -51,7 +50,7 @@ func wrapped(object value.Doc) (v value.Value, isWrapper bool) {
 			return scopedCode(object.Get("$code"), object.Get("$scope")), true
 		case object.Has("$binary") && object.Has("$type"):
 			return binaryData(object.Get("$binary"), object.Get("$type")), true
-		case isText(object.Get("$regex")) && isText(object.Get("$options")):
+		case p.Lenient && isText(object.Get("$regex")) && isText(object.Get("$options")):
 			return regex(object.Get("$regex"), object.Get("$options")), true
 		}
 	}
