@@ -59,7 +59,7 @@ any that they had on the same target, and one on a collection overrides one on D
 	flags.Var(listFlag{&o.access.Hidden}, "hide", "`fields` that the user can neither see nor change; dotted paths too")
 	flags.StringVar(&o.where, "where", "", "`JSON` filter that a row must pass to exist for the user")
 	flags.Var(listFlag{&o.access.Operators}, "operators", "the only `kinds` of operator allowed: select, project, aggregate, join, sort, limit, unwind, union, window")
-	flags.IntVar(&o.access.MinGroup, "min-group", 0, "allow only aggregates over at least `N` documents")
+	flags.IntVar(&o.access.MinGroup, "min-group", 0, "allow only aggregates over at least `N` documents; stops accidents, not a user who pads a group with rows of known value")
 	flags.StringVar(&o.query.Name, "query", "", "grant a named query, of this `name`, instead")
 	flags.StringVar(&o.pipeline, "pipeline", "", "the query's pipeline, as `JSON`")
 	flags.Var(listFlag{&o.parameters}, "param", "a parameter of the query, as `NAME=TYPE`")

@@ -2,7 +2,8 @@
 //
 // Two servers get the same visible data and different hidden data. A restricted user sends both the
 // same random commands, while the admin changes what is hidden, differently on each. Whole replies
-// are compared, error texts included, but for what mask_test.go lists.
+// are compared, error texts included, but for what mask_test.go lists. The user also defines views,
+// collations, validators and indexes, and runs named queries that read them with the owner's rights.
 //
 // The commands stay clear of the leaks that docs/security.md admits: no key of the user's collides
 // with that of a hidden row, nobody else changes a document that the user's transaction writes, and
@@ -89,6 +90,7 @@ func (tw *twins) run() {
 		}
 		tw.changeHidden("<id>")
 		tw.transact()
+		tw.define()
 		tw.compare("listing databases and operations", (*world).list)
 		for _, reply := range tw.compare("polling change streams", (*world).poll) {
 			tw.events += len(harness.Batch(reply))
@@ -102,6 +104,20 @@ func (tw *twins) run() {
 func (tw *twins) changeHidden(from string) {
 	for _, w := range tw.worlds {
 		w.changeHidden(from)
+	}
+}
+
+// define has the user give a name a new meaning, and then run each named query.
+func (tw *twins) define() {
+	for _, command := range []string{`{drop: "mine"}`, "<define>", "<redefine>", `{find: "mine", limit: 5}`} {
+		tw.send(tw.commands.Doc(command))
+	}
+	for _, name := range []string{"direct", "nested", "labels", "published"} {
+		query := value.NewDoc(value.F("runQuery", value.String(name)))
+		replies := tw.compare("the named query "+name, func(w *world) []value.Doc { return w.user.Drain(query) })
+		if name == "published" && len(harness.Batch(replies[0])) != 1 {
+			tw.t.Fatalf("a named query on an admin's view got %v", replies[0])
+		}
 	}
 }
 

@@ -64,6 +64,28 @@ func (s *server) newWorld(t *testing.T, name string, seed uint64, crowded bool) 
 	}
 	s.Run("grant", userName, name+".view", "--read")
 
+	for _, own := range []string{"mine", "spare"} {
+		s.Run("grant", userName, name+"."+own, "--read", "--write")
+	}
+	// Whatever the user makes of the name "mine", these must not carry it to hidden data.
+	for query, pipeline := range map[string]string{
+		"direct": `[{"$sort": {"_id": 1}}, {"$limit": 30}]`,
+		"nested": `[{"$limit": 1}, {"$facet": {"all": [{"$unionWith": "mine"}, {"$limit": 30}]}}]`,
+		// The hidden label is in capitals, so only a collation of the user's could match it.
+		"labels": `[{"$limit": 1}, {"$unionWith": {"coll": "labels", "pipeline": [{"$match": {"label": "secret"}}]}}]`,
+	} {
+		on := "mine"
+		if query == "nested" {
+			on = "spare"
+		}
+		s.Run("grant", userName, name+"."+on, "--query", query, "--pipeline", pipeline)
+	}
+	// An admin's view may carry a named query past the user's grants, to what is the same in both worlds.
+	s.Run("grant", userName, name+".published", "--query", "published", "--pipeline", `[]`)
+	w.admin.Must(extjson.Doc(`{"insert": "notices", "documents": [{"_id": 1}]}`))
+	w.admin.Must(extjson.Doc(`{"create": "published", "viewOn": "notices"}`))
+	w.admin.Must(w.hidden.Doc(`{insert: "labels", documents: [{_id: ` + fmt.Sprint(hiddenSeed%1e9) + `, label: "SECRET"}]}`))
+
 	w.admin.Must(w.shown.Doc("<view>"))
 	w.admin.Must(w.hidden.Doc(`{insert: "private<small>", documents: [<doc>]}`))
 	for range 8 * (seed % 2) {

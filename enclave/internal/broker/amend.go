@@ -5,6 +5,7 @@ import (
 	"context"
 
 	"example.com/qshield/enclave/internal/command"
+	"example.com/qshield/enclave/internal/database"
 	"example.com/qshield/enclave/internal/storage/store"
 	"example.com/qshield/enclave/internal/unlock"
 	"example.com/qshield/internal/protocol/charter"
@@ -85,6 +86,9 @@ func (q *query) amend(ctx context.Context, r *command.Request) (value.Doc, error
 		}
 		if next.Policy.Version != previous.Policy.Version+1 {
 			return errcode.New(errcode.WriteConflict, "the policy has changed meanwhile, to version %d", previous.Policy.Version)
+		}
+		if err := database.RecordAuthors(tx, previous.Policy.Users); err != nil {
+			return err
 		}
 		if err := changeKeys(tx, previous, next, keys, binaryField(r.Command, "deploymentKey")); err != nil {
 			return err

@@ -114,7 +114,7 @@ func (q *query) run(ctx context.Context, schedule []link.Call) error {
 	keys := store.NewKeys(root)
 	defer keys.Wipe()
 	request := &command.Request{
-		Command: q.Command, Plan: plan, User: current.users[q.User], Rights: q.rights, Keys: keys,
+		Command: q.Command, Plan: plan, User: current.users[q.User], Users: current.users, Rights: q.rights, Keys: keys,
 		// Neither clock alone can make a document expire.
 		Now: q.Clock, Expiry: min(q.Clock, time.Now().UnixMilli()),
 	}

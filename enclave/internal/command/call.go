@@ -127,7 +127,10 @@ func (c *call) plainNamespace() (database.Namespace, error) {
 }
 
 func (c *call) caller() database.Caller {
-	return database.Caller{User: c.user, Now: c.request.Now, Expiry: c.request.Expiry, Interrupt: c.ctx.Err}
+	return database.Caller{
+		User: c.user, Sender: c.request.User, Users: c.request.Users, OldState: c.InTransaction || !c.ReadConcern.At.IsMissing(),
+		Now: c.request.Now, Expiry: c.request.Expiry, Interrupt: c.ctx.Err,
+	}
 }
 
 // checkUUID enforces the collectionUUID option, or another that works like it, on a collection that

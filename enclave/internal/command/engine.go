@@ -68,6 +68,8 @@ type Request struct {
 	Plan mongoquery.Plan
 	// User is the same pointer for as long as the user's rights are the same.
 	User *policy.User
+	// Users are all those of the policy, by name. They bound what their views and collations may do.
+	Users map[string]*policy.User
 	// Rights, if not nil, returns what User would be now. [Engine.Revoke] misses a request that has
 	// been admitted and is not yet running, so this is asked once the data to be used is fixed.
 	Rights func() *policy.User

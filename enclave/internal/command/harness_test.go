@@ -55,6 +55,9 @@ func testUsers() map[string]*policy.User {
 		{Name: "clerk", Grants: on(policy.Access{Write: true, Hidden: []string{"pay"}, Where: extjson.Doc(`{"team": "a"}`)})},
 		{Name: "filterer", Grants: on(policy.Access{Operators: []string{"select"}})},
 		{Name: "analyst", Grants: on(policy.Access{MinGroup: 3})},
+		{Name: "author", Queries: authorQueries, Grants: append(on(policy.Access{Hidden: []string{"pay"}, Where: extjson.Doc(`{"team": "a"}`)}),
+			policy.Grant{DB: "d", Collection: policy.Every, Access: policy.Access{Read: true, Write: true}})},
+		{Name: "guest", Queries: authorQueries},
 		{Name: "kiosk", Queries: []policy.Query{{
 			Name: "team", DB: "d", Collection: "staff", Parameters: map[string]string{"team": "string"},
 			Pipeline: extjson.Value(`[{"$match": {"team": "$$param.team"}}, {"$project": {"grade": {"$toInt": "$grade"}}}]`).Array(),
@@ -89,7 +92,7 @@ func (d *deployment) send(ctx context.Context, user string, command value.Doc) R
 	}
 	keys, now := store.NewKeys(d.rootKey), time.Now().Add(d.ahead).UnixMilli()
 	defer keys.Wipe()
-	return d.engine.Run(ctx, &Request{Command: command, Plan: mongoquery.Compile(command), User: d.users[user], Keys: keys, Now: now, Expiry: now})
+	return d.engine.Run(ctx, &Request{Command: command, Plan: mongoquery.Compile(command), User: d.users[user], Users: d.users, Keys: keys, Now: now, Expiry: now})
 }
 
 // try runs a command as the admin.

@@ -79,19 +79,24 @@ func (o *output) recreate(ns database.Namespace) (*database.Collection, error) {
 	if err != nil {
 		return nil, err
 	}
-	if old != nil {
-		options, indexes := old.Options, old.Indexes()
-		if _, _, err := o.Drop(ns); err != nil {
-			return nil, err
-		}
-		if err := o.Create(ns, options); err != nil {
-			return nil, err
-		}
-		if err := o.restoreIndexes(old.Info, indexes[1:]); err != nil {
-			return nil, err
-		}
+	if old == nil {
+		return o.Writable(ns, true)
 	}
-	return o.Writable(ns, true)
+	options, indexes := old.Options, old.Indexes()
+	if _, _, err := o.Drop(ns); err != nil {
+		return nil, err
+	}
+	if err := o.Create(ns, options); err != nil {
+		return nil, err
+	}
+	if err := o.restoreIndexes(old.Info, indexes[1:]); err != nil {
+		return nil, err
+	}
+	fresh, err := o.Writable(ns, true)
+	if err != nil {
+		return nil, err
+	}
+	return fresh, fresh.InheritAuthors(old)
 }
 
 // restoreIndexes builds indexes from the specifications that a collection listed. One that lists no

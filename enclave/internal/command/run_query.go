@@ -1,8 +1,11 @@
 package command
 
 import (
+	"errors"
+
 	"example.com/qshield/enclave/internal/command/argument"
 	"example.com/qshield/enclave/internal/command/cursor"
+	"example.com/qshield/enclave/internal/database"
 	"example.com/qshield/mongoquery"
 	"example.com/qshield/mongoquery/errcode"
 	"example.com/qshield/mongoquery/value"
@@ -27,7 +30,13 @@ func (c *call) runQuery() error {
 	}
 	size := c.body.At("cursor.batchSize")
 	c.body, c.user, c.DB = query, rights, query.Get("$db").Str()
-	r, err := c.openResults(func(k *catalog) (mongoquery.Stream, error) { return c.openQuery(k, (*call).aggregateQuery) })
+	r, err := c.openResults(func(k *catalog) (mongoquery.Stream, error) {
+		sources := mongoquery.Compile(query).Sources()
+		if err := k.CheckCollation(database.Namespace{DB: c.DB, Collection: query.Get("aggregate").Str()}, sources); err != nil {
+			return nil, err
+		}
+		return c.openQuery(k, (*call).aggregateQuery)
+	})
 	if err != nil {
 		return discreet(err)
 	}
@@ -46,7 +55,7 @@ func (r namedResults) next(c *call, size int64, fields *value.Builder) (value.Ar
 // discreet leaves only the code of a named query's error, whose text could quote documents that its
 // user may not read.
 func discreet(err error) error {
-	if !isRefusal(err) {
+	if !isRefusal(err) || errors.Is(err, database.ErrAuthorRights) {
 		return err
 	}
 	return errcode.New(errcode.Of(err), "the named query failed with %s; its owner can run it to see why", errcode.Of(err).Name())

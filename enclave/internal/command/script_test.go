@@ -20,7 +20,7 @@ import (
 //	< CODE                                           its error, or its first write error
 //	< DOCUMENT                                       fields of its reply, by dotted path
 //	NAME = PATH                                      saves a field of the reply, for later use as %NAME
-//	restart | wait DURATION | regrant USER           what happens between requests
+//	restart | wait DURATION | regrant USER | revoke USER   what happens between requests
 //
 // Inside an expected value, documents match exactly, unless they have a field "..."; null at the top
 // means that the field is absent.
@@ -77,6 +77,8 @@ func (s *script) step(line string, checked bool) bool {
 		return err == nil
 	case word == "regrant":
 		s.users[rest] = testUsers()[rest]
+	case word == "revoke":
+		delete(s.users, rest)
 	default:
 		return word == "" || word == "#"
 	}

@@ -28,6 +28,11 @@ type Namespace = mongoquery.Namespace
 // A Caller is who a request is for, and when.
 type Caller struct {
 	User *policy.User
+	// Sender, if not nil, sent the request, and User has the wider rights of a named query or a commit.
+	Sender *policy.User
+	// Users are those of the policy in force, by name. OldState says that the data may be from before it.
+	Users    map[string]*policy.User
+	OldState bool
 	// Now is the user's clock in milliseconds, for $$NOW in validators and for new ids and timestamps.
 	Now int64
 	// Expiry is the time in milliseconds by which documents expire.

@@ -29,7 +29,7 @@ func (db *DB) Create(ns Namespace, options value.Doc) error {
 	}
 	switch {
 	case existing != nil && bytes.Equal(existing.entry.Options, options.With("idIndex", value.Missing)):
-		return nil
+		return db.takeOver(existing.entry)
 	case existing != nil:
 		return errcode.New(errcode.NamespaceExists, "%v already exists, with other options", ns)
 	case options.Has("viewOn"):
@@ -88,6 +88,7 @@ func (db *DB) createCollection(ns Namespace, options value.Doc) (*Collection, er
 	if entry.Indexes[0].Table, err = db.tx.CreateTable(store.Rows); err != nil {
 		return nil, err
 	}
+	db.sign(entry, true)
 	c := db.adopt(entry, g)
 	if err := c.save(); err != nil {
 		return nil, err
@@ -127,6 +128,7 @@ func (db *DB) Modify(ns Namespace, changes value.Doc) error {
 	}
 	return db.atomically(func() error {
 		if c.entry.Options = options; c.entry.IsView() {
+			db.sign(c.entry, changes.Has("viewOn") && changes.Has("pipeline") && !options.Has("collation"))
 			err = c.saveView()
 		} else if _, err = db.parseValidator(options, c.Collator()); err == nil {
 			err = c.save()
@@ -234,6 +236,7 @@ func (db *DB) Rename(from, to Namespace, dropTarget bool) error {
 		}
 	}
 	db.forget(c)
+	db.sign(c.entry, false)
 	if from.DB != to.DB {
 		c.entry.UUID = newUUID() // MongoDB copies the collection, and so makes a new one
 	}

@@ -19,12 +19,14 @@ const maxViewDepth = 20
 // A view runs with the rights of whoever reads it, so it shows no more than its collections do.
 // A grant that could not be kept that way is refused: one that hides more of the view than of what
 // it is on, or that limits the plans on a collection which the reader's own plan does not name.
+// So is a reader who may see more of its collections than its authors may.
 func (db *DB) View(ns Namespace) (*mongoquery.View, error) {
 	c, err := db.open(ns, toRead)
 	if c == nil || !c.entry.IsView() {
 		return nil, err
 	}
-	for i, source := range viewSources(c.entry) {
+	sources := viewSources(c.entry)
+	for i, source := range sources {
 		g, err := db.Guard(source)
 		if err != nil {
 			return nil, err
@@ -33,6 +35,9 @@ func (db *DB) View(ns Namespace) (*mongoquery.View, error) {
 		if g.LimitsPlans() || !hidesAlike && c.guard.Hides() && (i == 0 || !g.Hides()) {
 			return nil, errcode.New(errcode.Unauthorized, "not authorized to read the view %v: this user's grant cannot be applied through it", ns)
 		}
+	}
+	if err := db.checkAuthors(c.entry, sources); err != nil {
+		return nil, err
 	}
 	return &mongoquery.View{On: c.ViewOn, Pipeline: c.Pipeline, Collation: c.Collation}, nil
 }
@@ -64,6 +69,7 @@ func (db *DB) createView(ns Namespace, options value.Doc) error {
 		return err
 	}
 	c := db.adopt(&catalog.Entry{Namespace: ns, Options: options}, g)
+	db.sign(c.entry, true)
 	if err := c.saveView(); err != nil {
 		return err
 	}

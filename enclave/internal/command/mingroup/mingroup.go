@@ -10,7 +10,8 @@
 //
 // So each source document counts once, and none can be weighted apart from the others. [Rewrite]
 // then drops every group that has too few documents, or too few numbers behind one of its
-// accumulators. It does not stop a user from subtracting the answers to two permitted queries.
+// accumulators. That stops accidents only: a user can pad a group with rows of known value, or
+// subtract the answers to two permitted queries, and so learn one document's value.
 package mingroup
 
 import (

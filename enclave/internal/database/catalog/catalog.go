@@ -1,7 +1,7 @@
 // Package catalog stores the definitions of collections and views in the store's catalog table. It
 // applies no policy.
 //
-//	'c' | database | 00 | name   {uuid, options, table, indexes: [{spec, table, multikey}]} in BSON
+//	'c' | database | 00 | name   {uuid, options, table, indexes: [{spec, table, multikey}], authors} in BSON
 //	'n' | table (8, big-endian)  last record number | documents | their bytes (uvarints)
 //
 // A view has options only. Counters lie apart from definitions because every write changes them.
@@ -31,6 +31,9 @@ type Entry struct {
 	Table   store.TableID
 	// Indexes start with the one on _id. A view has none.
 	Indexes []Index
+	// Authors are the users, other than admins, who defined a view or a default collation. It is nil
+	// where none were recorded.
+	Authors []string
 }
 
 // An Index is an index with the table that holds it.
@@ -60,6 +63,12 @@ func decode(ns mongoquery.Namespace, doc value.Doc) (*Entry, error) {
 	e := &Entry{Namespace: ns, Options: doc.Get("options").Doc(), Table: store.TableID(doc.Get("table").Int64())}
 	_, uuid := doc.Get("uuid").Binary()
 	copy(e.UUID[:], uuid)
+	if authors := doc.Get("authors"); !authors.IsMissing() {
+		e.Authors = []string{}
+		for _, name := range authors.Array().All() {
+			e.Authors = append(e.Authors, name.Str())
+		}
+	}
 	for _, element := range doc.Get("indexes").Array().All() {
 		stored := element.Doc()
 		ix, err := mongoquery.LoadIndex(stored.Get("spec").Doc())
@@ -88,6 +97,13 @@ func Put(tx *store.Tx, e *Entry) error {
 		value.F("table", value.Int64(int64(e.Table))),
 		value.F("indexes", indexes.Array().Value()),
 	)
+	if e.Authors != nil {
+		var authors value.ArrayBuilder
+		for _, name := range e.Authors {
+			authors.Add(value.String(name))
+		}
+		doc = doc.With("authors", authors.Array().Value())
+	}
 	if len(doc) > value.MaxDocSize {
 		return errcode.New(errcode.BSONObjectTooLarge, "the definition of %v, with its indexes, exceeds %d bytes", e.Namespace, value.MaxDocSize)
 	}

@@ -13,6 +13,7 @@ import (
 	"encoding/binary"
 	"slices"
 
+	"example.com/qshield/mongoquery/internal/language/stage"
 	"example.com/qshield/mongoquery/value"
 )
 
@@ -69,6 +70,18 @@ type Plan struct{ Nodes []Node }
 // Writes reports whether the plan can change stored data.
 func (p Plan) Writes() bool {
 	return slices.ContainsFunc(p.Nodes, func(n Node) bool { return n.Kind == Write })
+}
+
+// Sources lists the collections and views that the plan reads, each once.
+func (p Plan) Sources() []stage.Namespace {
+	var sources []stage.Namespace
+	for _, n := range p.Nodes {
+		ns := stage.Namespace{DB: n.Params.Get("db").Str(), Collection: n.Params.Get("collection").Str()}
+		if n.Kind == Source && ns.Collection != "" && !slices.Contains(sources, ns) {
+			sources = append(sources, ns)
+		}
+	}
+	return sources
 }
 
 // Hash identifies the plan.
