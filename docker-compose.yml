@@ -21,13 +21,19 @@ x-server-environment: &server-environment
   QSHIELD_MONITOR: "0.0.0.0:9090"
   QSHIELD_LOG_FORMAT: json
 
+x-cluster-environment: &cluster-environment
+  QSHIELD_NATS_FILE: /run/secrets/nats-url
+  QSHIELD_NATS_CA: /run/secrets/nats.crt
+  QSHIELD_NATS_CERT: /run/secrets/nats-client.crt
+  QSHIELD_NATS_KEY: /run/secrets/nats-client.key
+  QSHIELD_WORKER_SECRET_FILE: /run/secrets/worker-secret
+
 x-worker: &worker
   <<: *server
   command: [worker]
   environment:
-    <<: *server-environment
-    QSHIELD_NATS_FILE: /run/secrets/nats-url
-  secrets: [nats-url]
+    <<: [*server-environment, *cluster-environment]
+  secrets: [nats-url, nats.crt, nats-client.crt, nats-client.key, worker-secret]
   networks: [cluster]
   depends_on:
     nats: {condition: service_healthy}
@@ -55,8 +61,14 @@ services:
     user: nobody
     read_only: true
     restart: unless-stopped
-    command: [nats-server, --config=/run/secrets/nats.conf]
-    secrets: [nats.conf]
+    command:
+      - nats-server
+      - --config=/run/secrets/nats.conf
+      - --tlsverify
+      - --tlscert=/run/secrets/nats.crt
+      - --tlskey=/run/secrets/nats.key
+      - --tlscacert=/run/secrets/nats-client.crt
+    secrets: [nats.conf, nats.crt, nats.key, nats-client.crt]
     networks: [cluster]
     healthcheck:
       test: [CMD, wget, -q, -O, /dev/null, "http://127.0.0.1:8222/healthz"]
@@ -66,11 +78,10 @@ services:
     <<: *server
     command: [host, --dir=/data, "--listen=0.0.0.0:27117", --tls-cert=/run/secrets/host.crt, --tls-key=/run/secrets/host.key]
     environment:
-      <<: *server-environment
+      <<: [*server-environment, *cluster-environment]
       QSHIELD_BACKEND_FILE: /run/secrets/backend-uri
-      QSHIELD_NATS_FILE: /run/secrets/nats-url
       QSHIELD_WORKER_ROWS: ${QSHIELD_WORKER_ROWS:-}
-    secrets: [backend-uri, nats-url, host.crt, host.key]
+    secrets: [backend-uri, host.crt, host.key, nats-url, nats.crt, nats-client.crt, nats-client.key, worker-secret]
     volumes: ["host:/data"]
     networks: [storage, cluster, link]
     depends_on:
@@ -126,6 +137,11 @@ secrets:
   backend-uri: {file: secrets/backend-uri}
   nats.conf: {file: secrets/nats.conf}
   nats-url: {file: secrets/nats-url}
+  nats.crt: {file: secrets/nats.crt}
+  nats.key: {file: secrets/nats.key}
+  nats-client.crt: {file: secrets/nats-client.crt}
+  nats-client.key: {file: secrets/nats-client.key}
+  worker-secret: {file: secrets/worker-secret}
   host.crt: {file: secrets/host.crt}
   host.key: {file: secrets/host.key}
   proxy.crt: {file: secrets/proxy.crt}

@@ -14,15 +14,10 @@ type clustered struct {
 }
 
 // join returns what the enclave is served: its storage, and the workers on NATS if there are URLs.
-func (h *Host) join(ctx context.Context, urls string, s *storage) (link.Storage, error) {
-	if urls == "" {
+func (h *Host) join(ctx context.Context, endpoint cluster.Endpoint, s *storage) (link.Storage, error) {
+	if endpoint.URLs == "" {
 		return s, nil
 	}
-	conn, err := cluster.Connect(urls, "qshield host", h.log)
-	if err != nil {
-		return nil, err
-	}
-	context.AfterFunc(ctx, conn.Close)
-	dispatcher, err := cluster.NewDispatcher(ctx, conn, s, h.log)
+	dispatcher, err := endpoint.Dispatcher(ctx, s, h.log)
 	return clustered{s, dispatcher}, err
 }

@@ -15,9 +15,11 @@ import (
 	"sync"
 	"time"
 
+	"github.com/nats-io/nats.go"
 	"github.com/prometheus/client_golang/prometheus"
 	"golang.org/x/sync/semaphore"
 
+	"example.com/qshield/backend/cluster"
 	"example.com/qshield/backend/internal/collector"
 	"example.com/qshield/backend/internal/pagestore"
 	"example.com/qshield/backend/internal/succession"
@@ -40,8 +42,11 @@ type Config struct {
 	// URI names a MongoDB database to use instead of the embedded store.
 	URI     string
 	Enclave Command
-	// NATS, if set, is the URLs of the cluster on which the enclave's workers are found.
+	// NATS, if set, is the URLs of the cluster on which the enclave's workers are found. The enclave
+	// uses them only if its environment has the worker secret.
 	NATS string
+	// NATSOptions add credentials and TLS.
+	NATSOptions []nats.Option
 	// Logger defaults to slog.Default.
 	Logger *slog.Logger
 	// Metrics, if set, gets the host's metrics.
@@ -88,7 +93,7 @@ func Start(ctx context.Context, config Config) (*Host, error) {
 	defer context.AfterFunc(starting, h.stop)() // A launcher may take minutes.
 	s := &storage{Collector: collector.New(h.store, h.log), store: h.store, folder: h.folder, log: h.log, metrics: h.metrics}
 	s.fenced = func() { h.supervisor.Replace() }
-	served, err := h.join(ctx, config.NATS, s)
+	served, err := h.join(ctx, cluster.Endpoint{URLs: config.NATS, Options: config.NATSOptions}, s)
 	if err == nil {
 		h.supervisor, err = supervisor.Start(ctx, config.Enclave, served, h.log)
 	}

@@ -6,8 +6,6 @@ import (
 	"log/slog"
 	"sync"
 
-	"github.com/nats-io/nats.go"
-
 	"example.com/qshield/backend/cluster"
 	"example.com/qshield/backend/internal/supervisor"
 	"example.com/qshield/internal/protocol/link"
@@ -15,7 +13,7 @@ import (
 
 // A Worker is a worker's enclave process, offered to the hosts on a NATS cluster.
 type Worker struct {
-	conn       *nats.Conn
+	relay      *cluster.Relay
 	supervisor *supervisor.Supervisor
 	stop       context.CancelFunc
 	serving    sync.WaitGroup
@@ -24,25 +22,22 @@ type Worker struct {
 // StartWorker runs the enclave, and restarts it whenever it dies. The
 // context bounds only the start: the worker runs until it is closed.
 func StartWorker(ctx context.Context, urls string, enclave Command, log *slog.Logger) (*Worker, error) {
-	conn, err := cluster.Connect(urls, "qshield worker", log)
-	if err != nil {
-		return nil, err
-	}
-	relay, err := cluster.NewRelay(conn, log)
-	if err != nil {
-		conn.Close()
-		return nil, err
-	}
-	w := &Worker{conn: conn}
+	return StartWorkerAt(ctx, cluster.Endpoint{URLs: urls}, enclave, log)
+}
+
+// StartWorkerAt is [StartWorker] for a cluster that needs credentials or TLS.
+func StartWorkerAt(ctx context.Context, endpoint cluster.Endpoint, enclave Command, log *slog.Logger) (_ *Worker, err error) {
 	life, stop := context.WithCancel(context.WithoutCancel(ctx))
-	w.stop = stop
-	if w.supervisor, err = supervisor.Start(life, enclave, relay.Storage(), log); err != nil {
+	w := &Worker{stop: stop}
+	if w.relay, err = endpoint.Relay(life, log); err == nil {
+		w.supervisor, err = supervisor.Start(life, enclave, w.relay.Storage(), log)
+	}
+	if err != nil {
 		stop()
-		conn.Close()
 		return nil, err
 	}
 	w.serving.Go(func() {
-		if err := relay.Serve(life, w.supervisor.Enclave); !errors.Is(err, context.Canceled) {
+		if err := w.relay.Serve(life, w.supervisor.Enclave); !errors.Is(err, context.Canceled) {
 			log.Error("the worker has left the cluster", "error", err)
 		}
 	})
@@ -64,7 +59,7 @@ func (w *Worker) Alive(ctx context.Context) error {
 
 // Ready returns why the worker cannot take work.
 func (w *Worker) Ready(ctx context.Context) error {
-	if !w.conn.IsConnected() {
+	if !w.relay.Connected() {
 		return errors.New("NATS cannot be reached")
 	}
 	return w.Alive(ctx)
@@ -74,6 +69,5 @@ func (w *Worker) Ready(ctx context.Context) error {
 func (w *Worker) Close() {
 	w.stop()
 	w.serving.Wait()
-	w.conn.Close()
 	w.supervisor.Wait()
 }

@@ -5,6 +5,7 @@
 package enclave
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"flag"
@@ -15,6 +16,7 @@ import (
 
 	"example.com/qshield/enclave/internal/broker"
 	"example.com/qshield/enclave/internal/command"
+	"example.com/qshield/enclave/internal/keys/workerkeys"
 	"example.com/qshield/enclave/internal/storage/page"
 	"example.com/qshield/enclave/internal/storage/store"
 	"example.com/qshield/enclave/internal/workers/worker"
@@ -71,10 +73,18 @@ func limitMemory(options broker.Options) {
 	}
 }
 
-func serve(role string, platform Platform, host io.ReadWriteCloser, options broker.Options) error {
+func serve(role string, platform Platform, host io.ReadWriteCloser, options broker.Options) (err error) {
+	if text := os.Getenv(link.WorkerSecretVariable); text != "" {
+		if options.WorkerSecret, err = workerkeys.ParseSecret(text); err != nil {
+			return err
+		}
+	} else if options.WorkerRows > 0 {
+		options.Logger.Warn("the enclave has no worker secret, so it runs its scans itself", "variable", link.WorkerSecretVariable)
+	}
 	open := func(storage link.Storage) link.Enclave { return broker.New(platform, storage, options) }
 	if role == "worker" {
-		id, err := worker.NewIdentity(platform.Report)
+		// Without a secret it gets one that no broker has, and so serves none.
+		id, err := workerkeys.NewIdentity(cmp.Or(options.WorkerSecret, workerkeys.NewSecret()), platform.Report)
 		if err != nil {
 			return err
 		}
@@ -82,7 +92,7 @@ func serve(role string, platform Platform, host io.ReadWriteCloser, options brok
 			return worker.New(id, page.NewCache(storage, options.Store.CacheBytes), storage.(link.PartitionStore), options.Logger)
 		}
 	}
-	err := link.ServeEnclave(context.Background(), host, open)
+	err = link.ServeEnclave(context.Background(), host, open)
 	if errors.Is(err, link.ErrHostDown) || errors.Is(err, io.EOF) {
 		return nil
 	}

@@ -12,17 +12,10 @@
 //
 //	qshield.partitions.ADDRESS  → the piece with that address, from the worker that left it
 //
-// Nothing here is trusted, and nothing carried is readable.
+// Nothing here is trusted, and nothing carried is readable. The enclaves authenticate each other.
 package cluster
 
-import (
-	"errors"
-	"log/slog"
-	"net/url"
-	"time"
-
-	"github.com/nats-io/nats.go"
-)
+import "time"
 
 const (
 	claimSubject = "qshield.workers"
@@ -44,27 +37,3 @@ const (
 	// pulse is how often a host asks whether a worker is alive.
 	pulse = 500 * time.Millisecond
 )
-
-// Connect returns a connection to the servers in a comma-separated list of URLs. It keeps trying to
-// reach them, from the start and after any loss. No error or log line shows a password.
-func Connect(urls, name string, log *slog.Logger) (*nats.Conn, error) {
-	var last string
-	report := func(_ *nats.Conn, err error) {
-		if err != nil && err.Error() != last {
-			last = err.Error()
-			log.Warn("cannot reach NATS; trying again", "error", err)
-		}
-	}
-	conn, err := nats.Connect(urls, nats.Name(name),
-		nats.RetryOnFailedConnect(true), nats.MaxReconnects(-1), nats.ReconnectWait(pulse), nats.IgnoreAuthErrorAbort(),
-		nats.DisconnectErrHandler(report), nats.ReconnectErrHandler(report),
-		nats.ReconnectHandler(func(*nats.Conn) {
-			last = ""
-			log.Info("reached NATS")
-		}),
-		nats.ErrorHandler(func(_ *nats.Conn, _ *nats.Subscription, err error) { log.Warn("NATS reports an error", "error", err) }))
-	if _, quotesURL := errors.AsType[*url.Error](err); quotesURL {
-		return nil, errors.New("the NATS URL is malformed; write nats://[USER:PASSWORD@]HOST:PORT")
-	}
-	return conn, err
-}

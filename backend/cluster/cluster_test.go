@@ -29,14 +29,14 @@ type echo struct {
 
 func (echo) Control(_ context.Context, message []byte) ([]byte, error) { return message, nil }
 
-func (e echo) Query(ctx context.Context, order []byte, _ []link.Call) ([]byte, error) {
-	if len(order) == 0 {
+func (e echo) Query(ctx context.Context, task []byte, _ []link.Call) ([]byte, error) {
+	if len(task) == 0 {
 		close(e.waiting)
 		<-ctx.Done()
 		return nil, ctx.Err()
 	}
-	pages, err := e.Pages(ctx, []link.Address{{0xff}, link.Address(order)})
-	return slices.Concat(order, slices.Concat(pages...)), err
+	pages, err := e.Pages(ctx, []link.Address{{0xff}, link.Address(task)})
+	return slices.Concat(task, slices.Concat(pages...)), err
 }
 
 type rig struct {
@@ -44,6 +44,7 @@ type rig struct {
 	t       *testing.T
 	server  *server.Server
 	storage *linktest.Storage
+	relay   *Relay
 	worker  echo
 }
 
@@ -59,15 +60,11 @@ func (r *rig) listen(port int) {
 func newRig(t *testing.T) *rig {
 	r, log := &rig{t: t, storage: linktest.NewStorage()}, slog.New(slog.DiscardHandler)
 	r.listen(server.RANDOM_PORT)
-	connect := func() *nats.Conn {
-		conn, err := Connect(r.server.ClientURL(), "test", log)
-		testenv.Must(t, err)
-		t.Cleanup(conn.Close)
-		return conn
-	}
-	relay, err := NewRelay(connect(), log)
+	endpoint := Endpoint{URLs: r.server.ClientURL()}
+	relay, err := endpoint.Relay(t.Context(), log)
 	testenv.Must(t, err)
-	r.Dispatcher, err = NewDispatcher(t.Context(), connect(), r.storage, log)
+	r.relay = relay
+	r.Dispatcher, err = endpoint.Dispatcher(t.Context(), r.storage, log)
 	testenv.Must(t, err)
 	r.worker = echo{relay.Storage(), make(chan struct{})}
 	var serving sync.WaitGroup
@@ -92,11 +89,11 @@ func TestPayloadsOfAnySizeCross(t *testing.T) {
 	testenv.Must(t, r.storage.Stage(t.Context(), link.Attempt{}, []link.Page{page}))
 	const chunk = smallPayload - headerRoom
 	for _, size := range []int{addressSize, chunk, chunk + 1, 2 * chunk, 1 << 20} {
-		order := make([]byte, size)
-		for i := range order {
-			order[i] = byte(i % 251)
+		task := make([]byte, size)
+		for i := range task {
+			task[i] = byte(i % 251)
 		}
-		copy(order, page.Address[:])
+		copy(task, page.Address[:])
 		claim, err := r.Claim(t.Context())
 		if err != nil || string(claim.Offer) != link.AskOffer {
 			t.Fatalf("got the claim %q and %v from a worker that has answered", claim, err)
@@ -104,9 +101,9 @@ func TestPayloadsOfAnySizeCross(t *testing.T) {
 		if busy, err := r.Claim(t.Context()); err != nil || busy.Address != "" {
 			t.Fatalf("a claimed worker was claimed again: %q, %v", busy, err)
 		}
-		answer, err := r.Work(t.Context(), claim.Address, order)
-		if err != nil || !bytes.Equal(answer, slices.Concat(order, page.Data)) {
-			t.Errorf("an order of %d bytes: got %d bytes and %v", size, len(answer), err)
+		answer, err := r.Work(t.Context(), claim.Address, task)
+		if err != nil || !bytes.Equal(answer, slices.Concat(task, page.Data)) {
+			t.Errorf("a task of %d bytes: got %d bytes and %v", size, len(answer), err)
 		}
 	}
 }
@@ -124,11 +121,29 @@ func TestCancellingFreesTheWorker(t *testing.T) {
 	r.awaitClaim()
 }
 
+// A server whose payload limit has been lowered answers a larger message with an error, after which
+// NATS's client never reconnects.
+func TestAConnectionThatClosesForGoodIsReplaced(t *testing.T) {
+	r := newRig(t)
+	first := []*nats.Conn{r.conn.Load(), r.relay.conn.Load()}
+	port := r.server.Addr().(*net.TCPAddr).Port
+	testenv.Must(t, r.server.ReloadOptions(&server.Options{Host: "127.0.0.1", Port: port, NoSigs: true, MaxPayload: smallPayload / 2}))
+	for _, conn := range first {
+		testenv.Must(t, conn.Publish("large", make([]byte, smallPayload)))
+		testenv.Await(t, "the connection to close", conn.IsClosed)
+	}
+	page := link.Page{Address: link.Address{1}, Data: []byte("page")}
+	testenv.Must(t, r.storage.Stage(t.Context(), link.Attempt{}, []link.Page{page}))
+	if answer, err := r.Work(t.Context(), r.awaitClaim().Address, page.Address[:]); err != nil || !bytes.HasSuffix(answer, page.Data) {
+		t.Errorf("on the new connections: got %q and %v", answer, err)
+	}
+}
+
 func TestWorkersReturnWithNATS(t *testing.T) {
 	r := newRig(t)
 	port := r.server.Addr().(*net.TCPAddr).Port
 	r.server.Shutdown()
-	testenv.Await(t, "the loss to show", func() bool { return !r.conn.IsConnected() })
+	testenv.Await(t, "the loss to show", func() bool { return !r.conn.Load().IsConnected() })
 	if claim, err := r.Claim(t.Context()); err != nil || claim.Address != "" {
 		t.Errorf("without NATS: got %q and %v, want no worker", claim, err)
 	}

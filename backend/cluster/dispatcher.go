@@ -17,7 +17,7 @@ const claimTries = 64
 
 // A Dispatcher is a host's end of the cluster. It implements link.Workers.
 type Dispatcher struct {
-	conn *nats.Conn
+	conn *connection
 	// pages is the inbox at which this host serves pages. It goes with each task, so deployments
 	// can share workers.
 	pages string
@@ -26,22 +26,33 @@ type Dispatcher struct {
 
 // NewDispatcher serves a store's pages to workers, for as long as ctx and the connection last.
 func NewDispatcher(ctx context.Context, conn *nats.Conn, source PageSource, log *slog.Logger) (*Dispatcher, error) {
-	d := &Dispatcher{conn: conn, pages: conn.NewInbox(), log: log}
+	d := &Dispatcher{conn: fixed(conn), pages: conn.NewInbox(), log: log}
+	return d, d.servePages(ctx, conn, source)
+}
+
+// Dispatcher is [NewDispatcher] on a connection of its own, which it keeps open until ctx ends.
+func (e Endpoint) Dispatcher(ctx context.Context, source PageSource, log *slog.Logger) (_ *Dispatcher, err error) {
+	d := &Dispatcher{pages: nats.NewInbox(), log: log}
+	d.conn, err = e.keep(ctx, "qshield host", log, func(conn *nats.Conn) error { return d.servePages(ctx, conn, source) })
+	return d, err
+}
+
+func (d *Dispatcher) servePages(ctx context.Context, conn *nats.Conn, source PageSource) error {
 	_, err := conn.Subscribe(d.pages, func(request *nats.Msg) {
 		go func() {
 			pages, err := readPages(ctx, source, request.Data)
 			if err := answer(conn, request, pages, err); err != nil && ctx.Err() == nil {
-				log.Warn("cannot send pages to a worker", "error", err)
+				d.log.Warn("cannot send pages to a worker", "error", err)
 			}
 		}()
 	})
-	return d, err
+	return err
 }
 
 // Claim implements link.Workers.
 func (d *Dispatcher) Claim(ctx context.Context) (link.Claim, error) {
-	for try := 0; try < claimTries && d.conn.IsConnected(); try++ {
-		offer, err := ask(ctx, d.conn, claimSubject, nil, claimTimeout)
+	for try := 0; try < claimTries && d.conn.Load().IsConnected(); try++ {
+		offer, err := ask(ctx, d.conn.Load(), claimSubject, nil, claimTimeout)
 		if errors.Is(err, nats.ErrNoResponders) {
 			break
 		}
@@ -57,7 +68,7 @@ func (d *Dispatcher) Claim(ctx context.Context) (link.Claim, error) {
 
 // Work implements link.Workers. It waits for as long as the worker is alive.
 func (d *Dispatcher) Work(ctx context.Context, address string, task []byte) ([]byte, error) {
-	msg, err := wrap(d.conn, address+taskSuffix, task)
+	msg, err := wrap(d.conn.Load(), address+taskSuffix, task)
 	if err != nil {
 		return nil, d.logged(ctx, "cannot send a task to a worker", err)
 	}
@@ -65,12 +76,12 @@ func (d *Dispatcher) Work(ctx context.Context, address string, task []byte) ([]b
 	waiting, stop := context.WithCancelCause(ctx)
 	defer stop(nil)
 	go func() { stop(d.watch(waiting, address)) }()
-	reply, err := d.conn.RequestMsgWithContext(waiting, msg)
+	reply, err := d.conn.Load().RequestMsgWithContext(waiting, msg)
 	if err != nil {
-		err = errors.Join(cmp.Or(context.Cause(waiting), err), d.conn.Publish(address+cancelSuffix, nil))
+		err = errors.Join(cmp.Or(context.Cause(waiting), err), d.conn.Load().Publish(address+cancelSuffix, nil))
 		return nil, d.logged(ctx, "lost a worker", err)
 	}
-	result, err := unwrap(ctx, d.conn, reply)
+	result, err := unwrap(ctx, d.conn.Load(), reply)
 	return result, d.logged(ctx, "a worker gave no answer", err)
 }
 
@@ -86,7 +97,7 @@ func (d *Dispatcher) watch(ctx context.Context, address string) (lost error) {
 		if lost != nil {
 			return lost
 		}
-		_, lost = ask(ctx, d.conn, address+aliveSuffix, nil, patience)
+		_, lost = ask(ctx, d.conn.Load(), address+aliveSuffix, nil, patience)
 	}
 }
 

@@ -7,8 +7,6 @@ import (
 	"slices"
 	"sync/atomic"
 
-	"github.com/nats-io/nats.go"
-
 	"example.com/qshield/internal/protocol/link"
 )
 
@@ -48,7 +46,7 @@ func readPages(ctx context.Context, source PageSource, request []byte) ([]byte, 
 type hostPages struct {
 	refusing
 	*partitionStore
-	conn  *nats.Conn
+	conn  *connection
 	inbox atomic.Pointer[string]
 }
 
@@ -62,11 +60,11 @@ func (h *hostPages) Pages(ctx context.Context, addresses []link.Address) (pages 
 		for _, address := range chunk {
 			request = append(request, address[:]...)
 		}
-		msg, err := ask(ctx, h.conn, *inbox, request, pagesTimeout)
+		msg, err := ask(ctx, h.conn.Load(), *inbox, request, pagesTimeout)
 		if err != nil {
 			return nil, err
 		}
-		rest, err := unwrap(ctx, h.conn, msg)
+		rest, err := unwrap(ctx, h.conn.Load(), msg)
 		if err != nil {
 			return nil, err
 		}

@@ -24,7 +24,7 @@ const (
 // A partitionStore serves the pieces of the partitions that its worker has left, and fetches those of any worker.
 // It implements link.PartitionStore.
 type partitionStore struct {
-	conn  *nats.Conn
+	conn  *connection
 	limit int
 
 	mu    sync.Mutex
@@ -45,8 +45,8 @@ func (d *partitionStore) PutPartitions(_ context.Context, pieces []link.Page) er
 	defer d.mu.Unlock()
 	time.AfterFunc(partitionLife+pulse, d.trim)
 	for _, piece := range pieces {
-		serving, err := d.conn.Subscribe(pieceSubject(piece.Address), func(request *nats.Msg) {
-			_ = answer(d.conn, request, piece.Data, nil) // The reader reports a piece that does not come.
+		serving, err := d.conn.Load().Subscribe(pieceSubject(piece.Address), func(request *nats.Msg) {
+			_ = answer(d.conn.Load(), request, piece.Data, nil) // The reader reports a piece that does not come.
 		})
 		if err != nil {
 			return err
@@ -76,12 +76,12 @@ func (d *partitionStore) drop() {
 func (d *partitionStore) GetPartitions(ctx context.Context, addresses []link.Address) ([][]byte, error) {
 	pieces := make([][]byte, len(addresses))
 	for i, address := range addresses {
-		msg, err := ask(ctx, d.conn, pieceSubject(address), nil, patience)
+		msg, err := ask(ctx, d.conn.Load(), pieceSubject(address), nil, patience)
 		if errors.Is(err, nats.ErrNoResponders) {
 			continue
 		}
 		if err == nil {
-			pieces[i], err = unwrap(ctx, d.conn, msg)
+			pieces[i], err = unwrap(ctx, d.conn.Load(), msg)
 		}
 		if err != nil {
 			return nil, err

@@ -20,7 +20,7 @@ func TestAPartitionStoreDropsItsOldestPieces(t *testing.T) {
 		conn, err := Connect(server.URL, "test", slog.New(slog.DiscardHandler))
 		testenv.Must(t, err)
 		t.Cleanup(conn.Close)
-		stores[i] = &partitionStore{conn: conn, limit: 2 * (pieceOverhead + 100)}
+		stores[i] = &partitionStore{conn: fixed(conn), limit: 2 * (pieceOverhead + 100)}
 	}
 	holder, reader := stores[0], stores[1]
 	var addresses []link.Address
@@ -32,7 +32,7 @@ func TestAPartitionStoreDropsItsOldestPieces(t *testing.T) {
 	}
 	for gone, why := range []string{"past the limit", "past its time"} {
 		want[gone] = nil
-		testenv.Must(t, holder.conn.Flush())
+		testenv.Must(t, holder.conn.Load().Flush())
 		if got, err := reader.GetPartitions(t.Context(), addresses); err != nil || !reflect.DeepEqual(got, want) {
 			t.Errorf("with a piece %s: got %v and %v", why, got, err)
 		}

@@ -1,6 +1,7 @@
 package cluster
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"log/slog"
@@ -15,7 +16,7 @@ import (
 // A Relay is a worker's end of the cluster. It takes one task at a time, since a worker uses all
 // its cores for one.
 type Relay struct {
-	conn  *nats.Conn
+	conn  *connection
 	pages *hostPages
 	log   *slog.Logger
 	// idle is the relay's place in the queue group. It lasts for one claim.
@@ -23,19 +24,33 @@ type Relay struct {
 }
 
 // NewRelay joins the idle workers. If NATS can be reached, hosts find the worker once it returns.
-func NewRelay(conn *nats.Conn, log *slog.Logger) (*Relay, error) {
+func NewRelay(conn *nats.Conn, log *slog.Logger) (*Relay, error) { return newRelay(fixed(conn), log) }
+
+// Relay is [NewRelay] on a connection of its own, which it keeps open until ctx ends.
+func (e Endpoint) Relay(ctx context.Context, log *slog.Logger) (*Relay, error) {
+	conn, err := e.keep(ctx, "qshield worker", log, func(*nats.Conn) error { return nil })
+	if err != nil {
+		return nil, err
+	}
+	return newRelay(conn, log)
+}
+
+func newRelay(conn *connection, log *slog.Logger) (*Relay, error) {
 	r := &Relay{conn: conn, pages: &hostPages{conn: conn, partitionStore: &partitionStore{conn: conn, limit: partitionBytes}}, log: log}
-	if err := r.queue(); err != nil || !conn.IsConnected() {
+	if err := r.queue(); err != nil || !r.Connected() {
 		return r, err
 	}
-	return r, conn.Flush()
+	return r, conn.Load().Flush()
 }
+
+// Connected reports whether NATS can be reached.
+func (r *Relay) Connected() bool { return r.conn.Load().IsConnected() }
 
 // Storage returns what the worker's enclave reads pages from. It is a link.PartitionStore too.
 func (r *Relay) Storage() link.Storage { return r.pages }
 
 func (r *Relay) queue() (err error) {
-	if r.idle, err = r.conn.QueueSubscribeSync(claimSubject, claimQueue); err != nil {
+	if r.idle, err = r.conn.Load().QueueSubscribeSync(claimSubject, claimQueue); err != nil {
 		return err
 	}
 	return r.idle.AutoUnsubscribe(1)
@@ -43,6 +58,17 @@ func (r *Relay) queue() (err error) {
 
 // Serve passes tasks to whichever enclave is running, until ctx or the connection ends.
 func (r *Relay) Serve(ctx context.Context, running func(context.Context) (link.Enclave, error)) error {
+	err := r.serve(ctx, running)
+	for r.conn.renewed && rest(ctx) {
+		if r.queue() == nil {
+			err = r.serve(ctx, running)
+		}
+	}
+	return cmp.Or(ctx.Err(), err)
+}
+
+// serve returns when the connection on which the relay is queued ends.
+func (r *Relay) serve(ctx context.Context, running func(context.Context) (link.Enclave, error)) error {
 	for {
 		claim, err := r.idle.NextMsgWithContext(ctx)
 		if err != nil {
@@ -50,18 +76,15 @@ func (r *Relay) Serve(ctx context.Context, running func(context.Context) (link.E
 		}
 		request, result, failure := r.serveClaim(ctx, claim, running)
 		if request == claim { // without an offer to make, it rests, so that the next claims find others
-			failure, request = errors.Join(failure, answer(r.conn, claim, nil, failure)), nil
-			select {
-			case <-time.After(pulse):
-			case <-ctx.Done():
-			}
+			failure, request = errors.Join(failure, answer(r.conn.Load(), claim, nil, failure)), nil
+			rest(ctx)
 		}
 		// The worker is idle again before its host can know, so that the host's next claim finds it.
 		if err := r.queue(); err != nil {
 			return err
 		}
 		if request != nil {
-			failure = errors.Join(failure, answer(r.conn, request, result, failure))
+			failure = errors.Join(failure, answer(r.conn.Load(), request, result, failure))
 		}
 		if failure != nil && ctx.Err() == nil {
 			r.log.Warn("a task was not carried out", "error", failure)
@@ -81,8 +104,8 @@ func (r *Relay) serveClaim(
 	if err != nil {
 		return claim, nil, err
 	}
-	address := r.conn.NewInbox()
-	inbox, err := r.conn.SubscribeSync(address + ".*")
+	address := r.conn.Load().NewInbox()
+	inbox, err := r.conn.Load().SubscribeSync(address + ".*")
 	if err != nil {
 		return claim, nil, err
 	}
@@ -100,7 +123,7 @@ func (r *Relay) serveClaim(
 		defer stop()
 		showAlive(ctx, inbox, enclave)
 	}()
-	task, err := unwrap(ctx, r.conn, request)
+	task, err := unwrap(ctx, r.conn.Load(), request)
 	if err != nil {
 		return request, nil, err
 	}

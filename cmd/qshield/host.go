@@ -21,18 +21,19 @@ const defaultWorkerRows = 250_000
 
 // hostOptions are the flags of a host, alone or within "up".
 type hostOptions struct {
-	backend, nats string
-	workerRows    uint32
-	queryMiB      uint32
-	enclave       enclaveOptions
-	metrics       prometheus.Registerer
+	backend    string
+	cluster    clusterOptions
+	workerRows uint32
+	queryMiB   uint32
+	enclave    enclaveOptions
+	metrics    prometheus.Registerer
 }
 
 func (h *hostOptions) flags(flags *pflag.FlagSet) {
 	flags.StringVar(&h.backend, "backend", "", "keep the ciphertext in the MongoDB at this `URI`, not in the embedded store")
 	h.enclave.flags(flags)
 	flags.Uint32Var(&h.queryMiB, "query-mib", 0, "memory of one query, past which it spills to encrypted pages (default 512)")
-	flags.StringVar(&h.nats, "nats", "", "send large scans to the workers on the NATS cluster at this `URL`")
+	h.cluster.flags(flags, "send large scans to the workers on the NATS cluster at this `URL`")
 	flags.Uint32Var(&h.workerRows, "worker-rows", defaultWorkerRows, "documents in the smallest scan that goes to workers")
 }
 
@@ -45,7 +46,15 @@ type localHost struct {
 
 func (h hostOptions) start(ctx context.Context, dir folder) (*localHost, error) {
 	var args []string
-	if h.nats != "" {
+	endpoint, err := h.cluster.endpoint()
+	if err != nil {
+		return nil, err
+	}
+	if endpoint.URLs != "" && h.cluster.secret == "" {
+		slog.Warn("this host runs its scans itself: without a worker secret, anyone on NATS could pose as a worker; " + secretAdvice)
+		endpoint.URLs = ""
+	}
+	if endpoint.URLs != "" {
 		args = append(args, fmt.Sprint("-worker-rows=", max(h.workerRows, 1)))
 	}
 	if h.queryMiB > 0 {
@@ -55,7 +64,10 @@ func (h hostOptions) start(ctx context.Context, dir folder) (*localHost, error) 
 	if err != nil {
 		return nil, err
 	}
-	host, err := backend.Start(ctx, backend.Config{Dir: dir.path(hostFolder), URI: h.backend, Enclave: command, NATS: h.nats, Metrics: h.metrics})
+	command.Env = append(command.Env, h.cluster.environment()...)
+	host, err := backend.Start(ctx, backend.Config{
+		Dir: dir.path(hostFolder), URI: h.backend, Enclave: command, NATS: endpoint.URLs, NATSOptions: endpoint.Options, Metrics: h.metrics,
+	})
 	if err != nil {
 		return nil, err
 	}
@@ -103,6 +115,9 @@ A new host serves nobody until the owner has run "qshield provision" against it.
 Of several hosts with one --backend, one is active and the others stand by.`,
 		Args: arguments(),
 		RunE: func(cmd *cobra.Command, _ []string) error {
+			if err := options.cluster.load(); err != nil {
+				return err
+			}
 			config, err := security.config()
 			if err != nil {
 				return err

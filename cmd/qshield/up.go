@@ -50,6 +50,9 @@ the connection string and writes it to DIR/uri. DIR remembers --backend.`,
 
 func (o *upOptions) run(cmd *cobra.Command) (err error) {
 	ctx := cmd.Context()
+	if err := o.host.cluster.load(); err != nil {
+		return err
+	}
 	listener, err := o.proxy.listen()
 	if err != nil {
 		return err

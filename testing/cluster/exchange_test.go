@@ -18,7 +18,7 @@ func TestWorkersExchangePartitions(t *testing.T) {
 	t.Parallel()
 	var seen trace
 	enclave, url := filepath.Join(harness.Binaries(t), "qshield-enclave"), startNATS(t, &seen).ClientURL()
-	server := harness.Up(t, "--worker-rows=2500", "--nats", url)
+	server := harness.Up(t, "--worker-rows=2500", "--nats", url, secretFlag(t, workerSecret))
 	db := server.Connect().Database("shop")
 	loadSales(t, db, "")
 	want := ask(t, db, salesJoined)

@@ -1,7 +1,9 @@
 package cluster
 
 import (
+	"cmp"
 	"context"
+	"crypto/sha256"
 	"io"
 	"log/slog"
 	"maps"
@@ -38,12 +40,14 @@ type meddler struct {
 	link.Storage
 	process *os.Process
 	conn    *nats.Conn
+	// secret, if set, replaces the deployment's.
+	secret *string
 	// Each of these, if set, may change what passes.
 	offer             func(offer []byte) []byte
-	answer            func(m *meddler, order, answer []byte) []byte
+	answer            func(m *meddler, task, answer []byte) []byte
 	pages, partitions func(m *meddler, pages [][]byte)
 
-	offers, orders atomic.Int32
+	offers, tasks atomic.Int32
 }
 
 func (m *meddler) start(t *testing.T, binary, url string) {
@@ -51,6 +55,7 @@ func (m *meddler) start(t *testing.T, binary, url string) {
 	relay, err := cluster.NewRelay(m.conn, slog.New(slog.DiscardHandler))
 	testenv.Must(t, err)
 	cmd := exec.Command(binary, "worker")
+	cmd.Env = append(os.Environ(), link.WorkerSecretVariable+"="+*cmp.Or(m.secret, &workerSecret))
 	in, err := cmd.StdinPipe()
 	testenv.Must(t, err)
 	out, err := cmd.StdoutPipe()
@@ -81,11 +86,11 @@ func (m *meddler) Control(ctx context.Context, message []byte) ([]byte, error) {
 	return answer, err
 }
 
-func (m *meddler) Query(ctx context.Context, order []byte, _ []link.Call) ([]byte, error) {
-	m.orders.Add(1)
-	answer, err := m.Enclave.Query(ctx, order, nil)
+func (m *meddler) Query(ctx context.Context, task []byte, _ []link.Call) ([]byte, error) {
+	m.tasks.Add(1)
+	answer, err := m.Enclave.Query(ctx, task, nil)
 	if err == nil && m.answer != nil {
-		answer = m.answer(m, order, answer)
+		answer = m.answer(m, task, answer)
 	}
 	return answer, err
 }
@@ -114,7 +119,7 @@ func (m *meddler) GetPartitions(ctx context.Context, addresses []link.Address) (
 func meet(choose func(own, other []byte) []byte) func(*meddler, []byte, []byte) []byte {
 	exchange := make(chan []byte)
 	return func(m *meddler, _, own []byte) []byte {
-		if m.orders.Load() > 1 {
+		if m.tasks.Load() > 1 {
 			return own
 		}
 		select {
@@ -132,7 +137,7 @@ func TestFaultsCostARetry(t *testing.T) {
 	const retried, refused = "will be run again", "refused a worker"
 	binaries, url := harness.Binaries(t), startNATS(t, nil).ClientURL()
 	enclave := filepath.Join(binaries, "qshield-enclave")
-	server := harness.Up(t, everyScan, "--nats", url)
+	server := harness.Up(t, everyScan, "--nats", url, secretFlag(t, workerSecret))
 	db := server.Connect().Database("shop")
 	loadSales(t, db, "")
 	want := ask(t, db, salesByShop)
@@ -158,8 +163,7 @@ func TestFaultsCostARetry(t *testing.T) {
 		got.expect(t, "the broker's own scan", want, 0)
 	})
 
-	honest := testenv.Start(t, exec.Command(filepath.Join(binaries, "qshield"), "worker", "--nats", url))
-	honest.AwaitReady(func() bool { return strings.Contains(honest.Log(), "the worker is ready") })
+	startWorker(t, "--nats", url, secretFlag(t, workerSecret))
 	only := ask(t, db, salesByShop)
 	only.expect(t, "one worker", want, 1)
 	byHonest := func(t *testing.T, got reply, parts int) {
@@ -172,9 +176,9 @@ func TestFaultsCostARetry(t *testing.T) {
 	var recorded atomic.Value
 	t.Run("relays that change nothing", func(t *testing.T) {
 		got, _ := scene(t, enclave, retried, 0, func(m *meddler) {
-			m.answer = func(m *meddler, order, answer []byte) []byte {
-				if _, err := m.Enclave.Query(t.Context(), order, nil); err == nil {
-					t.Error("a worker ran an order twice")
+			m.answer = func(m *meddler, task, answer []byte) []byte {
+				if _, err := m.Enclave.Query(t.Context(), task, nil); err == nil {
+					t.Error("a worker ran a task twice")
 				}
 				recorded.Store(answer)
 				return answer
@@ -186,7 +190,7 @@ func TestFaultsCostARetry(t *testing.T) {
 		return func(m *meddler) { m.answer = hook }
 	}
 	for name, meddle := range map[string]func(*meddler){
-		"a worker is killed in mid-part": kill,
+		"a worker is killed in mid-task": kill,
 		"a worker's machine is lost":     func(m *meddler) { m.pages = func(m *meddler, _ [][]byte) { m.conn.Close() } },
 		"a result is dropped":            answer(func(*meddler, []byte, []byte) []byte { return nil }),
 		"a result is cut":                answer(func(_ *meddler, _, b []byte) []byte { return b[:len(b)-1] }),
@@ -214,26 +218,22 @@ func TestFaultsCostARetry(t *testing.T) {
 	other := filepath.Join(t.TempDir(), "other-enclave")
 	testenv.Must(t, os.WriteFile(other, append(program, 0), 0o700))
 	var genuine []byte
-	t.Run("an offer is recorded", func(t *testing.T) {
-		var m meddler
-		m.start(t, enclave, url)
-		genuine, err = m.Control(t.Context(), []byte(link.AskOffer))
-		testenv.Must(t, err)
-	})
+	t.Run("an offer is recorded", func(t *testing.T) { genuine = recordOffer(t, enclave, url) })
+	// These forgers have the secret, as the host of a hardware enclave does.
 	for cause, forge := range map[string]func([]byte) []byte{
 		"another build": nil,
 		"for other keys": func(offer []byte) []byte { // a genuine worker's report, with its own keys
-			from, own := pack.NewReader(genuine), pack.NewReader(offer)
+			from, own := pack.NewReader(genuine[sha256.Size:]), pack.NewReader(offer[sha256.Size:])
 			own.Bytes()
-			return append(pack.Bytes(nil, from.Bytes()), own.Rest()...)
+			return tagged(t, workerSecret, "qshield offer v1", append(pack.Bytes(nil, from.Bytes()), own.Rest()...))
 		},
 	} {
 		t.Run("no key for a report that is "+cause, func(t *testing.T) {
 			got, meddlers := scene(t, other, refused, 2, func(m *meddler) { m.offer = forge })
 			byHonest(t, got, 1)
 			for _, m := range meddlers {
-				if m.offers.Load() == 0 || m.orders.Load() > 0 || !strings.Contains(server.Log(), cause) {
-					t.Errorf("%d offers got %d orders", m.offers.Load(), m.orders.Load())
+				if m.offers.Load() == 0 || m.tasks.Load() > 0 || !strings.Contains(server.Log(), cause) {
+					t.Errorf("%d offers got %d tasks", m.offers.Load(), m.tasks.Load())
 				}
 			}
 		})

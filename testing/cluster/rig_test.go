@@ -2,7 +2,13 @@ package cluster
 
 import (
 	"bytes"
+	"encoding/hex"
 	"fmt"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"strconv"
+	"strings"
 	"sync"
 	"testing"
 	"time"
@@ -12,6 +18,7 @@ import (
 	"go.mongodb.org/mongo-driver/v2/mongo"
 
 	"example.com/qshield/internal/extjson"
+	"example.com/qshield/internal/protocol/secret"
 	"example.com/qshield/internal/testsupport/testenv"
 	"example.com/qshield/mongoquery/value"
 	"example.com/qshield/testing/internal/harness"
@@ -20,9 +27,34 @@ import (
 // everyScan makes a host send out scans of any size.
 const everyScan = "--worker-rows=1"
 
+var workerSecret = newSecret()
+
+func newSecret() string { return hex.EncodeToString(secret.NewKey()[:]) }
+
+func secretFlag(t testing.TB, text string) string {
+	return "--worker-secret-file=" + tempFile(t, text+"\n")
+}
+
+func tempFile(t testing.TB, text string) string {
+	path := filepath.Join(t.TempDir(), "file")
+	testenv.Must(t, os.WriteFile(path, []byte(text), 0o600))
+	return path
+}
+
+func startWorker(t testing.TB, args ...string) *testenv.Process {
+	worker := testenv.Start(t, exec.Command(filepath.Join(harness.Binaries(t), "qshield"), append([]string{"worker"}, args...)...))
+	worker.AwaitReady(func() bool { return strings.Contains(worker.Log(), "the worker is ready") })
+	return worker
+}
+
 // startNATS starts a server on a loopback port. If there is a trace, it gets all that crosses it.
 func startNATS(t testing.TB, trace *trace) *server.Server {
-	s, err := server.NewServer(&server.Options{Host: "127.0.0.1", Port: server.RANDOM_PORT, NoSigs: true})
+	return serveNATS(t, &server.Options{}, trace)
+}
+
+func serveNATS(t testing.TB, options *server.Options, trace *trace) *server.Server {
+	options.Host, options.Port, options.NoSigs = "127.0.0.1", server.RANDOM_PORT, true
+	s, err := server.NewServer(options)
 	testenv.Must(t, err)
 	if trace != nil {
 		s.SetLogger(trace, false, true)
@@ -50,6 +82,9 @@ func (r *trace) count(text string) int {
 	defer r.mu.Unlock()
 	return bytes.Count(r.text, []byte(text))
 }
+
+// countBytes is count for bytes that the server's log quotes.
+func (r *trace) countBytes(b []byte) int { return r.count(strings.Trim(strconv.Quote(string(b)), `"`)) }
 
 func (*trace) Noticef(string, ...any) {}
 func (*trace) Warnf(string, ...any)   {}

@@ -20,7 +20,7 @@ func (p *process) launch(ctx context.Context) (io.ReadWriteCloser, error) {
 		return nil, err
 	}
 	defer listener.Close() //nolint:errcheck // Await may have closed it
-	p.cmd.Env, p.cmd.Stdout = append(os.Environ(), listener.Environment()), os.Stderr
+	p.cmd.Env, p.cmd.Stdout = append(p.cmd.Env, listener.Environment()), os.Stderr
 	if err := p.start(); err != nil {
 		return nil, err
 	}

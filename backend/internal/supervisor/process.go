@@ -23,6 +23,8 @@ type Command struct {
 	// Launcher is set if the program is not the enclave but starts it, as "ego run" does. The link is
 	// then made by package dialback, and otherwise it is standard input and output.
 	Launcher bool
+	// Env holds NAME=VALUE entries, which are added to the host's environment.
+	Env []string
 }
 
 // A process is one run of the enclave.
@@ -38,7 +40,7 @@ func startProcess(ctx context.Context, command Command, storage link.Storage) (*
 		return nil, errors.New("no enclave binary was named")
 	}
 	p := &process{cmd: exec.Command(command.Args[0], command.Args[1:]...), exited: make(chan struct{}), replaced: make(chan struct{})}
-	p.cmd.Stderr = os.Stderr
+	p.cmd.Env, p.cmd.Stderr = append(os.Environ(), command.Env...), os.Stderr
 	// In its own group the enclave misses a terminal's Ctrl-C, and the host stops it in good order.
 	p.cmd.SysProcAttr = &syscall.SysProcAttr{Setpgid: true}
 	var stream io.ReadWriteCloser

@@ -14,6 +14,7 @@ import (
 	"sync/atomic"
 
 	"example.com/qshield/enclave/internal/command"
+	"example.com/qshield/enclave/internal/keys/workerkeys"
 	"example.com/qshield/enclave/internal/notary"
 	"example.com/qshield/enclave/internal/storage/store"
 	"example.com/qshield/enclave/internal/unlock"
@@ -48,6 +49,8 @@ type Options struct {
 	Logger *slog.Logger
 	// WorkerRows, unless it is zero, says that the host has workers, and is the smallest scan for them.
 	WorkerRows int
+	// WorkerSecret is what workers must prove. Without it, none is used.
+	WorkerSecret *workerkeys.Secret
 }
 
 // A Broker implements link.Enclave.
@@ -140,8 +143,8 @@ func (b *Broker) start(ctx context.Context, id *identity, firstCharter []byte) (
 	if _, _, err := s.rules.at(config); err != nil {
 		return nil, control.Damaged
 	}
-	if workers, ok := b.storage.(link.Workers); ok && b.options.WorkerRows > 0 {
-		s.pool = pool.New(workers, b.platform, signer.certificate, b.options.WorkerRows, b.options.Logger)
+	if workers, ok := b.storage.(link.Workers); ok && b.options.WorkerRows > 0 && b.options.WorkerSecret != nil {
+		s.pool = pool.New(workers, b.platform, b.options.WorkerSecret, signer.certificate, b.options.WorkerRows, b.options.Logger)
 	}
 	s.engine = command.NewEngine(st, b.options.Limits)
 	return s, nil

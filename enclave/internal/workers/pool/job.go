@@ -7,10 +7,9 @@ import (
 	"sync"
 
 	"example.com/qshield/enclave/internal/database"
-	"example.com/qshield/enclave/internal/workers/task"
+	"example.com/qshield/enclave/internal/keys/workerkeys"
 	"example.com/qshield/internal/protocol/link"
 	"example.com/qshield/internal/protocol/proof"
-	"example.com/qshield/internal/protocol/secret"
 	"example.com/qshield/mongoquery"
 	"example.com/qshield/mongoquery/column"
 	"example.com/qshield/mongoquery/value"
@@ -80,7 +79,7 @@ func (j *Job) Run(ctx context.Context, scan mongoquery.Scan) []value.Doc {
 	for i, input := range scan.Inputs {
 		spans[i].input = input
 	}
-	template := task.Task{Plan: scan.Task, MaxResult: min(maxResult, scan.MaxBytes/len(spans))}
+	template := workerkeys.Task{Plan: scan.Task, MaxResult: min(maxResult, scan.MaxBytes/len(spans))}
 	for pending := slices.Clone(spans); ; {
 		j.pool.dispatch(ctx, template, workers, pending)
 		for i, r := range workers {
@@ -117,7 +116,7 @@ func (j *Job) record(spans []*span) []value.Doc {
 }
 
 // dispatch gives the first spans to one worker each, and waits for them all.
-func (p *Pool) dispatch(ctx context.Context, template task.Task, workers []claimed, spans []*span) {
+func (p *Pool) dispatch(ctx context.Context, template workerkeys.Task, workers []claimed, spans []*span) {
 	var working sync.WaitGroup
 	for i, r := range workers {
 		s := spans[i]
@@ -132,9 +131,9 @@ func (p *Pool) dispatch(ctx context.Context, template task.Task, workers []claim
 	working.Wait()
 }
 
-// send seals each try under a new key, so no other try's answer, and no other span's, passes for its own.
-func (p *Pool) send(ctx context.Context, t task.Task, to claimed, s *span) (err error) {
-	t.AnswerKey, t.Input = *secret.NewKey(), s.input
+// send has one worker run a span, and records the answer if it opens.
+func (p *Pool) send(ctx context.Context, t workerkeys.Task, to claimed, s *span) (err error) {
+	t.Input = s.input
 	defer t.Wipe()
 	if t.Leaves, err = database.EncodeLeaves(s.leaves); err != nil {
 		return err

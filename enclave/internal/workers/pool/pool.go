@@ -16,7 +16,7 @@ import (
 	"sync"
 	"time"
 
-	"example.com/qshield/enclave/internal/workers/task"
+	"example.com/qshield/enclave/internal/keys/workerkeys"
 	"example.com/qshield/internal/protocol/attest"
 	"example.com/qshield/internal/protocol/link"
 	"example.com/qshield/internal/protocol/proof"
@@ -39,14 +39,17 @@ type Platform interface {
 type Pool struct {
 	host     link.Workers
 	platform Platform
+	secret   *workerkeys.Secret
 	expected attest.Expectation
 	minRows  int
 	log      *slog.Logger
 
-	// acquiring lets one scan at a time claim workers, and guards verdicts, which holds what
-	// attestation said by the hash of a worker's key and report.
+	// acquiring lets one scan at a time claim workers, and guards the two fields after it.
 	acquiring chan struct{}
-	verdicts  map[[sha256.Size]byte]bool
+	// verdicts holds what attestation said, by the hash of a worker's key and report.
+	verdicts map[[sha256.Size]byte]bool
+	// warned is when an offer without the secret was last logged.
+	warned time.Time
 
 	mu sync.Mutex
 	// busy counts the tasks that are out, and freed is closed when the next returns.
@@ -54,11 +57,11 @@ type Pool struct {
 	freed chan struct{}
 }
 
-// New returns the Pool of a broker. It accepts the workers that are the build which the owner
-// certified for the broker, and sends them scans of at least minRows.
-func New(host link.Workers, platform Platform, certificate *proof.Certificate, minRows int, log *slog.Logger) *Pool {
+// New returns the Pool of a broker. It accepts the workers that have the secret and are the build which
+// the owner certified for the broker, and sends them scans of at least minRows.
+func New(host link.Workers, platform Platform, secret *workerkeys.Secret, certificate *proof.Certificate, minRows int, log *slog.Logger) *Pool {
 	return &Pool{
-		host: host, platform: platform, minRows: minRows, log: log,
+		host: host, platform: platform, secret: secret, minRows: minRows, log: log,
 		expected:  attest.Expectation{Platform: certificate.Platform, Measurement: certificate.Measurement},
 		acquiring: make(chan struct{}, 1), verdicts: map[[sha256.Size]byte]bool{}, freed: make(chan struct{}),
 	}
@@ -67,7 +70,7 @@ func New(host link.Workers, platform Platform, certificate *proof.Certificate, m
 // A claimed worker has been attested, and waits for a task.
 type claimed struct {
 	address string
-	task.Offer
+	workerkeys.Offer
 }
 
 // acquire claims up to n workers that are not excluded. If none is idle it waits a little for this
@@ -114,7 +117,11 @@ func (p *Pool) claim(ctx context.Context, n int, excluded map[string]bool) []cla
 		if err != nil || claim.Address == "" {
 			break
 		}
-		offer, err := task.ReadOffer(claim.Offer)
+		offer, err := p.secret.ReadOffer(claim.Offer)
+		if err != nil && time.Since(p.warned) > time.Minute {
+			p.warned = time.Now()
+			p.log.Warn("refused a worker", "cause", err)
+		}
 		if err != nil || excluded[string(offer.Worker)] || !p.attested(offer) {
 			refused++
 			continue
@@ -125,7 +132,7 @@ func (p *Pool) claim(ctx context.Context, n int, excluded map[string]bool) []cla
 	return workers
 }
 
-func (p *Pool) attested(offer task.Offer) bool {
+func (p *Pool) attested(offer workerkeys.Offer) bool {
 	known := sha256.Sum256(slices.Concat([]byte(offer.Worker), offer.Report))
 	if accepted, checked := p.verdicts[known]; checked {
 		return accepted
@@ -144,14 +151,14 @@ func (p *Pool) attested(offer task.Offer) bool {
 	return err == nil
 }
 
-// check forgives a worker only the debug mode and the firmware status of the broker itself, which
-// sees all that a worker does.
-func (p *Pool) check(offer task.Offer) error {
+// check accepts debug mode or outdated firmware in a worker only if the broker has the same flaw:
+// the broker sees all that a worker does, so the worker then exposes nothing more.
+func (p *Pool) check(offer workerkeys.Offer) error {
 	claims, err := p.platform.Verify(offer.Report)
 	if err != nil {
 		return err
 	}
-	report, err := p.platform.Report(make([]byte, len(task.Binding(offer.Worker))))
+	report, err := p.platform.Report(make([]byte, len(workerkeys.Binding(offer.Worker))))
 	if err != nil {
 		return err
 	}
@@ -161,8 +168,8 @@ func (p *Pool) check(offer task.Offer) error {
 	}
 	expected := p.expected
 	expected.Signer, expected.AllowDebug, expected.AllowTCB = own.Signer, own.Debug, []string{own.TCBStatus}
-	return expected.Check(claims, task.Binding(offer.Worker))
+	return expected.Check(claims, workerkeys.Binding(offer.Worker))
 }
 
 // name is how logs show a worker: the start of the key that proofs show.
-func name(offer task.Offer) string { return fmt.Sprintf("%x", []byte(offer.Worker[:8])) }
+func name(offer workerkeys.Offer) string { return fmt.Sprintf("%x", []byte(offer.Worker[:8])) }

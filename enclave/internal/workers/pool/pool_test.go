@@ -1,12 +1,11 @@
 package pool
 
 import (
-	"crypto/ed25519"
 	"encoding/json"
 	"log/slog"
 	"testing"
 
-	"example.com/qshield/enclave/internal/workers/task"
+	"example.com/qshield/enclave/internal/keys/workerkeys"
 	"example.com/qshield/internal/protocol/attest"
 	"example.com/qshield/internal/protocol/proof"
 )
@@ -47,28 +46,20 @@ func TestAWorkerIsNoWeakerThanItsBroker(t *testing.T) {
 		"newer firmware":       {dated, sound, true},
 		"other firmware flaws": {dated, with(func(m *machine) { m.TCBStatus = "OutOfDate" }), false},
 	} {
-		public, key, err := ed25519.GenerateKey(nil)
+		secret := workerkeys.NewSecret()
+		id, err := workerkeys.NewIdentity(secret, c.worker.Report)
 		if err != nil {
 			t.Fatal(err)
 		}
-		report, err := c.worker.Report(task.Binding(public))
+		offer, err := secret.ReadOffer(id.Offer())
 		if err != nil {
 			t.Fatal(err)
 		}
-		encoded, _ := task.NewOffer(key, report)
-		offer, err := task.ReadOffer(encoded)
-		if err != nil {
-			t.Fatal(err)
-		}
-		p := New(nil, c.broker, &proof.Certificate{Platform: sound.Platform, Measurement: sound.Measurement}, 1, slog.New(slog.DiscardHandler))
+		p := New(nil, c.broker, secret, &proof.Certificate{Platform: sound.Platform, Measurement: sound.Measurement}, 1, slog.New(slog.DiscardHandler))
 		for _, when := range []string{"at first", "from memory"} {
 			if p.attested(offer) != c.accepted {
 				t.Errorf("%s, %s: accepted should be %v", name, when, c.accepted)
 			}
-		}
-		encoded[len(encoded)-1] ^= 1
-		if _, err := task.ReadOffer(encoded); err == nil {
-			t.Errorf("%s: an offer with another one-time key was read", name)
 		}
 	}
 }

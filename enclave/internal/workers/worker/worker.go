@@ -1,52 +1,32 @@
 // Package worker is the enclave that runs tasks for brokers.
 //
-// It has no identity on disk, no policy and no data key, so it needs no provisioning and serves any
-// broker. A task brings the keys of its own pages, and of the partitions that other tasks have left
-// for it. Between tasks it keeps only ciphertext.
+// It has no identity on disk, no policy and no data key, so it needs no provisioning, and serves any
+// broker that has its secret. A task brings the keys of its own pages, and of the partitions that
+// other tasks have left for it. Between tasks it keeps only ciphertext.
 package worker
 
 import (
 	"context"
-	"crypto/ed25519"
 	"log/slog"
-	"sync/atomic"
 
 	"example.com/qshield/enclave/internal/database"
+	"example.com/qshield/enclave/internal/keys/workerkeys"
 	"example.com/qshield/enclave/internal/storage/page"
-	"example.com/qshield/enclave/internal/workers/task"
 	"example.com/qshield/internal/protocol/link"
-	"example.com/qshield/internal/protocol/secret"
 	"example.com/qshield/mongoquery"
 )
 
-// An Identity is a key that lives as long as the process, and the report that binds it.
-type Identity struct {
-	key    ed25519.PrivateKey
-	report []byte
-}
-
-// NewIdentity makes a key, and has the platform report on it.
-func NewIdentity(report func(data []byte) ([]byte, error)) (id Identity, err error) {
-	var public ed25519.PublicKey
-	if public, id.key, err = ed25519.GenerateKey(nil); err == nil {
-		id.report, err = report(task.Binding(public))
-	}
-	return id, err
-}
-
 // A Worker implements link.Enclave.
 type Worker struct {
-	Identity
+	id    *workerkeys.Identity
 	cache *page.Cache
 	relay link.PartitionStore
 	log   *slog.Logger
-	// offered opens the next task.
-	offered atomic.Pointer[secret.Recipient]
 }
 
 // New returns a Worker that reads pages through a cache, and exchanges partitions through its relay.
-func New(id Identity, cache *page.Cache, relay link.PartitionStore, log *slog.Logger) *Worker {
-	return &Worker{Identity: id, cache: cache, relay: relay, log: log}
+func New(id *workerkeys.Identity, cache *page.Cache, relay link.PartitionStore, log *slog.Logger) *Worker {
+	return &Worker{id: id, cache: cache, relay: relay, log: log}
 }
 
 // Control implements link.Enclave. A new offer ends the one before it.
@@ -55,21 +35,16 @@ func (w *Worker) Control(_ context.Context, message []byte) ([]byte, error) {
 	case link.AskAlive:
 		return nil, nil
 	case link.AskOffer:
-		offer, once := task.NewOffer(w.key, w.report)
-		w.offered.Store(once)
-		return offer, nil
+		return w.id.Offer(), nil
 	}
 	return nil, link.ErrMalformed
 }
 
 // Query implements link.Enclave: it carries out the task for its last offer.
 func (w *Worker) Query(ctx context.Context, sealed []byte, _ []link.Call) ([]byte, error) {
-	once := w.offered.Swap(nil)
-	if once == nil {
-		return nil, link.ErrMalformed
-	}
-	t, err := task.Open(once, sealed)
+	t, err := w.id.Open(sealed)
 	if err != nil {
+		w.log.Warn("refused a task", "cause", err)
 		return nil, link.ErrMalformed
 	}
 	defer t.Wipe()
@@ -78,8 +53,8 @@ func (w *Worker) Query(ctx context.Context, sealed []byte, _ []link.Call) ([]byt
 
 // run returns nil to decline. The broker then does the scan itself, and so finds out whether the
 // cause is an error for its user.
-func (w *Worker) run(ctx context.Context, t *task.Task) []byte {
-	// Anyone can write a task, and a panic's value could quote data.
+func (w *Worker) run(ctx context.Context, t *workerkeys.Task) []byte {
+	// A panic's value could quote data, so it is not logged.
 	defer func() {
 		if recover() != nil {
 			w.log.Error("a task was malformed, or hit a bug in the enclave")
@@ -89,8 +64,8 @@ func (w *Worker) run(ctx context.Context, t *task.Task) []byte {
 	if err != nil {
 		return nil
 	}
-	job := mongoquery.Part{Task: t.Plan, Input: t.Input, MaxBytes: t.MaxResult, Depot: partitionStore{ctx, w.relay}}
-	result, err := mongoquery.RunPart(job, leaves, ctx.Err)
+	part := mongoquery.Part{Task: t.Plan, Input: t.Input, MaxBytes: t.MaxResult, Depot: partitionStore{ctx, w.relay}}
+	result, err := mongoquery.RunPart(part, leaves, ctx.Err)
 	if err != nil {
 		return nil
 	}
