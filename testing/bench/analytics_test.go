@@ -73,13 +73,12 @@ func (r *rig) cold(title string, w harness.Workload) {
 }
 
 func BenchmarkTPCH(b *testing.B) {
-	shared := harness.Shared(b, "workloads/tpch.json")
 	var previous time.Duration
 	for scale := range strings.SplitSeq(*scales, ",") {
 		b.Run(scale, func(b *testing.B) {
 			r := newRig(b)
 			harness.TPCH(r.b, scale, r.insert)
-			set := r.workload(shared)
+			set := r.workload("testdata/tpch.json")
 			r.reportSpace()
 			total := r.warm("TPC-H set at scale "+scale, set)
 			if previous > 0 {

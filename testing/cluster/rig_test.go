@@ -153,7 +153,7 @@ func (r reply) expect(t testing.TB, what string, want reply, workers int) {
 
 // loadTPCH fills a database, and returns the queries.
 func loadTPCH(t testing.TB, db *mongo.Database, scale string) map[string]harness.Query {
-	w := harness.ReadWorkload(t, harness.Shared(t, "workloads/tpch.json"))
+	w := harness.ReadWorkload(t, "../bench/testdata/tpch.json")
 	harness.TPCH(t, scale, func(collection string, docs []bson.Raw) {
 		_, err := db.Collection(collection).InsertMany(t.Context(), docs)
 		testenv.Must(t, err)
