@@ -21,7 +21,12 @@ const (
 // NoPosition is what Filter.Position gives for a match that went through no array.
 const NoPosition = match.NoPosition
 
-// ParseFilter compiles the filter of a command or a validator.
+// ParseQueryFilter compiles a filter that a Source will serve, so it may search an index.
+func ParseQueryFilter(filter value.Doc, scope *Scope) (*Filter, error) {
+	return match.Parse(filter, scope, match.AllowQuery)
+}
+
+// ParseFilter compiles a filter that is tested on documents one by one, such as a validator.
 func ParseFilter(filter value.Doc, scope *Scope) (*Filter, error) {
 	return match.Parse(filter, scope, match.AllowAll)
 }

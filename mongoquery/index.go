@@ -20,6 +20,12 @@ type (
 	AccessPath = index.Path
 	// An IndexScan reads ranges of one index.
 	IndexScan = index.Scan
+	// An IndexSearch finds documents in a way of an index method's own.
+	IndexSearch = index.Search
+	// An IndexReader is the collection that an IndexSearch reads.
+	IndexReader = index.Reader
+	// Hits yields the records that an IndexSearch finds.
+	Hits = index.Hits
 	// A KeyRange is a run of index keys.
 	KeyRange = index.Range
 )

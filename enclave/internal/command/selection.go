@@ -40,7 +40,7 @@ func (c *call) newSelection(w *writing, ns database.Namespace, statement, filter
 		s.scope.Bind(name, constant)
 	}
 	s.request.Env = mongoquery.NewEnv(&evaluation)
-	s.request.Filter, err = mongoquery.ParseFilter(filter, s.scope)
+	s.request.Filter, err = mongoquery.ParseQueryFilter(filter, s.scope)
 	return s, err
 }
 

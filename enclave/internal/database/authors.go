@@ -59,12 +59,12 @@ func RecordAuthors(tx *store.Tx, users []*policy.User) error {
 	for _, user := range users {
 		db.caller.Users[user.Name] = user
 	}
-	names, err := catalog.Names(db.view, "")
+	names, err := catalog.Names(db.env.View, "")
 	if err != nil {
 		return err
 	}
 	for _, ns := range names {
-		e, err := catalog.Get(db.view, ns)
+		e, err := catalog.Get(db.env.View, ns)
 		if err == nil && hasAuthors(e) && e.Authors == nil {
 			e.Authors = db.authors(e)
 			err = catalog.Put(tx, e)
@@ -96,22 +96,22 @@ func (db *DB) takeOver(e *catalog.Entry) error {
 		return nil
 	}
 	db.sign(e, true)
-	return catalog.Put(db.tx, e)
+	return catalog.Put(db.env.Tx, e)
 }
 
 // InheritAuthors gives a collection the authors of the one whose options it has copied.
 func (c *Collection) InheritAuthors(from *Collection) error {
-	if !hasAuthors(c.entry) {
+	if !hasAuthors(c.table.Entry) {
 		return nil
 	}
-	c.entry.Authors = c.db.authors(from.entry)
-	return catalog.Put(c.db.tx, c.entry)
+	c.table.Entry.Authors = c.db.authors(from.table.Entry)
+	return catalog.Put(c.db.env.Tx, c.table.Entry)
 }
 
 // CheckCollation refuses to let the default collation of ns, if it has one, decide what matches in
 // sources that its authors could not read as the DB's user does.
 func (db *DB) CheckCollation(ns Namespace, sources []Namespace) error {
-	e, err := catalog.Get(db.view, ns)
+	e, err := catalog.Get(db.env.View, ns)
 	if e == nil || !e.Options.Has("collation") {
 		return err
 	}
@@ -151,7 +151,7 @@ func (db *DB) checkAuthors(e *catalog.Entry, sources []Namespace) error {
 func (db *DB) expandSources(sources []Namespace) ([]Namespace, error) {
 	all := slices.Clone(sources)
 	for i := 0; i < len(all); i++ {
-		e, err := catalog.Get(db.view, all[i])
+		e, err := catalog.Get(db.env.View, all[i])
 		if err != nil {
 			return nil, err
 		}

@@ -2,89 +2,116 @@ package database
 
 import (
 	"bytes"
-	"slices"
+	"cmp"
+	"math"
 
 	"example.com/qshield/enclave/internal/database/catalog"
-	"example.com/qshield/enclave/internal/storage/store"
+	"example.com/qshield/enclave/internal/database/table"
 	"example.com/qshield/mongoquery"
 	"example.com/qshield/mongoquery/errcode"
 	"example.com/qshield/mongoquery/value"
 )
 
-const (
-	// buildBytes is how much of a new index is sorted in memory at a time.
-	buildBytes = 32 << 20
-	// rowOverhead is what a row takes in memory beside its bytes.
-	rowOverhead = 32
-	// maxDetailBytes bounds the reasons, or the list of conflicts, that an error carries.
-	maxDetailBytes = 1 << 20
-)
+// maxDetailBytes bounds the reasons, or the list of conflicts, that an error carries.
+const maxDetailBytes = 1 << 20
 
-// build writes a new index of every document. Sorted runs let the store fill its pages in order.
-func (c *Collection) build(definition *mongoquery.Index) (catalog.Index, error) {
-	table, err := c.db.tx.CreateTable(store.Rows)
-	ix := catalog.Index{Index: definition, Table: table}
-	if err != nil {
-		return ix, err
+// Built is the outcome of [DB.CreateIndexes].
+type Built struct {
+	Before, After     int
+	CreatedCollection bool
+}
+
+// CreateIndexes builds those of the indexes that the collection lacks, and the collection if it
+// does not exist. It makes all or none.
+func (db *DB) CreateIndexes(ns Namespace, specs []value.Doc) (Built, error) {
+	c, err := db.openCollection(ns, toManage)
+	if err = cmp.Or(err, catalog.CheckWritable(ns)); err != nil {
+		return Built{}, err
 	}
-	var keys mongoquery.IndexKeys
-	var run [][]byte
-	size := 0
-	write := func() error {
-		slices.SortFunc(run, bytes.Compare)
-		for _, row := range run {
-			if err := c.db.tx.Put(table, row, nil); err != nil {
+	if len(specs) == 0 {
+		return Built{}, errcode.New(errcode.BadValue, "Must specify at least one index to create")
+	}
+	built := Built{CreatedCollection: c == nil}
+	err = db.atomically(func() error {
+		if c == nil {
+			if c, err = db.createCollection(ns, nil); err != nil {
 				return err
 			}
 		}
-		run, size = run[:0], 0
-		return nil
-	}
-	err = c.db.eachDocument(c.db.view.Leaves(c.entry.Table), func(id uint64, doc value.Doc) error {
-		if err := ix.Keys(doc, &keys); err != nil {
+		added, err := c.missingIndexes(specs)
+		if err != nil {
 			return err
 		}
-		ix.Multikey |= keys.Multikey
-		for _, key := range keys.List {
-			row, _ := indexRow(ix, key, id)
-			run, size = append(run, row), size+len(row)+rowOverhead
-		}
-		if size < buildBytes {
-			return nil
-		}
-		return write()
+		built.Before, built.After = len(c.table.Entry.Indexes), len(c.table.Entry.Indexes)+len(added)
+		return c.addIndexes(added)
 	})
-	if err == nil {
-		err = write()
+	return built, err
+}
+
+func (s *indexSet) missingIndexes(specs []value.Doc) ([]*mongoquery.Index, error) {
+	existing := s.reader.UsableIndexes()
+	var added []*mongoquery.Index
+	for _, spec := range specs {
+		ix, err := mongoquery.NewIndex(spec, s.Collation)
+		if err != nil {
+			return nil, err
+		}
+		if exists, err := ix.Among(existing); err != nil {
+			return nil, err
+		} else if exists {
+			continue
+		}
+		switch repeated, err := ix.Among(added); {
+		case err != nil:
+			return nil, err
+		case repeated:
+			return nil, errcode.New(errcode.IndexAlreadyExists, "Identical index already exists: %s", ix.Name)
+		case len(existing)+len(added) == maxIndexes:
+			return nil, errcode.New(errcode.CannotCreateIndex, "too many indexes for %v: the limit is %d", s.Namespace, maxIndexes)
+		}
+		added = append(added, ix)
 	}
+	return added, nil
+}
+
+func (s *indexSet) addIndexes(added []*mongoquery.Index) error {
+	if len(added) == 0 {
+		return nil
+	}
+	if err := s.writer.removeExpired(math.MaxInt); err != nil {
+		return err
+	}
+	indexes := make([]catalog.Index, len(added))
+	for i, ix := range added {
+		var err error
+		if indexes[i], err = s.build(ix); err != nil {
+			return err
+		}
+	}
+	s.table.Entry.Indexes = append(s.table.Entry.Indexes, indexes...)
+	if err := s.table.Save(); err != nil {
+		return err
+	}
+	return s.reportIndexes(IndexesCreated, indexes)
+}
+
+// build writes a new index, and checks that a unique one repeats no key.
+func (s *indexSet) build(definition *mongoquery.Index) (catalog.Index, error) {
+	ix, err := s.table.Build(definition)
 	if err != nil || !ix.IsUnique() {
-		return ix, err
+		return ix.Index, err
 	}
-	return ix, c.eachRepeat(ix, func(key []byte, _, id uint64) (bool, error) {
-		doc, err := c.indexed(id)
+	return ix.Index, ix.EachRepeat(func(key []byte, _, id uint64) (bool, error) {
+		doc, err := s.table.Indexed(id)
 		if err != nil {
 			return false, err
 		}
-		return false, c.duplicate(ix, key, doc)
-	})
-}
-
-// eachRepeat visits each record whose key an earlier one has, with the first such record, until
-// visit returns false.
-func (c *Collection) eachRepeat(ix catalog.Index, visit func(key []byte, first, id uint64) (bool, error)) error {
-	var previous []byte
-	var first uint64
-	return c.eachKey(ix, mongoquery.KeyRange{}, func(key []byte, id uint64) (bool, error) {
-		if bytes.Equal(key, previous) {
-			return visit(key, first, id)
-		}
-		previous, first = append(previous[:0], key...), id
-		return true, nil
+		return false, s.writer.duplicate(ix, key, doc)
 	})
 }
 
 // checkConvertible fails, listing the _id of the documents in conflict, if an index repeats a key.
-func (c *Collection) checkConvertible(ix catalog.Index) error {
+func (s *indexSet) checkConvertible(ix table.Index) error {
 	var violations, ids value.ArrayBuilder
 	var current []byte
 	endGroup := func() {
@@ -92,14 +119,14 @@ func (c *Collection) checkConvertible(ix catalog.Index) error {
 			violations.Add(value.NewDoc(value.F("ids", ids.Array().Value())).Value())
 		}
 	}
-	err := c.eachRepeat(ix, func(key []byte, first, id uint64) (bool, error) {
+	err := ix.EachRepeat(func(key []byte, first, id uint64) (bool, error) {
 		records := []uint64{id}
 		if !bytes.Equal(key, current) {
 			endGroup()
 			current, records = bytes.Clone(key), []uint64{first, id}
 		}
 		for _, record := range records {
-			doc, err := c.indexed(record)
+			doc, err := s.table.Indexed(record)
 			if err != nil {
 				return false, err
 			}

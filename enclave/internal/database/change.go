@@ -44,12 +44,12 @@ func (db *DB) report(change Change) error {
 	return db.caller.Observe(&reported)
 }
 
-func (c *Collection) report(change Change) error {
-	change.Namespace, change.UUID = c.Namespace, c.UUID
-	return c.db.report(change)
+func (h *handle) report(change Change) error {
+	change.Namespace, change.UUID = h.Namespace, h.UUID
+	return h.db.report(change)
 }
 
-func (c *Collection) reportIndexes(kind ChangeKind, indexes []catalog.Index) error {
+func (h *handle) reportIndexes(kind ChangeKind, indexes []catalog.Index) error {
 	if len(indexes) == 0 {
 		return nil
 	}
@@ -57,5 +57,5 @@ func (c *Collection) reportIndexes(kind ChangeKind, indexes []catalog.Index) err
 	for _, ix := range indexes {
 		specs.Add(ix.Spec.Value())
 	}
-	return c.report(Change{Kind: kind, Detail: value.NewDoc(value.F("indexes", specs.Array().Value()))})
+	return h.report(Change{Kind: kind, Detail: value.NewDoc(value.F("indexes", specs.Array().Value()))})
 }

@@ -6,8 +6,8 @@ import (
 	"fmt"
 	"hash/maphash"
 
-	"example.com/qshield/enclave/internal/database/catalog"
 	"example.com/qshield/enclave/internal/database/guard"
+	"example.com/qshield/enclave/internal/database/table"
 	"example.com/qshield/mongoquery"
 	"example.com/qshield/mongoquery/errcode"
 	"example.com/qshield/mongoquery/value"
@@ -46,7 +46,7 @@ func (t *tally) of(key []byte, id uint64) uint64 {
 }
 
 type checker struct {
-	*Collection
+	*handle
 	report   Report
 	problems int // with those that are not listed
 	keys     mongoquery.IndexKeys
@@ -64,12 +64,12 @@ func (c *Collection) Check() (Report, error) {
 	if err := c.require(toCheck); err != nil {
 		return Report{}, err
 	}
-	k := &checker{Collection: c}
-	if err := cmp.Or(c.db.view.Check(c.entry.Table), k.checkDocuments()); err != nil {
+	k := &checker{handle: &c.handle}
+	if err := cmp.Or(c.db.env.View.Check(c.table.Entry.Table), k.checkDocuments()); err != nil {
 		k.problem("the documents cannot be read: %v", err)
-		return k.report, cmp.Or(c.db.interrupted(), outage(err))
+		return k.report, cmp.Or(c.db.env.Interrupted(), outage(err))
 	}
-	for _, ix := range c.entry.Indexes {
+	for _, ix := range c.table.Indexes {
 		before := k.problems
 		keys, err := k.checkIndex(ix)
 		if outage(err) != nil {
@@ -80,7 +80,7 @@ func (c *Collection) Check() (Report, error) {
 		}
 		k.report.Indexes = append(k.report.Indexes, IndexReport{ix.Name, keys, k.problems == before})
 	}
-	return k.report, c.db.interrupted()
+	return k.report, c.db.env.Interrupted()
 }
 
 // outage returns err if it says that the backend did not answer, which tells nothing of the data.
@@ -91,21 +91,17 @@ func outage(err error) error {
 	return nil
 }
 
-func (k *checker) eachStored(visit func(id uint64, doc value.Doc) error) error {
-	return k.db.eachDocument(k.db.view.Leaves(k.entry.Table), visit)
-}
-
 func (k *checker) checkDocuments() error {
-	totals, err := k.totals()
+	totals, err := k.table.Counters()
 	if err != nil {
 		return err
 	}
-	rule, err := k.db.parseValidator(k.entry.Options, k.Collator())
+	rule, err := k.db.parseValidator(k.table.Entry.Options, k.Collator())
 	if err != nil {
 		return err
 	}
 	var size int64
-	err = k.eachStored(func(id uint64, doc value.Doc) error {
+	err = k.table.Each(func(id uint64, doc value.Doc) error {
 		k.report.Records++
 		size += int64(len(doc))
 		switch {
@@ -124,8 +120,8 @@ func (k *checker) checkDocuments() error {
 	return err
 }
 
-func (k *checker) checkIndex(ix catalog.Index) (keys int64, err error) {
-	if err := k.db.view.Check(ix.Table); err != nil {
+func (k *checker) checkIndex(ix table.Index) (keys int64, err error) {
+	if err := k.db.env.View.Check(ix.Table); err != nil {
 		return 0, err
 	}
 	t := tally{seed: maphash.MakeSeed()}
@@ -138,7 +134,7 @@ func (k *checker) checkIndex(ix catalog.Index) (keys int64, err error) {
 		return 0, err
 	}
 	var previous []byte
-	err = k.eachKey(ix, mongoquery.KeyRange{}, func(key []byte, id uint64) (bool, error) {
+	err = ix.Each(mongoquery.KeyRange{}, func(key []byte, id uint64) (bool, error) {
 		if ix.IsUnique() && bytes.Equal(key, previous) {
 			k.problem("unique index %s repeats a key for record %d", ix.Name, id)
 		}
@@ -152,8 +148,8 @@ func (k *checker) checkIndex(ix catalog.Index) (keys int64, err error) {
 }
 
 // eachDue visits the keys that an index should have.
-func (k *checker) eachDue(ix catalog.Index, visit func(key []byte, id uint64, doc value.Doc) error) error {
-	return k.eachStored(func(id uint64, doc value.Doc) error {
+func (k *checker) eachDue(ix table.Index, visit func(key []byte, id uint64, doc value.Doc) error) error {
+	return k.table.Each(func(id uint64, doc value.Doc) error {
 		if err := ix.Keys(doc, &k.keys); err != nil {
 			return err
 		}
@@ -166,20 +162,19 @@ func (k *checker) eachDue(ix catalog.Index, visit func(key []byte, id uint64, do
 	})
 }
 
-func (k *checker) findMissing(ix catalog.Index) error {
+func (k *checker) findMissing(ix table.Index) error {
 	return k.eachDue(ix, func(key []byte, id uint64, doc value.Doc) error {
-		rowKey, want := indexRow(ix, key, id)
-		got, ok, err := k.db.view.Get(ix.Table, rowKey)
-		if err == nil && (!ok || !bytes.Equal(got, want)) {
+		ok, err := ix.Has(key, id)
+		if err == nil && !ok {
 			k.problem("index %s lacks a key of the document with _id %v", ix.Name, doc.Get("_id"))
 		}
 		return err
 	})
 }
 
-func (k *checker) findExtra(ix catalog.Index) error {
-	return k.eachKey(ix, mongoquery.KeyRange{}, func(key []byte, id uint64) (bool, error) {
-		doc, err := k.stored(id)
+func (k *checker) findExtra(ix table.Index) error {
+	return ix.Each(mongoquery.KeyRange{}, func(key []byte, id uint64) (bool, error) {
+		doc, err := k.table.Get(id)
 		switch {
 		case err != nil:
 		case doc == nil:

@@ -1,21 +1,21 @@
 // Package database is the collections, views and indexes in a store, as one user may see and change
 // them. Every read and write of a document passes through it, so it is where grants are enforced.
 //
-// A collection is a Columns table of documents by record number, and a Rows table for each index:
+//	catalog  the definitions of collections and views
+//	table    a collection's documents, index rows and counters, with no grant applied
+//	guard    one grant, applied to documents
+//	access   reading a table through a guard: planning, scans, index lookups and searches
 //
-//	index on _id  key → record number (8, big-endian)
-//	other index   key | record number (8, big-endian) → nothing
-//
-// A user's replies must not depend on what is hidden from them. So an index that reads a hidden
-// field does not exist for them; and under a row filter, the choice of an index, record numbers and
-// statistics use nothing that was learnt from the other rows.
+// This package checks rights, writes documents and changes definitions.
 //
 // Operator sets and smallest group sizes are conditions on a plan, which the caller checks.
 package database
 
 import (
+	"example.com/qshield/enclave/internal/database/access"
 	"example.com/qshield/enclave/internal/database/catalog"
 	"example.com/qshield/enclave/internal/database/guard"
+	"example.com/qshield/enclave/internal/database/table"
 	"example.com/qshield/enclave/internal/storage/store"
 	"example.com/qshield/mongoquery"
 	"example.com/qshield/mongoquery/errcode"
@@ -49,25 +49,32 @@ type Caller struct {
 // goroutine at a time.
 type DB struct {
 	caller Caller
-	view   *store.View
-	tx     *store.Tx // nil if it only reads
+	env    table.Env
 	opened []*Collection
 	ids    idSource
 }
 
 // Read returns a DB that cannot write.
-func Read(view *store.View, caller Caller) *DB { return &DB{caller: caller, view: view} }
+func Read(view *store.View, caller Caller) *DB { return newDB(view, nil, caller) }
 
 // Write returns a DB that writes to tx. Call [DB.Flush] before the transaction ends.
-func Write(tx *store.Tx, caller Caller) *DB { return &DB{caller: caller, view: &tx.View, tx: tx} }
+func Write(tx *store.Tx, caller Caller) *DB { return newDB(&tx.View, tx, caller) }
+
+func newDB(view *store.View, tx *store.Tx, caller Caller) *DB {
+	db := &DB{env: table.Env{View: view, Tx: tx}}
+	db.Resume(caller)
+	return db
+}
 
 // Resume continues under a later request. What is open keeps the grants that it was opened with.
-func (db *DB) Resume(caller Caller) { db.caller = caller }
+func (db *DB) Resume(caller Caller) {
+	db.caller, db.env.Expiry, db.env.Interrupt = caller, caller.Expiry, caller.Interrupt
+}
 
 // Flush stores the counters of the collections that were written to.
 func (db *DB) Flush() error {
 	for _, c := range db.opened {
-		if err := c.flush(); err != nil {
+		if err := c.table.Flush(); err != nil {
 			return err
 		}
 	}
@@ -77,12 +84,12 @@ func (db *DB) Flush() error {
 // Savepoint marks a state to which [DB.Rollback] can return.
 func (db *DB) Savepoint() (store.Savepoint, error) {
 	err := db.Flush()
-	return db.tx.Savepoint(), err
+	return db.env.Tx.Savepoint(), err
 }
 
 // Rollback undoes everything since a savepoint. Collections must be opened again afterwards.
 func (db *DB) Rollback(sp store.Savepoint) {
-	db.tx.Rollback(sp)
+	db.env.Tx.Rollback(sp)
 	db.opened = nil
 }
 
@@ -96,13 +103,6 @@ func (db *DB) atomically(change func() error) error {
 		db.Rollback(sp)
 	}
 	return err
-}
-
-func (db *DB) interrupted() error {
-	if db.caller.Interrupt == nil {
-		return nil
-	}
-	return db.caller.Interrupt()
 }
 
 // Guard returns the user's grant on a namespace, whether or not it exists.
@@ -148,7 +148,7 @@ func (db *DB) open(ns Namespace, r right) (*Collection, error) {
 	if err := r.check(ns, g); err != nil {
 		return nil, err
 	}
-	entry, err := catalog.Get(db.view, ns)
+	entry, err := catalog.Get(db.env.View, ns)
 	if entry == nil {
 		return nil, err
 	}
@@ -158,7 +158,7 @@ func (db *DB) open(ns Namespace, r right) (*Collection, error) {
 // openCollection is open for callers that cannot use a view.
 func (db *DB) openCollection(ns Namespace, r right) (*Collection, error) {
 	c, err := db.open(ns, r)
-	if c != nil && c.entry.IsView() {
+	if c != nil && c.table.Entry.IsView() {
 		return nil, errcode.New(errcode.CommandNotSupportedOnView, "Namespace %v is a view, not a collection", ns)
 	}
 	return c, err
@@ -166,6 +166,18 @@ func (db *DB) openCollection(ns Namespace, r right) (*Collection, error) {
 
 // Collection returns a collection that the user may read, or nil if it does not exist.
 func (db *DB) Collection(ns Namespace) (*Collection, error) { return db.openCollection(ns, toRead) }
+
+// Open returns a collection for a pipeline to read.
+func (db *DB) Open(ns Namespace) (mongoquery.Source, error) {
+	c, err := db.openCollection(ns, toRead)
+	switch {
+	case err != nil:
+		return nil, err
+	case c == nil:
+		return access.Absent(), nil
+	}
+	return c, nil
+}
 
 // Writable returns a collection that the user may write to, after removing some of its expired
 // documents. If it does not exist, it is created or the result is nil.

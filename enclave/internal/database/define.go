@@ -28,8 +28,8 @@ func (db *DB) Create(ns Namespace, options value.Doc) error {
 		return err
 	}
 	switch {
-	case existing != nil && bytes.Equal(existing.entry.Options, options.With("idIndex", value.Missing)):
-		return db.takeOver(existing.entry)
+	case existing != nil && bytes.Equal(existing.table.Entry.Options, options.With("idIndex", value.Missing)):
+		return db.takeOver(existing.table.Entry)
 	case existing != nil:
 		return errcode.New(errcode.NamespaceExists, "%v already exists, with other options", ns)
 	case options.Has("viewOn"):
@@ -78,14 +78,15 @@ func (db *DB) createCollection(ns Namespace, options value.Doc) (*Collection, er
 	}
 	entry := &catalog.Entry{
 		Namespace: ns,
+		Kind:      catalog.Collection,
 		UUID:      newUUID(),
 		Options:   options.With("idIndex", value.Missing),
 		Indexes:   []catalog.Index{{Index: id}},
 	}
-	if entry.Table, err = db.tx.CreateTable(store.Columns); err != nil {
+	if entry.Table, err = db.env.Tx.CreateTable(store.Columns); err != nil {
 		return nil, err
 	}
-	if entry.Indexes[0].Table, err = db.tx.CreateTable(store.Rows); err != nil {
+	if entry.Indexes[0].Table, err = db.env.Tx.CreateTable(store.Rows); err != nil {
 		return nil, err
 	}
 	db.sign(entry, true)
@@ -109,12 +110,12 @@ func (db *DB) Modify(ns Namespace, changes value.Doc) error {
 	if c == nil {
 		return cmp.Or(err, notFound(ns))
 	}
-	options := c.entry.Options
+	options := c.table.Entry.Options
 	for name, v := range changes.All() {
 		switch forViews := name == "viewOn" || name == "pipeline"; {
-		case forViews && !c.entry.IsView():
+		case forViews && !c.table.Entry.IsView():
 			return errcode.New(errcode.InvalidOptions, "option only supported on a view: %s", name)
-		case !forViews && c.entry.IsView():
+		case !forViews && c.table.Entry.IsView():
 			return errcode.New(errcode.InvalidOptions, "option not supported on a view: %s", name)
 		}
 		options = options.With(name, v)
@@ -127,8 +128,8 @@ func (db *DB) Modify(ns Namespace, changes value.Doc) error {
 		return err
 	}
 	return db.atomically(func() error {
-		if c.entry.Options = options; c.entry.IsView() {
-			db.sign(c.entry, changes.Has("viewOn") && changes.Has("pipeline") && !options.Has("collation"))
+		if c.table.Entry.Options = options; c.table.Entry.IsView() {
+			db.sign(c.table.Entry, changes.Has("viewOn") && changes.Has("pipeline") && !options.Has("collation"))
 			err = c.saveView()
 		} else if _, err = db.parseValidator(options, c.Collator()); err == nil {
 			err = c.save()
@@ -155,15 +156,15 @@ func (db *DB) Drop(ns Namespace) (indexes int, existed bool, err error) {
 			return 0, false, err
 		}
 	}
-	return len(c.entry.Indexes), true, c.drop()
+	return len(c.table.Entry.Indexes), true, c.drop()
 }
 
 func (c *Collection) drop() error {
 	c.db.forget(c)
-	if err := catalog.Drop(c.db.tx, c.entry); err != nil {
+	if err := catalog.Drop(c.db.env.Tx, c.table.Entry); err != nil {
 		return err
 	}
-	if c.entry.IsView() {
+	if c.table.Entry.IsView() {
 		if err := c.db.listView(c.Namespace, nil); err != nil {
 			return err
 		}
@@ -196,7 +197,7 @@ func (db *DB) DropDatabase(name string) error {
 
 // dropRemains ends a database that has nothing left but its list of views.
 func (db *DB) dropRemains(name string) error {
-	left, err := catalog.Names(db.view, name)
+	left, err := catalog.Names(db.env.View, name)
 	if err != nil || len(left) > 1 || len(left) == 1 && left[0].Collection != catalog.Views {
 		return err
 	}
@@ -226,9 +227,9 @@ func (db *DB) Rename(from, to Namespace, dropTarget bool) error {
 		return errcode.New(errcode.IllegalOperation, "Can't rename a collection to itself")
 	case c == nil:
 		return notFound(from)
-	case c.entry.IsView():
+	case c.table.Entry.IsView():
 		return errcode.New(errcode.CommandNotSupportedOnView, "cannot rename view: %v", from)
-	case target != nil && (target.entry.IsView() || !dropTarget):
+	case target != nil && (target.table.Entry.IsView() || !dropTarget):
 		return errcode.New(errcode.NamespaceExists, "target namespace exists: %v", to)
 	case target != nil:
 		if err := target.drop(); err != nil {
@@ -236,11 +237,11 @@ func (db *DB) Rename(from, to Namespace, dropTarget bool) error {
 		}
 	}
 	db.forget(c)
-	db.sign(c.entry, false)
+	db.sign(c.table.Entry, false)
 	if from.DB != to.DB {
-		c.entry.UUID = newUUID() // MongoDB copies the collection, and so makes a new one
+		c.table.Entry.UUID = newUUID() // MongoDB copies the collection, and so makes a new one
 	}
-	if err := cmp.Or(c.flush(), catalog.Move(db.tx, c.entry, to)); err != nil {
+	if err := cmp.Or(c.table.Flush(), catalog.Move(db.env.Tx, c.table.Entry, to)); err != nil {
 		return err
 	}
 	return c.report(Change{Kind: Renamed, To: to})

@@ -17,7 +17,7 @@ func (db *DB) Lookup(ns Namespace) (*Info, error) {
 
 // visibleNames lists what the user may read in a database, or in all if name is empty.
 func (db *DB) visibleNames(name string) ([]Namespace, error) {
-	names, err := catalog.Names(db.view, name)
+	names, err := catalog.Names(db.env.View, name)
 	return slices.DeleteFunc(names, func(ns Namespace) bool {
 		return !db.caller.User.Access(ns.DB, ns.Collection).Read
 	}), err

@@ -21,14 +21,14 @@ type IndexSize struct {
 
 // Stats returns the collection's statistics. It reads every document if some are hidden or expired.
 func (c *Collection) Stats() (Stats, error) {
-	totals, err := c.totals()
+	totals, err := c.table.Counters()
 	if err != nil {
 		return Stats{}, err
 	}
 	stats := Stats{Count: totals.Documents, Size: totals.Bytes, Physical: !c.guard.Hides()}
 	if visible, _ := c.Count(); visible != totals.Documents || c.guard.Hides() {
 		stats.Count, stats.Size = 0, 0
-		if err := c.db.eachDocument(c.Leaves(), func(_ uint64, doc value.Doc) error {
+		if err := c.db.env.EachDocument(c.Leaves(), func(_ uint64, doc value.Doc) error {
 			stats.Count++
 			stats.Size += int64(len(doc))
 			return nil
@@ -36,20 +36,20 @@ func (c *Collection) Stats() (Stats, error) {
 			return Stats{}, err
 		}
 	}
-	for _, ix := range c.entry.Indexes {
+	for _, ix := range c.table.Entry.Indexes {
 		if !c.guard.ShowsIndex(ix.Index) {
 			continue
 		}
 		size := IndexSize{Name: ix.Name}
 		if stats.Physical {
-			if size.Size, err = c.db.view.Size(ix.Table); err != nil {
+			if size.Size, err = c.db.env.View.Size(ix.Table); err != nil {
 				return Stats{}, err
 			}
 		}
 		stats.IndexSizes = append(stats.IndexSizes, size)
 	}
 	if stats.Physical {
-		stats.StorageSize, err = c.db.view.Size(c.entry.Table)
+		stats.StorageSize, err = c.db.env.View.Size(c.table.Entry.Table)
 	}
 	return stats, err
 }

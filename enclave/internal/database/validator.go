@@ -23,7 +23,7 @@ func (db *DB) parseValidator(options value.Doc, order value.Collator) (*validato
 	if rule.IsEmpty() {
 		return v, nil
 	}
-	context := &mongoquery.Context{Collator: order, Now: db.caller.Now, Interrupt: db.interrupted}
+	context := &mongoquery.Context{Collator: order, Now: db.caller.Now, Interrupt: db.env.Interrupted}
 	scope, err := mongoquery.NewScope(context, nil)
 	if err != nil {
 		return nil, err
@@ -43,31 +43,31 @@ func (v *validator) passes(doc value.Doc) bool {
 }
 
 // validate checks a whole document. The one that it replaces is nil for an insert.
-func (c *Collection) validate(doc, replaced value.Doc, bypass bool) error {
-	if c.validator == nil {
+func (w *writer) validate(doc, replaced value.Doc, bypass bool) error {
+	if w.validator == nil {
 		var err error
-		if c.validator, err = c.db.parseValidator(c.entry.Options, c.Collator()); err != nil {
+		if w.validator, err = w.db.parseValidator(w.table.Entry.Options, w.Collator()); err != nil {
 			return err
 		}
 	}
-	switch v := c.validator; {
+	switch v := w.validator; {
 	case v.filter == nil:
 		return nil
-	case bypass && !c.guard.IsFull():
-		return errcode.New(errcode.Unauthorized, "not authorized to bypass the validator of %v", c.Namespace)
+	case bypass && !w.guard.IsFull():
+		return errcode.New(errcode.Unauthorized, "not authorized to bypass the validator of %v", w.Namespace)
 	case bypass || v.passes(doc) || v.moderate && replaced != nil && !v.passes(replaced):
 		return nil
 	}
-	return cmp.Or(c.db.interrupted(), c.invalid(doc))
+	return cmp.Or(w.db.env.Interrupted(), w.invalid(doc))
 }
 
 // invalid returns the error for a document that fails the validator. It gives reasons only to a user
 // who may see the validator and the whole document.
-func (c *Collection) invalid(doc value.Doc) error {
+func (w *writer) invalid(doc value.Doc) error {
 	var info value.Builder
 	info.Add("failingDocumentId", doc.Get("_id"))
-	if !c.guard.HidesFields() {
-		details, err := mongoquery.ExplainMismatch(c.Options.Get("validator").Doc(), doc, c.validator.scope)
+	if !w.guard.HidesFields() {
+		details, err := mongoquery.ExplainMismatch(w.Options.Get("validator").Doc(), doc, w.validator.scope)
 		if err != nil {
 			details = value.NewDoc(value.F("reason", value.String(err.Error())))
 		}

@@ -22,10 +22,10 @@ const maxViewDepth = 20
 // So is a reader who may see more of its collections than its authors may.
 func (db *DB) View(ns Namespace) (*mongoquery.View, error) {
 	c, err := db.open(ns, toRead)
-	if c == nil || !c.entry.IsView() {
+	if c == nil || !c.table.Entry.IsView() {
 		return nil, err
 	}
-	sources := viewSources(c.entry)
+	sources := viewSources(c.table.Entry)
 	for i, source := range sources {
 		g, err := db.Guard(source)
 		if err != nil {
@@ -36,7 +36,7 @@ func (db *DB) View(ns Namespace) (*mongoquery.View, error) {
 			return nil, errcode.New(errcode.Unauthorized, "not authorized to read the view %v: this user's grant cannot be applied through it", ns)
 		}
 	}
-	if err := db.checkAuthors(c.entry, sources); err != nil {
+	if err := db.checkAuthors(c.table.Entry, sources); err != nil {
 		return nil, err
 	}
 	return &mongoquery.View{On: c.ViewOn, Pipeline: c.Pipeline, Collation: c.Collation}, nil
@@ -68,8 +68,8 @@ func (db *DB) createView(ns Namespace, options value.Doc) error {
 	if err != nil {
 		return err
 	}
-	c := db.adopt(&catalog.Entry{Namespace: ns, Options: options}, g)
-	db.sign(c.entry, true)
+	c := db.adopt(&catalog.Entry{Namespace: ns, Kind: catalog.View, Options: options}, g)
+	db.sign(c.table.Entry, true)
 	if err := c.saveView(); err != nil {
 		return err
 	}
@@ -81,18 +81,18 @@ func (c *Collection) saveView() error {
 	if err := c.save(); err != nil {
 		return err
 	}
-	for _, source := range viewSources(c.entry) {
+	for _, source := range viewSources(c.table.Entry) {
 		if _, err := c.db.open(source, toRead); err != nil {
 			return err
 		}
 	}
-	names, err := catalog.Names(c.db.view, c.Namespace.DB)
+	names, err := catalog.Names(c.db.env.View, c.Namespace.DB)
 	if err != nil {
 		return err
 	}
 	graph := viewGraph{views: map[Namespace]*catalog.Entry{}, depths: map[Namespace]int{}}
 	for _, ns := range names {
-		entry, err := catalog.Get(c.db.view, ns)
+		entry, err := catalog.Get(c.db.env.View, ns)
 		if err != nil {
 			return err
 		}
@@ -105,7 +105,7 @@ func (c *Collection) saveView() error {
 			return err
 		}
 	}
-	return c.db.listView(c.Namespace, c.entry.Options)
+	return c.db.listView(c.Namespace, c.table.Entry.Options)
 }
 
 // A viewGraph is the views of one database. Its errors name none, since some may be hidden.
@@ -148,11 +148,11 @@ func (g viewGraph) depth(ns Namespace) (int, error) {
 // it, so it mirrors the catalog.
 func (db *DB) viewList(name string, create bool) (*Collection, error) {
 	ns := Namespace{DB: name, Collection: catalog.Views}
-	entry, err := catalog.Get(db.view, ns)
+	entry, err := catalog.Get(db.env.View, ns)
 	if entry == nil && err == nil && create {
 		var c *Collection
 		if c, err = db.createCollection(ns, nil); err == nil {
-			entry = c.entry
+			entry = c.table.Entry
 		}
 	}
 	if entry == nil {
@@ -163,7 +163,7 @@ func (db *DB) viewList(name string, create bool) (*Collection, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &Collection{Info: describe(entry, g), db: db, entry: entry, guard: g}, nil
+	return db.newCollection(entry, g), nil
 }
 
 // listView writes a view's definition to system.views, or removes it if that is nil.
@@ -183,11 +183,11 @@ func (db *DB) listView(view Namespace, definition value.Doc) error {
 	if err != nil {
 		return err
 	}
-	return list.flush()
+	return list.table.Flush()
 }
 
 func (c *Collection) requireNoViews() error {
-	totals, err := c.totals()
+	totals, err := c.table.Counters()
 	if err == nil && totals.Documents > 0 {
 		return errcode.New(errcode.IllegalOperation, "cannot drop %v while it lists views; drop them first", c.Namespace)
 	}

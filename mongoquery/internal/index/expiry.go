@@ -15,6 +15,9 @@ func (ix *Index) cutoff(now int64) int64 { return now - ix.lifetime.Int64()*1000
 // Expired reports whether a TTL index holds the document under a date that is past its lifetime.
 // A hashed index holds no dates, so it expires nothing.
 func (ix *Index) Expired(doc value.Doc, now int64) (bool, error) {
+	if ok, err := ix.partial.Matches(doc, nil); !ok {
+		return false, err
+	}
 	expired := false
 	_, err := ix.walk(doc, func(values []value.Value) error {
 		expired = expired || values[0].Type() == value.TypeDate && values[0].Date() <= ix.cutoff(now)

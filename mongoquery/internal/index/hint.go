@@ -33,25 +33,11 @@ func forcedPath(indexes []*Index, q *Query) (*Path, error) {
 	if err != nil {
 		return nil, err
 	}
-	sameOrder := sameDoc(ix.Collation, q.Collation)
-	var s *Scan
-	switch list := conditions(nil, "", q.Filter); {
-	case bounded:
-		if s, err = ix.between(q.Min, q.Max, sameOrder); err != nil {
-			return nil, err
-		}
-	case ix.wildcard == nil:
-		s = newScan(ix, ix.parts(list, sameOrder, ""))
-	default:
-		found := ix.wildcardScans(list, sameOrder)
-		if len(found) == 0 || !implies(q.Filter, ix.partial, sameOrder) {
-			return ix.wildcardFallback(q.Filter, sameOrder)
-		}
-		s = slices.MaxFunc(found, byStrength)
+	p, err := ix.method.hinted(q)
+	if err == nil {
+		p.Forced = true
 	}
-	p := s.path(q)
-	p.Forced = true
-	return p, nil
+	return p, err
 }
 
 func naturalPath(hint value.Value, hinted, bounded bool, sort value.Doc) (*Path, error) {

@@ -1,7 +1,8 @@
 // Package index is the pure part of indexes: it checks their specifications, gives the keys of a
 // document, and turns a filter into ranges of keys.
 //
-// A key is the [value.AppendKey] of each field in turn, flipped if the field descends:
+// Each kind of index is a method, listed in method.go. In an ordered index, the usual kind, a key
+// is the [value.AppendKey] of each field in turn, flipped if the field descends:
 //
 //	ordinary field  key of the value; null if it is missing, undefined for an empty array
 //	hashed field    key of the value's 64-bit hash
@@ -36,6 +37,7 @@ type Index struct {
 	// Multikey holds the fields in which some document has had an array. Its owner keeps it true.
 	Multikey FieldSet
 
+	method   method
 	fields   []field
 	unique   bool
 	prepared bool // new duplicates are refused, old ones may remain
@@ -63,7 +65,7 @@ type field struct {
 // Load reads a specification that [Normalize] returned.
 func Load(spec value.Doc) (*Index, error) {
 	ix := &Index{Spec: spec}
-	var partial, projection value.Doc
+	var partial value.Doc
 	for name, v := range spec.All() {
 		switch name {
 		case "name":
@@ -84,18 +86,13 @@ func Load(spec value.Doc) (*Index, error) {
 			ix.Collation = v.Doc()
 		case "partialFilterExpression":
 			partial = v.Doc()
-		case "wildcardProjection":
-			projection = v.Doc()
 		}
 	}
 	var err error
 	for path, v := range ix.Pattern.All() {
-		f := field{path: path, descending: v.IsNumber() && v.Float() < 0, hashed: !v.IsNumber(), wild: isWildcard(path)}
-		if ix.fields = append(ix.fields, f); f.wild {
-			if ix.wildcard, err = parseWildcard(path, projection); err != nil {
-				return nil, err
-			}
-		}
+		f := field{path: path, descending: v.IsNumber() && v.Float() < 0, hashed: v == value.String("hashed")}
+		f.wild = isWildcard(path) && v.IsNumber()
+		ix.fields = append(ix.fields, f)
 	}
 	if ix.Collation != nil {
 		c, err := collation.Parse(ix.Collation)
@@ -110,7 +107,16 @@ func Load(spec value.Doc) (*Index, error) {
 			return nil, err
 		}
 	}
-	return ix, nil
+	ix.method, err = kindOf(ix.Pattern).load(ix)
+	return ix, err
+}
+
+// AsMultikey returns a copy of the index in which every field counts as multikey.
+func (ix *Index) AsMultikey() *Index {
+	assumed := *ix
+	assumed.Multikey = AllFields
+	assumed.method, _ = kindOf(ix.Pattern).load(&assumed) // it has loaded once, so it cannot fail
+	return &assumed
 }
 
 // IsID reports whether this is the collection's own index on _id.
@@ -139,9 +145,7 @@ func (ix *Index) Reads(path string) bool {
 			return true
 		}
 	}
-	return slices.ContainsFunc(ix.fields, func(f field) bool {
-		return overlaps(strings.TrimSuffix(strings.TrimSuffix(f.path, wildcardName), "."), path)
-	})
+	return ix.method.reads(path)
 }
 
 // overlaps reports whether one path may lead into the other. Only the first may hold array

@@ -22,7 +22,7 @@ func checkPattern(pattern value.Doc) error {
 	case pattern.Len() > maxFields:
 		return errcode.New(errcode.TooManyCompoundKeys, "too many compound keys: an index has at most %d", maxFields)
 	}
-	var paths, kinds []string
+	var paths, special []string
 	for path, v := range pattern.All() {
 		if err := checkDirection(v); err != nil {
 			return err
@@ -34,12 +34,12 @@ func checkPattern(pattern value.Doc) error {
 			return errcode.New(errcode.BadValue, "The field '%s' appears multiple times in the index key pattern %v", path, pattern)
 		}
 		if paths = append(paths, path); isWildcard(path) && v.IsNumber() {
-			kinds = append(kinds, "wildcard")
+			special = append(special, "wildcard")
 		} else if !v.IsNumber() {
-			kinds = append(kinds, v.Str())
+			special = append(special, v.Str())
 		}
 	}
-	return checkKinds(kinds)
+	return checkKinds(special)
 }
 
 func checkDirection(v value.Value) error {
@@ -54,7 +54,7 @@ func checkDirection(v value.Value) error {
 		return cannotCreate("Values in an index key pattern cannot be of type %v. Only numbers > 0, numbers < 0, and strings are allowed.", v.Type())
 	case v.Str() == "wildcard":
 		return cannotCreate("The key pattern value for a 'wildcard' index must be a non-zero number, not a string.")
-	case !slices.Contains([]string{"hashed", "text", "2d", "2dsphere"}, v.Str()):
+	case v.Str() != "hashed" && kinds[v.Str()].normalize == nil:
 		return cannotCreate("Unknown index plugin '%s'", v.Str())
 	}
 	return nil
@@ -81,21 +81,17 @@ func checkPath(path string, direction value.Value) error {
 }
 
 // checkKinds takes the kind of each field that is not simply ascending or descending.
-func checkKinds(kinds []string) error {
-	if len(kinds) == 0 {
+func checkKinds(special []string) error {
+	if len(special) == 0 {
 		return nil
 	}
-	switch kind := kinds[0]; {
-	case slices.ContainsFunc(kinds, func(other string) bool { return other != kind }):
+	switch name := special[0]; {
+	case slices.ContainsFunc(special, func(other string) bool { return other != name }):
 		return cannotCreate("Can't use more than one index plugin for a single index.")
-	case kind == "text":
-		return errcode.Unsupported("a text index")
-	case kind == "2d" || kind == "2dsphere":
-		return errcode.Unsupported("a geospatial index (" + kind + ")")
-	case len(kinds) == 1:
+	case len(special) == 1 || kinds[name].normalize != nil:
 		return nil
-	case kind == "hashed":
-		return errcode.New(31303, "A maximum of one index field is allowed to be hashed but found %d", len(kinds))
+	case name == "hashed":
+		return errcode.New(31303, "A maximum of one index field is allowed to be hashed but found %d", len(special))
 	}
 	return cannotCreate("An index can have only one wildcard field.")
 }

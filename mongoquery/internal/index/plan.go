@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"example.com/qshield/mongoquery/internal/language/match"
+	"example.com/qshield/mongoquery/internal/language/meta"
 	"example.com/qshield/mongoquery/value"
 )
 
@@ -15,12 +16,18 @@ type Query struct {
 	Sort      value.Doc
 	Hint      value.Value
 	Min, Max  value.Doc
+	// Meta is the metadata that the reader wants beside each document.
+	Meta meta.Keys
 }
 
 // A Path is one way to reach every document that may match.
 type Path struct {
-	// Scans are to be read one after another. With none, the collection itself is read.
-	Scans []*Scan
+	// Search, which may be nil, and then the Scans are read one after another. With neither, the
+	// collection itself is read.
+	Search Search
+	Scans  []*Scan
+	// Filter, if not nil, takes the place of the query's as the test of what the path finds.
+	Filter *match.Filter
 	// Backward reverses the reading of the collection itself.
 	Backward bool
 	// Sorted says that the documents come in the order of the query's sort.
@@ -29,8 +36,19 @@ type Path struct {
 	Forced bool
 }
 
+// Index returns the first index that the path reads, or nil.
+func (p *Path) Index() *Index {
+	switch {
+	case p.Search != nil:
+		return p.Search.Index()
+	case len(p.Scans) > 0:
+		return p.Scans[0].Index
+	}
+	return nil
+}
+
 // IsSingle reports whether the path finds one document at most.
-func (p *Path) IsSingle() bool { return len(p.Scans) == 1 && p.Scans[0].isSingle() }
+func (p *Path) IsSingle() bool { return p.Search == nil && len(p.Scans) == 1 && p.Scans[0].isSingle() }
 
 // IsLookup reports whether each of the path's scans starts from exact values.
 func (p *Path) IsLookup() bool {
@@ -42,7 +60,7 @@ func (p *Path) Narrows() bool { return len(p.Scans) > 0 && all(p.Scans, (*Scan).
 
 // MayRepeat reports whether the path can meet one document twice.
 func (p *Path) MayRepeat() bool {
-	return len(p.Scans) > 1 || slices.ContainsFunc(p.Scans, (*Scan).mayRepeat)
+	return len(p.Scans) > 1 || p.Search != nil && len(p.Scans) > 0 || slices.ContainsFunc(p.Scans, (*Scan).mayRepeat)
 }
 
 // promise ranks a path by its weakest scan, and then by whether it saves a sort.
@@ -61,23 +79,31 @@ func (p *Path) Explain() value.Doc {
 	stage := func(name string, f value.Field) value.Doc {
 		return value.NewDoc(value.F("stage", value.String(name)), f)
 	}
-	if len(p.Scans) == 0 {
+	var inputs []value.Value
+	if p.Search != nil {
+		inputs = append(inputs, p.Search.Explain().Value())
+	}
+	for _, s := range p.Scans {
+		inputs = append(inputs, s.Explain().Value())
+	}
+	switch {
+	case len(inputs) == 0:
 		return stage("COLLSCAN", value.F("direction", direction(p.Backward)))
+	case len(p.Scans) == 0:
+		return inputs[0].Doc()
+	case len(inputs) > 1:
+		inputs[0] = stage("OR", value.F("inputStages", value.NewArray(inputs...).Value())).Value()
 	}
-	input := p.Scans[0].Explain()
-	if len(p.Scans) > 1 {
-		var scans value.ArrayBuilder
-		for _, s := range p.Scans {
-			scans.Add(s.Explain().Value())
-		}
-		input = stage("OR", value.F("inputStages", scans.Array().Value()))
-	}
-	return stage("FETCH", value.F("inputStage", input.Value()))
+	return stage("FETCH", value.F("inputStage", inputs[0]))
 }
 
 // Plan returns the paths through indexes that serve a query, the most promising first, or the one
 // path that the query forces. It looks at no data but each index's Multikey.
 func Plan(indexes []*Index, q *Query) ([]*Path, error) {
+	if nodes := q.Filter.Searches(); nodes != nil {
+		p, err := searchPath(indexes, nodes[0], q)
+		return []*Path{p}, err
+	}
 	if forced, err := forcedPath(indexes, q); forced != nil || err != nil {
 		return []*Path{forced}, err
 	}
@@ -119,19 +145,10 @@ func unionPath(indexes []*Index, or *match.Filter, collation value.Doc) *Path {
 
 // scans returns the scans that are sure to meet every document that matches.
 func scans(indexes []*Index, filter *match.Filter, collation value.Doc) []*Scan {
-	list := conditions(nil, "", filter)
 	var found []*Scan
 	for _, ix := range indexes {
-		sameOrder := sameDoc(ix.Collation, collation)
-		switch {
-		case ix.Hidden || !implies(filter, ix.partial, sameOrder):
-		case ix.wildcard != nil:
-			found = append(found, ix.wildcardScans(list, sameOrder)...)
-		default:
-			parts := ix.parts(list, sameOrder, "")
-			if !ix.sparse || slices.ContainsFunc(parts, func(p part) bool { return p.present }) {
-				found = append(found, newScan(ix, parts))
-			}
+		if sameOrder := sameDoc(ix.Collation, collation); !ix.Hidden && implies(filter, ix.partial, sameOrder) {
+			found = append(found, ix.method.scans(filter, sameOrder)...)
 		}
 	}
 	return found

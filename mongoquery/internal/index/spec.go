@@ -53,7 +53,10 @@ func Normalize(spec, defaultCollation value.Doc) (*Index, error) {
 			b.Add(option, v)
 		}
 	}
-	ix, err := Load(b.Doc())
+	if spec, err = kindOf(options.Get("key").Doc()).normalize(b.Doc()); err != nil {
+		return nil, err
+	}
+	ix, err := Load(spec)
 	if err != nil {
 		return nil, err
 	}
@@ -179,7 +182,7 @@ func normalizeOption(name string, v value.Value) (value.Value, error) {
 	case "textIndexVersion", "2dsphereIndexVersion", "bits", "min", "max", "coarsestIndexedLevel", "finestIndexedLevel":
 		return v, wantNumber(name, v)
 	case "weights":
-		return v, cmp.Or(wantType(name, v, value.TypeDoc), cannotCreate("The field 'weights' can only be specified with text indexes"))
+		return v, wantType(name, v, value.TypeDoc)
 	case "clustered":
 		return v, cmp.Or(wantFlag(name, v), error(errcode.Unsupported("a clustered index")))
 	}

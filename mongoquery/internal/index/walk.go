@@ -25,11 +25,8 @@ type place struct {
 	settled bool   // v is the field's value, even if it is an array
 }
 
-// walk calls emit with the values of each key.
+// walk calls emit with the values of each key. It ignores the partial filter.
 func (ix *Index) walk(doc value.Doc, emit func([]value.Value) error) (FieldSet, error) {
-	if ok, err := ix.partial.Matches(doc, nil); !ok {
-		return 0, err
-	}
 	places := make([]place, 0, 4)
 	for _, f := range ix.fields {
 		places = append(places, place{v: doc.Value(), rest: f.path, settled: f.wild})

@@ -1,7 +1,7 @@
 // Package catalog stores the definitions of collections and views in the store's catalog table. It
 // applies no policy.
 //
-//	'c' | database | 00 | name   {uuid, options, table, indexes: [{spec, table, multikey}], authors} in BSON
+//	'c' | database | 00 | name   {kind, uuid, options, table, indexes: [{spec, table, multikey}], authors} in BSON
 //	'n' | table (8, big-endian)  last record number | documents | their bytes (uvarints)
 //
 // A view has options only. Counters lie apart from definitions because every write changes them.
@@ -25,6 +25,7 @@ const (
 // An Entry defines a collection or a view.
 type Entry struct {
 	Namespace mongoquery.Namespace
+	Kind      Kind
 	UUID      [16]byte
 	// Options are as listCollections shows them.
 	Options value.Doc
@@ -43,7 +44,7 @@ type Index struct {
 }
 
 // IsView reports whether the entry defines a view.
-func (e *Entry) IsView() bool { return len(e.Indexes) == 0 }
+func (e *Entry) IsView() bool { return e.Kind == View }
 
 func entryKey(ns mongoquery.Namespace) []byte {
 	key := append(make([]byte, 0, len(ns.DB)+len(ns.Collection)+2), entryTag)
@@ -78,7 +79,9 @@ func decode(ns mongoquery.Namespace, doc value.Doc) (*Entry, error) {
 		ix.Multikey = mongoquery.IndexFields(stored.Get("multikey").Int64())
 		e.Indexes = append(e.Indexes, Index{ix, store.TableID(stored.Get("table").Int64())})
 	}
-	return e, nil
+	var err error
+	e.Kind, err = kindOf(doc)
+	return e, err
 }
 
 // Put stores an entry under its namespace.
@@ -92,6 +95,7 @@ func Put(tx *store.Tx, e *Entry) error {
 		).Value())
 	}
 	doc := value.NewDoc(
+		value.F("kind", value.String(string(e.Kind))),
 		value.F("uuid", value.Binary(0, e.UUID[:])),
 		value.F("options", e.Options.Value()),
 		value.F("table", value.Int64(int64(e.Table))),

@@ -6,7 +6,7 @@ import (
 	"slices"
 	"sync"
 
-	"example.com/qshield/enclave/internal/database"
+	"example.com/qshield/enclave/internal/database/access"
 	"example.com/qshield/enclave/internal/keys/workerkeys"
 	"example.com/qshield/internal/protocol/link"
 	"example.com/qshield/internal/protocol/proof"
@@ -63,7 +63,7 @@ type span struct {
 // of the leaves. It returns nil if the broker must run the scan itself.
 func (j *Job) Run(ctx context.Context, scan mongoquery.Scan) []value.Doc {
 	// A scan with inputs is a later step of an exchange. Refusing it would waste the earlier steps.
-	if j.tasks.Len() >= maxListed && scan.Inputs == nil || !database.CanSend(scan.Leaves) {
+	if j.tasks.Len() >= maxListed && scan.Inputs == nil || !access.CanSend(scan.Leaves) {
 		return nil
 	}
 	excluded := map[string]bool{}
@@ -135,7 +135,7 @@ func (p *Pool) dispatch(ctx context.Context, template workerkeys.Task, workers [
 func (p *Pool) send(ctx context.Context, t workerkeys.Task, to claimed, s *span) (err error) {
 	t.Input = s.input
 	defer t.Wipe()
-	if t.Leaves, err = database.EncodeLeaves(s.leaves); err != nil {
+	if t.Leaves, err = access.EncodeLeaves(s.leaves); err != nil {
 		return err
 	}
 	sealed, err := t.Seal(to.Offer)

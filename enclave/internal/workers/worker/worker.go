@@ -9,7 +9,7 @@ import (
 	"context"
 	"log/slog"
 
-	"example.com/qshield/enclave/internal/database"
+	"example.com/qshield/enclave/internal/database/access"
 	"example.com/qshield/enclave/internal/keys/workerkeys"
 	"example.com/qshield/enclave/internal/storage/page"
 	"example.com/qshield/internal/protocol/link"
@@ -60,7 +60,7 @@ func (w *Worker) run(ctx context.Context, t *workerkeys.Task) []byte {
 			w.log.Error("a task was malformed, or hit a bug in the enclave")
 		}
 	}()
-	leaves, err := database.DecodeLeaves(ctx, w.cache, t.Leaves)
+	leaves, err := access.DecodeLeaves(ctx, w.cache, t.Leaves)
 	if err != nil {
 		return nil
 	}

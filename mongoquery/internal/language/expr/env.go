@@ -3,6 +3,7 @@ package expr
 import (
 	"slices"
 
+	"example.com/qshield/mongoquery/internal/language/meta"
 	"example.com/qshield/mongoquery/value"
 )
 
@@ -60,7 +61,7 @@ func (e *Env) Set(slot Slot, v value.Value) {
 func (e *Env) Get(slot Slot) value.Value {
 	switch {
 	case slot == Root:
-		return e.Root.Value()
+		return meta.Strip(e.Root).Value()
 	case int(slot) < len(e.slots):
 		return e.slots[slot]
 	}

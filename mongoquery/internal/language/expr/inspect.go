@@ -5,6 +5,7 @@ import (
 
 	"example.com/qshield/mongoquery/errcode"
 	"example.com/qshield/mongoquery/internal/language/keyhash"
+	"example.com/qshield/mongoquery/internal/language/meta"
 	"example.com/qshield/mongoquery/value"
 )
 
@@ -33,7 +34,7 @@ var outsideOperators = table{
 		apply:  func(*Env, []value.Value) (value.Value, error) { return value.Double(rand.Float64()), nil },
 		random: true,
 	},
-	"$meta": {syntax: refuseMeta, refused: true},
+	"$meta": {syntax: parseMeta, apply: func(_ *Env, args []value.Value) (value.Value, error) { return args[0], nil }},
 	"$function": {
 		syntax: func(*Call, value.Value, *Scope) error {
 			return errcode.Unsupported("server-side JavaScript ($function)")
@@ -84,16 +85,18 @@ func parseRand(_ *Call, argument value.Value, _ *Scope) error {
 	return checkEmbedded("the argument of $rand", argument)
 }
 
-// refuseMeta says why each kind of metadata is absent.
-func refuseMeta(_ *Call, argument value.Value, _ *Scope) error {
+// parseMeta gives the call one argument, the path at which a document carries the metadata.
+func parseMeta(c *Call, argument value.Value, _ *Scope) error {
 	if argument.Type() != value.TypeString {
 		return wrongType(17307, "the argument of $meta", "a string", argument)
 	}
-	switch kind := argument.Str(); kind {
-	case "textScore", "geoNearDistance", "geoNearPoint":
-		return errcode.New(errcode.MetadataUnavailable, "$meta %q is not available: QShield does not support text search or geospatial queries", kind)
-	case "indexKey", "recordId", "sortKey", "randVal", "searchScore", "searchHighlights", "searchScoreDetails", "vectorSearchScore":
+	key := meta.Named(argument.Str())
+	if key == 0 {
+		return errcode.New(17308, "unknown argument to $meta: %s", argument)
+	}
+	if key == meta.SortKey || key == meta.RandVal {
 		return errcode.Unsupported("$meta " + argument.String())
 	}
-	return errcode.New(17308, "unknown argument to $meta: %s", argument)
+	c.Args = []Expr{&Path{Root, key.Path()}}
+	return nil
 }

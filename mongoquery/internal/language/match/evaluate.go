@@ -6,6 +6,7 @@ import (
 	"strings"
 
 	"example.com/qshield/mongoquery/internal/language/expr"
+	"example.com/qshield/mongoquery/internal/language/meta"
 	"example.com/qshield/mongoquery/value"
 )
 
@@ -98,8 +99,10 @@ func (m *matcher) matches(f *Filter, doc value.Doc) bool {
 		return result.Truthy()
 	case Schema:
 		var ok bool
-		ok, m.err = f.schema.Accepts(doc.Value())
+		ok, m.err = f.schema.Accepts(meta.Strip(doc).Value())
 		return ok
+	case Search:
+		return f.Search.Matches(doc)
 	}
 	return m.inDoc(f, doc, f.Path)
 }

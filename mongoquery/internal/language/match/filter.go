@@ -45,6 +45,7 @@ const (
 	Type
 	Expr
 	Schema
+	Search // only an index can answer it
 )
 
 var opNames = [...]string{
@@ -52,6 +53,7 @@ var opNames = [...]string{
 	Nor: "$nor", Eq: "$eq", Lte: "$lte", Lt: "$lt", Gt: "$gt", Gte: "$gte", Regex: "$regex", Mod: "$mod",
 	Exists: "$exists", In: "$in", BitsAllSet: "$bitsAllSet", BitsAllClear: "$bitsAllClear",
 	BitsAnySet: "$bitsAnySet", BitsAnyClear: "$bitsAnyClear", Type: "$type", Expr: "$expr", Schema: "$jsonSchema",
+	Search: "search",
 }
 
 // String returns the operator's name in the query language.
@@ -76,6 +78,7 @@ type Filter struct {
 	Patterns []Pattern
 	Collator value.Collator
 	Expr     expr.Expr
+	Search   IndexSearch
 
 	numbers []int64 // the length of Size, the divisor and remainder of Mod, or bit positions
 	mask    []byte  // of a bit test, little-endian
@@ -189,8 +192,8 @@ func (f *Filter) Conjuncts() []*Filter {
 	return []*Filter{f}
 }
 
-// Leaves yields the nodes that read the document itself: those with a path, Expr and Schema. It
-// does not look inside an $elemMatch, whose paths start at the array's elements.
+// Leaves yields the nodes that read the document itself: those with a path, Expr, Schema and
+// Search. It does not look inside an $elemMatch, whose paths start at the array's elements.
 func (f *Filter) Leaves(yield func(*Filter) bool) { f.leaves(yield) }
 
 func (f *Filter) leaves(yield func(*Filter) bool) bool {
@@ -210,6 +213,8 @@ func (f *Filter) Doc() value.Doc {
 		return value.NewDoc()
 	case f.Op.HasPath():
 		return single(f.Path, single(f.Op.String(), f.Value).Value())
+	case f.Op == Search:
+		return f.Value.Doc()
 	case f.Op >= Expr:
 		return single(f.Op.String(), f.Value)
 	case len(f.Children) == 0:
@@ -238,7 +243,7 @@ func (f *Filter) Dependencies() expr.Needs {
 		switch leaf.Op {
 		case Expr:
 			needs.Add(leaf.Expr)
-		case Schema:
+		case Schema, Search:
 			needs.Whole = true
 		default:
 			needs.AddPath(beforeIndex(leaf.Path))

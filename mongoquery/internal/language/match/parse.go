@@ -13,14 +13,16 @@ import (
 // Features are the operators that some places in a command do not allow.
 type Features uint8
 
-// The features. Filters of commands, $match and validators allow all of them; partial indexes,
-// array filters, $pull and the $elemMatch projection allow none.
+// The features. The filter that a query starts with has AllowQuery, and validators and later stages
+// have AllowAll. Partial indexes, array filters, $pull and the $elemMatch projection allow none.
 const (
 	AllowExpr   Features = 1 << iota // $expr and $sampleRate
 	AllowSchema                      // $jsonSchema
+	AllowSearch                      // what only an index can answer
 
-	AllowNone Features = 0
-	AllowAll           = AllowExpr | AllowSchema
+	AllowNone  Features = 0
+	AllowAll            = AllowExpr | AllowSchema
+	AllowQuery          = AllowAll | AllowSearch
 )
 
 // Parse compiles a filter, under the scope's collation. The result aliases the document.
@@ -208,7 +210,7 @@ func (p parser) refused(name string, _ value.Value) (*Filter, error) {
 		return nil, err
 	}
 	switch {
-	case p.allowed != AllowAll:
+	case p.allowed&AllowAll != AllowAll:
 		return nil, badValue("%s is not allowed in this context", name)
 	case name == "$where":
 		return nil, errcode.Unsupported("server-side JavaScript ($where)")

@@ -8,6 +8,7 @@ package order
 import (
 	"example.com/qshield/mongoquery/errcode"
 	"example.com/qshield/mongoquery/internal/language/expr"
+	"example.com/qshield/mongoquery/internal/language/meta"
 	"example.com/qshield/mongoquery/internal/language/number"
 	"example.com/qshield/mongoquery/value"
 )
@@ -26,6 +27,8 @@ type Key struct {
 	// Fields are the parts of Path, or nil for {$meta: "randVal"}, which orders by chance.
 	Fields     []string
 	Descending bool
+	// Meta is the metadata that Fields lead to, or zero.
+	Meta meta.Keys
 }
 
 // Parse reads a specification such as {age: -1, name: 1}.
@@ -45,7 +48,7 @@ func Parse(spec value.Doc, collator value.Collator) (*Order, error) {
 
 func parseKey(path string, direction value.Value) (Key, error) {
 	if direction.Type() == value.TypeDoc {
-		return Key{Path: path}, checkMeta(direction.Doc())
+		return parseMeta(path, direction.Doc())
 	}
 	if !direction.IsNumber() {
 		return Key{}, errcode.New(15974, "illegal key in sort specification: %s: %s", path, direction)
@@ -58,32 +61,49 @@ func parseKey(path string, direction value.Value) (Key, error) {
 	return Key{Path: path, Fields: fields, Descending: sign < 0}, err
 }
 
-func checkMeta(spec value.Doc) error {
+// parseMeta reads {$meta: name}. Every kind of metadata sorts with the greatest first, as in MongoDB.
+func parseMeta(path string, spec value.Doc) (Key, error) {
 	name, kind := spec.First()
 	switch {
 	case name != "$meta":
-		return errcode.New(17312, "$meta is the only expression that a sort supports")
+		return Key{}, errcode.New(17312, "$meta is the only expression that a sort supports")
 	case spec.Len() > 1:
-		return errcode.New(errcode.FailedToParse, "a $meta sort specification cannot have other keys")
-	case kind == value.String("randVal"):
-		return nil
-	case kind == value.String("textScore"), kind == value.String("geoNearDistance"):
-		return errcode.New(errcode.MetadataUnavailable, "the query requires %s metadata, which is not available", kind.Str())
-	case kind == value.String("searchScore"):
-		return errcode.New(31218, "sorting by searchScore metadata is not supported")
-	case kind == value.String("searchHighlights"):
-		return errcode.New(31219, "sorting by searchHighlights metadata is not supported")
+		return Key{}, errcode.New(errcode.FailedToParse, "a $meta sort specification cannot have other keys")
+	case kind.Type() != value.TypeString:
+		return Key{}, illegalMeta(kind)
 	}
-	return errcode.New(31138, "illegal $meta sort: %s", kind)
+	switch key := meta.Named(kind.Str()); key {
+	case meta.RandVal:
+		return Key{Path: path}, nil
+	case meta.TextScore, meta.GeoNearDistance, meta.VectorSearchScore:
+		return Key{Path: path, Fields: key.Path(), Descending: true, Meta: key}, nil
+	case meta.SearchScore:
+		return Key{}, errcode.New(31218, "sorting by searchScore metadata is not supported")
+	case meta.SearchHighlights:
+		return Key{}, errcode.New(31219, "sorting by searchHighlights metadata is not supported")
+	}
+	return Key{}, illegalMeta(kind)
 }
 
-// Pattern returns the order as paths with 1 or -1, or nil if it depends on chance.
+func illegalMeta(kind value.Value) error { return errcode.New(31138, "illegal $meta sort: %s", kind) }
+
+// Metadata returns the metadata that the order reads.
+func (o *Order) Metadata() (keys meta.Keys) {
+	for _, key := range o.Keys {
+		keys |= key.Meta
+	}
+	return keys
+}
+
+// Pattern returns the order as paths with 1, -1 or {$meta: name}, or nil if it depends on chance.
 func (o *Order) Pattern() value.Doc {
 	var pattern value.Builder
 	for _, key := range o.Keys {
 		switch {
 		case key.Fields == nil:
 			return nil
+		case key.Meta != 0:
+			pattern.Add(key.Path, value.NewDoc(value.F("$meta", value.String(key.Meta.String()))).Value())
 		case key.Descending:
 			pattern.Add(key.Path, value.Int32(-1))
 		default:

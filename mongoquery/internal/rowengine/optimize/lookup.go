@@ -46,6 +46,10 @@ func below(f *match.Filter, prefix string) *match.Filter {
 // equality to join on.
 func splitLookup(s *stage.Lookup) {
 	s.Pipeline = Stages(s.Pipeline)
+	if NeedsSource(s.Pipeline) && !stage.IsSource(s.Pipeline) && (s.Foreign != nil || !IsRepeatable(s.Pipeline)) {
+		s.Stages = Stages(s.Stages)
+		return
+	}
 	shared := 0
 	if stage.IsSource(s.Pipeline) {
 		shared = 1

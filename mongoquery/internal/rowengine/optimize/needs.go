@@ -5,6 +5,7 @@ import (
 	"strings"
 
 	"example.com/qshield/mongoquery/internal/language/expr"
+	"example.com/qshield/mongoquery/internal/language/meta"
 	"example.com/qshield/mongoquery/internal/language/stage"
 )
 
@@ -33,6 +34,28 @@ func Fields(stages []stage.Stage) []string {
 	}
 	slices.Sort(fields)
 	return slices.Compact(fields)
+}
+
+// Metadata returns the metadata that stages read.
+func Metadata(stages []stage.Stage) (keys meta.Keys) {
+	for _, s := range stages {
+		keys |= meta.Among(reads(s).Paths)
+		if facet, ok := s.(*stage.Facet); ok {
+			for _, b := range facet.Branches {
+				keys |= Metadata(b.Stages)
+			}
+		}
+	}
+	return keys
+}
+
+// NeedsSource reports whether stages search an index or read metadata. They must then run in one
+// piece, straight from their collection, and one document at a time.
+func NeedsSource(stages []stage.Stage) bool {
+	return Metadata(stages) != 0 || slices.ContainsFunc(stages, func(s stage.Stage) bool {
+		m, ok := s.(*stage.Match)
+		return ok && m.Filter.Searches() != nil
+	})
 }
 
 // isClosed reports whether a stage drops every field that it does not read.
@@ -105,9 +128,12 @@ func reads(s stage.Stage) (needs expr.Needs) {
 	return needs
 }
 
-// addTop adds the first field of a path, whose other parts may be positions in arrays.
+// addTop adds the first field of a path, whose other parts may be positions in arrays. A path to
+// metadata is added whole.
 func addTop(needs *expr.Needs, path []string) {
-	if path != nil {
+	if len(path) == 2 && path[0] == meta.Field {
+		needs.AddPath(strings.Join(path, "."))
+	} else if path != nil {
 		needs.AddPath(path[0])
 	}
 }

@@ -34,6 +34,9 @@ func (r *runner) planBatches(source Source, stages []stage.Stage, request Reques
 	if r.options.NoBatches || r.env.Collator != nil || request.steers() || namesOneDocument(stages) {
 		return nil, nil
 	}
+	if optimize.NeedsSource(stages) {
+		return nil, nil
+	}
 	rows, exact := source.Count()
 	if rows < minBatchRows && !r.isForPool(rows) && !has[*stage.Lookup](stages) {
 		return nil, nil

@@ -16,7 +16,7 @@ import (
 
 // batchLookup returns nil for a $lookup that the batch engine cannot run.
 func (r *runner) batchLookup(s *stage.Lookup) (vector.Stage, error) {
-	if len(s.As) > 1 || stage.IsSource(s.Stages) || !optimize.IsRepeatable(s.Stages) {
+	if len(s.As) > 1 || stage.IsSource(s.Stages) || !optimize.IsRepeatable(s.Stages) || optimize.NeedsSource(s.Stages) || optimize.NeedsSource(s.Pipeline) {
 		return nil, nil
 	}
 	l := &vector.Lookup{As: s.As[0], On: equalityOf(s)}

@@ -5,6 +5,7 @@ import (
 	"example.com/qshield/mongoquery/internal/language/collation"
 	"example.com/qshield/mongoquery/internal/language/expr"
 	"example.com/qshield/mongoquery/internal/language/match"
+	"example.com/qshield/mongoquery/internal/language/meta"
 	"example.com/qshield/mongoquery/internal/language/stage"
 	"example.com/qshield/mongoquery/internal/rowengine/spill"
 	"example.com/qshield/mongoquery/value"
@@ -65,7 +66,7 @@ type Request struct {
 	Filter    *match.Filter
 	Env       *expr.Env
 	Collation *collation.Collation
-	// Sort, if not nil, is an order that would save the caller a sort: paths with 1 or -1.
+	// Sort, if not nil, is an order that would save the caller a sort: paths with 1, -1 or {$meta: name}.
 	Sort value.Doc
 	// Limit, if not zero, is all that the caller will read, unless it has to sort.
 	Limit int64
@@ -77,6 +78,8 @@ type Request struct {
 	Fields []string
 	// ReturnKey asks for IndexKeyField, where an index is used, and ShowRecordID for RecordIDField.
 	ReturnKey, ShowRecordID bool
+	// Meta is the metadata that the caller reads. What a search provides of it is attached to each document.
+	Meta meta.Keys
 }
 
 // An Access is a way to serve a Request.

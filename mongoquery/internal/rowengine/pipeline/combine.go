@@ -19,7 +19,7 @@ func (r *runner) unionWith(in Stream, s *stage.UnionWith) Stream {
 }
 
 // facet runs the branches one after the other, on a copy of the input if there are several.
-func (r *runner) facet(in Stream, s *stage.Facet) Stream {
+func (r *runner) facet(in Stream, s *stage.Facet, chain func(Stream, []stage.Stage) Stream) Stream {
 	buffer := spill.NewBuffer(&r.budget, s.Name())
 	return after(in, func() (Stream, error) {
 		input := func() Stream { return unowned(in) }
@@ -29,7 +29,7 @@ func (r *runner) facet(in Stream, s *stage.Facet) Stream {
 			}
 			input = func() Stream { return payloads(buffer.Read()) }
 		}
-		return r.branches(s, func(stages []stage.Stage) (Stream, error) { return r.chain(input(), stages), nil })
+		return r.branches(s, func(stages []stage.Stage) (Stream, error) { return chain(input(), stages), nil })
 	}, buffer)
 }
 

@@ -21,12 +21,11 @@ type FindQuery struct {
 
 // ParseFind reads a find command.
 func ParseFind(q FindQuery, o Options) (*Pipeline, error) {
-	filter, err := match.Parse(q.Filter, o.Scope, match.AllowAll)
+	filter, err := match.Parse(q.Filter, o.Scope, match.AllowQuery)
 	if err != nil {
 		return nil, err
 	}
-	spec, notes := splitNotes(q.Projection)
-	projection, err := project.ParseFind(spec, filter, o.Scope)
+	projection, err := project.ParseFind(q.Projection, filter, o.Scope)
 	if err != nil {
 		return nil, err
 	}
@@ -44,18 +43,38 @@ func ParseFind(q FindQuery, o Options) (*Pipeline, error) {
 		stages = append(stages, &stage.Sort{Order: by})
 	}
 	stages = appendPaging(stages, q.Skip, q.Limit)
-	if q.ShowRecordID {
-		notes = append(notes, note{[]string{RecordIDField}, RecordIDField})
-	}
-	if q.ReturnKey || notes != nil {
-		stages = append(stages, &annotated{projection, notes, q.ReturnKey})
-	} else if projection != nil {
-		stages = append(stages, &stage.Project{Projection: projection})
+	if stages, err = appendResult(stages, projection, q, o.Scope); err != nil {
+		return nil, err
 	}
 	p := newPipeline(o, stages).from(origin{command: "find", find: q})
 	p.projection, p.access.Min, p.access.Max = q.Projection, q.Min, q.Max
-	p.access.ReturnKey, p.access.ShowRecordID = q.ReturnKey || wants(notes, IndexKeyField), wants(notes, RecordIDField)
+	p.access.ReturnKey, p.access.ShowRecordID = q.ReturnKey, q.ShowRecordID
 	return p, nil
+}
+
+// appendResult appends the stages that shape a find's result: its projection, showRecordId and returnKey.
+func appendResult(stages []stage.Stage, projection *project.Projection, q FindQuery, scope *expr.Scope) ([]stage.Stage, error) {
+	call := func(operator string, argument value.Value) value.Value {
+		return value.NewDoc(value.F(operator, argument)).Value()
+	}
+	if projection != nil && !q.ReturnKey {
+		stages = append(stages, &stage.Project{Projection: projection})
+	}
+	var root value.Value
+	switch {
+	case q.ReturnKey:
+		root = call("$ifNull", value.NewArray(call("$meta", value.String("indexKey")), value.NewDoc().Value()).Value())
+	case q.ShowRecordID:
+		root = call("$setField", value.NewDoc(
+			value.F("field", call("$literal", value.String(RecordIDField))),
+			value.F("input", value.String("$$ROOT")),
+			value.F("value", call("$meta", value.String("recordId"))),
+		).Value())
+	default:
+		return stages, nil
+	}
+	e, err := expr.Parse(root, scope)
+	return append(stages, &stage.ReplaceRoot{Root: e}), err
 }
 
 // checkOnView refuses what a find can do only on a collection. On a view, its projection must also
@@ -100,7 +119,7 @@ func appendPaging(stages []stage.Stage, skip, limit int64) []stage.Stage {
 
 // ParseCount reads a count command. Its pipeline yields {n: count}, or nothing for a count of zero.
 func ParseCount(filter value.Doc, skip, limit int64, o Options) (*Pipeline, error) {
-	parsed, err := match.Parse(filter, o.Scope, match.AllowAll)
+	parsed, err := match.Parse(filter, o.Scope, match.AllowQuery)
 	if err != nil {
 		return nil, err
 	}
@@ -114,7 +133,7 @@ func ParseDistinct(key string, filter value.Doc, o Options) (*Pipeline, error) {
 	if strings.Contains(key, "\x00") {
 		return nil, errcode.New(31032, "the key of distinct cannot contain a null byte")
 	}
-	parsed, err := match.Parse(filter, o.Scope, match.AllowAll)
+	parsed, err := match.Parse(filter, o.Scope, match.AllowQuery)
 	if err != nil {
 		return nil, err
 	}

@@ -1,8 +1,12 @@
 package pipeline
 
 import (
+	"slices"
+
 	"example.com/qshield/mongoquery/errcode"
+	"example.com/qshield/mongoquery/internal/language/match"
 	"example.com/qshield/mongoquery/internal/language/stage"
+	"example.com/qshield/mongoquery/internal/rowengine/optimize"
 	"example.com/qshield/mongoquery/value"
 )
 
@@ -16,6 +20,9 @@ func (r *runner) lookup(in Stream, s *stage.Lookup) Stream {
 			if err := r.bind(s.Let, doc); err != nil {
 				return nil, err
 			}
+			if optimize.NeedsSource(s.Pipeline) && !stage.IsSource(s.Stages) {
+				return r.open(j.whole(s, doc), Request{})
+			}
 			candidates, err := r.candidates(j, s, doc)
 			if err != nil {
 				return nil, err
@@ -25,14 +32,31 @@ func (r *runner) lookup(in Stream, s *stage.Lookup) Stream {
 	})
 }
 
+// localValues returns what a lookup's localField holds in an input.
+func localValues(s *stage.Lookup, doc value.Doc) []value.Value {
+	if values := appendValues(nil, doc.Value(), s.Local); len(values) > 0 {
+		return values
+	}
+	return []value.Value{value.Null}
+}
+
+// whole returns all that a lookup runs on the foreign collection for one input, as one pipeline.
+func (j *join) whole(s *stage.Lookup, doc value.Doc) stage.Nested {
+	stages := s.Pipeline
+	if s.Local != nil {
+		filter := j.equals(localValues(s, doc))
+		if own, ok := first[*stage.Match](stages); ok {
+			filter, stages = match.AllOf(own.Filter, filter), stages[1:]
+		}
+		stages = append([]stage.Stage{&stage.Match{Filter: filter}}, stages...)
+	}
+	return stage.Nested{From: s.From, Stages: slices.Concat(s.Stages, stages)}
+}
+
 // candidates yields the foreign documents that enter a lookup's pipeline for one input.
 func (r *runner) candidates(j *join, s *stage.Lookup, doc value.Doc) (Stream, error) {
 	if s.Local != nil {
-		values := appendValues(nil, doc.Value(), s.Local)
-		if len(values) == 0 {
-			values = append(values, value.Null)
-		}
-		return j.find(values)
+		return j.find(localValues(s, doc))
 	}
 	if s.Probe == nil {
 		return j.all()

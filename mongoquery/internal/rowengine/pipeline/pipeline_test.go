@@ -38,7 +38,8 @@ func TestFind(t *testing.T) {
 
 func TestFindWithWhatTheSourceAppends(t *testing.T) {
 	m := newMemory()
-	m.collection("c").docs = docsOf(`[{"_id": 1, "a": [5], "$indexKey": {"a": 5}, "$recordId": 7}]`)
+	m.collection("keyed").docs = docsOf(`[{"_id": 1, "a": [5], "$indexKey": {"a": 5}}]`)
+	m.collection("c").docs = docsOf(`[{"_id": 1, "a": [5], "$recordId": 7}]`)
 	m.views["v"] = &View{On: "c"}
 	doc := extjson.Doc
 	for _, c := range []struct {
@@ -46,9 +47,9 @@ func TestFindWithWhatTheSourceAppends(t *testing.T) {
 		query FindQuery
 		want  string
 	}{
-		{"c", FindQuery{ReturnKey: true}, `[{"a": 5}]`},
+		{"keyed", FindQuery{ReturnKey: true}, `[{"a": 5}]`},
 		{"c", FindQuery{ShowRecordID: true, Projection: doc(`{"a": 0}`)}, `[{"_id": 1, "$recordId": 7}]`},
-		{"c", FindQuery{Projection: doc(`{"k": {"$meta": "indexKey"}}`)}, `[{"_id": 1, "a": [5], "k": {"a": 5}}]`},
+		{"keyed", FindQuery{Projection: doc(`{"k": {"$meta": "indexKey"}}`)}, `[{"_id": 1, "a": [5], "k": {"a": 5}}]`},
 		{"c", FindQuery{Projection: doc(`{"r": {"$meta": "recordId"}, "_id": 1}`)}, `[{"_id": 1, "r": 7}]`},
 		{"v", FindQuery{ShowRecordID: true}, "error 168"},
 		{"v", FindQuery{Projection: doc(`{"a": {"$slice": 1}}`)}, "error 28667"},

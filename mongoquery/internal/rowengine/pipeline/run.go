@@ -3,6 +3,7 @@ package pipeline
 import (
 	"example.com/qshield/mongoquery/errcode"
 	"example.com/qshield/mongoquery/internal/language/expr"
+	"example.com/qshield/mongoquery/internal/language/meta"
 	"example.com/qshield/mongoquery/internal/language/stage"
 	"example.com/qshield/mongoquery/internal/rowengine/optimize"
 	"example.com/qshield/mongoquery/internal/rowengine/spill"
@@ -113,6 +114,9 @@ func (r *runner) general(source Source, stages []stage.Stage, request Request) (
 	if sorted && request.Sort != nil {
 		stages = withoutSort(stages)
 	}
+	if request.Meta != 0 {
+		return r.chainWithMeta(r.withSourceFields(in, &request), stages), nil
+	}
 	return r.chain(in, stages), nil
 }
 
@@ -129,7 +133,11 @@ func (r *runner) delegate(request *Request, stages []stage.Stage) []stage.Stage 
 	} else if limit, ok := first[*stage.Limit](stages); ok {
 		request.Limit = limit.N
 	}
-	request.Fields = optimize.Fields(stages)
+	request.Meta = optimize.Metadata(stages)
+	request.ReturnKey, request.ShowRecordID = request.Meta&meta.IndexKey != 0, request.Meta&meta.RecordID != 0
+	if request.Meta == 0 {
+		request.Fields = optimize.Fields(stages)
+	}
 	return stages
 }
 
@@ -178,7 +186,7 @@ func (r *runner) operator(in Stream, s stage.Stage) Stream {
 	case stage.Transform:
 		return r.each(in, func(doc value.Doc) (value.Doc, error) { return s.Apply(doc, r.env) })
 	case *stage.Redact:
-		return r.redact(in, s)
+		return r.each(in, r.redactor(s))
 	case *stage.Skip:
 		return r.skip(in, s.N)
 	case *stage.Limit:
@@ -206,7 +214,7 @@ func (r *runner) operator(in Stream, s stage.Stage) Stream {
 	case *stage.UnionWith:
 		return r.unionWith(in, s)
 	case *stage.Facet:
-		return r.facet(in, s)
+		return r.facet(in, s, r.chain)
 	case *stage.Out:
 		return after(in, func() (Stream, error) { return only(nil), r.catalog.Replace(s.Into, unowned(in)) })
 	case *stage.Merge:

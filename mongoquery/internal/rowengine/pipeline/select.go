@@ -3,11 +3,15 @@ package pipeline
 import (
 	"example.com/qshield/mongoquery/errcode"
 	"example.com/qshield/mongoquery/internal/language/match"
+	"example.com/qshield/mongoquery/internal/language/meta"
 	"example.com/qshield/mongoquery/internal/language/stage"
 	"example.com/qshield/mongoquery/value"
 )
 
 func (r *runner) filter(in Stream, f *match.Filter) Stream {
+	if found := f.Searches(); found != nil {
+		return after(in, func() (Stream, error) { return nil, found[0].Search.Misplaced() })
+	}
 	return r.each(in, func(doc value.Doc) (value.Doc, error) {
 		if ok, err := f.Matches(doc, r.env); !ok {
 			return nil, err
@@ -36,12 +40,13 @@ func limit(in Stream, n int64) Stream {
 	}}
 }
 
-func (r *runner) redact(in Stream, s *stage.Redact) Stream {
-	return r.each(in, func(doc value.Doc) (value.Doc, error) {
+// redactor returns the function that redacts a document, or gives nil for one that is pruned.
+func (r *runner) redactor(s *stage.Redact) func(value.Doc) (value.Doc, error) {
+	return func(doc value.Doc) (value.Doc, error) {
 		r.env.Root = doc
-		kept, err := r.redactValue(s, doc.Value())
+		kept, err := r.redactValue(s, meta.Strip(doc).Value())
 		return kept.Doc(), err
-	})
+	}
 }
 
 // redactValue returns what is left of a value, which is missing for a pruned document.

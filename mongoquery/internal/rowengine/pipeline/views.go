@@ -1,6 +1,8 @@
 package pipeline
 
 import (
+	"cmp"
+
 	"example.com/qshield/mongoquery/errcode"
 	"example.com/qshield/mongoquery/internal/language/collation"
 	"example.com/qshield/mongoquery/internal/language/stage"
@@ -19,7 +21,7 @@ type resolver struct {
 }
 
 func (r *resolver) nested(n *stage.Nested, depth int) error {
-	if err := r.stages(n.Stages, depth); err != nil {
+	if err := cmp.Or(checkMetadata(n.Stages, nil), r.stages(n.Stages, depth)); err != nil {
 		return err
 	}
 	for n.From.Collection != "" && !stage.IsSource(n.Stages) {
@@ -64,7 +66,7 @@ func (r *resolver) stages(stages []stage.Stage, depth int) (err error) {
 	for _, s := range stages {
 		switch s := s.(type) {
 		case *stage.Lookup:
-			if err = r.stages(s.Pipeline, depth); err == nil && !stage.IsSource(s.Pipeline) {
+			if err = cmp.Or(checkMetadata(s.Pipeline, nil), r.stages(s.Pipeline, depth)); err == nil && !stage.IsSource(s.Pipeline) {
 				err = r.nested(&s.Nested, depth)
 			}
 		case *stage.GraphLookup:

@@ -44,7 +44,7 @@ func newSetFields(partitionBy value.Value, sortBy, outputs value.Doc, s *expr.Sc
 		if err != nil {
 			return nil, err
 		}
-		if o.Pattern() == nil {
+		if o.Pattern() == nil || o.Metadata() != 0 {
 			return nil, errcode.Unsupported("a window sorted by $meta")
 		}
 		p.sort = o.Keys

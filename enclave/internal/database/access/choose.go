@@ -1,4 +1,4 @@
-package database
+package access
 
 import (
 	"slices"
@@ -19,52 +19,41 @@ const (
 	trialStep = 32
 )
 
-// usableIndexes returns the indexes as the planner may know them. Under a row filter, the rows that
-// made an index multikey may be hidden ones, so each is taken to be multikey.
-func (c *Collection) usableIndexes() []*mongoquery.Index {
-	usable := make([]*mongoquery.Index, 0, len(c.entry.Indexes))
-	for _, stored := range c.entry.Indexes {
-		ix := stored.Index
-		if !c.guard.ShowsIndex(ix) {
-			continue
-		}
-		if c.guard.HidesRows() && !ix.IsID() {
-			assumed := *ix
-			assumed.Multikey, ix = mongoquery.AllIndexFields, &assumed
-		}
-		usable = append(usable, ix)
-	}
-	return usable
+// A planner picks the way to serve one request.
+type planner struct {
+	*Reader
+	request *mongoquery.Request
 }
 
-// choose picks the way to serve a request. The lookup may have read some keys already. If its path
-// has no scans, the collection itself is to be read.
-func (c *Collection) choose(r *mongoquery.Request) (*lookup, error) {
-	paths, err := mongoquery.PlanAccess(c.usableIndexes(), &mongoquery.IndexQuery{
-		Filter: r.Filter, Collation: r.Collation.Spec(), Sort: r.Sort, Hint: r.Hint, Min: r.Min, Max: r.Max,
+// choose returns a lookup, which may have read some keys already. If its path uses no index, the
+// collection itself is to be read.
+func (c planner) choose() (*lookup, error) {
+	r := c.request
+	paths, err := mongoquery.PlanAccess(c.UsableIndexes(), &mongoquery.IndexQuery{
+		Filter: r.Filter, Collation: r.Collation.Spec(), Sort: r.Sort, Hint: r.Hint, Min: r.Min, Max: r.Max, Meta: r.Meta,
 	})
 	switch {
 	case err != nil:
 		return nil, err
 	case len(paths) == 0:
 	case paths[0].Forced || paths[0].IsSingle() || len(paths) == 1 && stopsEarly(paths[0], r):
-		return c.newLookup(paths[0], r), nil
+		return c.newLookup(paths[0]), nil
 	case c.guard.HidesRows():
 		// Costs would depend on hidden rows, and the choice shows in the order of results.
 		if best := paths[0]; best.IsLookup() || best.Sorted || best.Scans[0].Index.IsID() || stopsEarly(best, r) {
-			return c.newLookup(best, r), nil
+			return c.newLookup(best), nil
 		}
 	default:
-		if winner, err := c.trial(paths, r); winner != nil || err != nil {
+		if winner, err := c.trial(paths); winner != nil || err != nil {
 			return winner, err
 		}
 		if i := slices.IndexFunc(paths, func(p *mongoquery.AccessPath) bool {
 			return stopsEarly(p, r) || p.Sorted && (p.Narrows() || r.Filter.IsTrue())
 		}); i >= 0 {
-			return c.newLookup(paths[i], r), nil
+			return c.newLookup(paths[i]), nil
 		}
 	}
-	return c.newLookup(&mongoquery.AccessPath{}, r), nil
+	return c.newLookup(&mongoquery.AccessPath{}), nil
 }
 
 // stopsEarly reports whether a limit can end the path before it has read everything.
@@ -72,12 +61,12 @@ func stopsEarly(p *mongoquery.AccessPath, r *mongoquery.Request) bool {
 	return r.Limit > 0 && (p.Sorted || r.Sort == nil)
 }
 
-// trial reads the keys of the paths in turns, and returns the shortest of the first to end. It
-// returns nil if each costs more than a scan. Keys are cheap beside documents, and are not read again.
-func (c *Collection) trial(paths []*mongoquery.AccessPath, r *mongoquery.Request) (*lookup, error) {
+// trial reads some keys of each path in turn. Of the paths that end in the same turn, the shortest
+// wins, and keeps the keys that it has read. The result is nil if every path costs more than a scan.
+func (c planner) trial(paths []*mongoquery.AccessPath) (*lookup, error) {
 	running := make([]*lookup, len(paths))
 	for i, p := range paths {
-		running[i] = c.newLookup(p, r)
+		running[i] = c.newLookup(p)
 	}
 	for length := trialStep; len(running) > 0; length *= 2 {
 		var winner *lookup
@@ -92,7 +81,7 @@ func (c *Collection) trial(paths []*mongoquery.AccessPath, r *mongoquery.Request
 		if winner != nil {
 			return winner, nil
 		}
-		totals, err := c.totals()
+		totals, err := c.table.Counters()
 		if err != nil {
 			return nil, err
 		}

@@ -1,6 +1,7 @@
-package database
+package access
 
 import (
+	"cmp"
 	"math"
 
 	"example.com/qshield/mongoquery"
@@ -11,7 +12,8 @@ import (
 // A candidate is a record that the user can see, and that may match. Its Doc is nil at the end.
 type candidate struct {
 	Record
-	key *indexKey // that led to it, if that was asked for
+	key   *indexKey // the key that led to it, if the request asks for that
+	shown bool      // the grant has been applied to Doc
 }
 
 type indexKey struct {
@@ -32,7 +34,8 @@ func (o *one) next() (candidate, error) {
 	return found, nil
 }
 
-// Records are the documents that match a request. Writing to each as it comes makes none come twice.
+// Records are the documents that match a request. The caller may write to each as it comes: none
+// comes twice.
 type Records struct {
 	// Sorted says that they come in the order that was asked for.
 	Sorted bool
@@ -65,22 +68,22 @@ func (rs *Records) next() (candidate, error) {
 
 // Records finds the documents that match a request. A caller that sets Limit to 1 and writes must
 // not ask for a second.
-func (c *Collection) Records(r *mongoquery.Request) (*Records, error) {
+func (c *Reader) Records(r *mongoquery.Request) (*Records, error) {
 	if c.isByID(r) {
 		record, _, err := c.ByID(r.Filter.Value)
 		return &Records{Sorted: r.Sort != nil, from: &one{Record: record}}, err
 	}
-	l, err := c.choose(r)
+	l, err := planner{c, r}.choose()
 	if err != nil {
 		return nil, err
 	}
-	rs := &Records{Sorted: l.path.Sorted, from: l, filter: r.Filter, env: r.Env}
+	rs := &Records{Sorted: l.path.Sorted, from: l, filter: cmp.Or(l.path.Filter, r.Filter), env: r.Env}
 	switch {
 	case l.path.Backward:
-		rs.from = &backwardScan{c, c.db.view.Range(c.entry.Table, nil, nil, true)}
-	case len(l.path.Scans) == 0:
-		rs.from, rs.filter = c.db.newScan(c.Leaves(), r.Filter, r.Env), nil
-	case c.db.tx != nil && r.Limit != 1:
+		rs.from = &backwardScan{c, c.table.View.Range(c.table.Entry.Table, nil, nil, true)}
+	case l.path.Index() == nil:
+		rs.from, rs.filter = newScan(c.table.Env, c.Leaves(), r.Filter, r.Env), nil
+	case c.table.Tx != nil && r.Limit != 1:
 		// A write could move a key into a range that is yet to be read.
 		err = l.fill(math.MaxInt)
 	}
@@ -88,16 +91,16 @@ func (c *Collection) Records(r *mongoquery.Request) (*Records, error) {
 }
 
 // isByID reports whether a request is for one _id and needs no planning.
-func (c *Collection) isByID(r *mongoquery.Request) bool {
+func (c *Reader) isByID(r *mongoquery.Request) bool {
 	f := r.Filter
 	return f != nil && f.Op == mongoquery.OpEq && f.Path == "_id" && r.Hint.IsMissing() && r.Min == nil && r.Max == nil &&
-		!r.ReturnKey && r.Collation == nil && c.Collation == nil
+		!r.ReturnKey && r.Collation == nil && c.table.Index(0).Collation == nil
 }
 
 // Find yields the documents that match a request, and says if they are sorted.
-func (c *Collection) Find(r *mongoquery.Request) (mongoquery.Stream, bool, error) {
+func (c *Reader) Find(r *mongoquery.Request) (mongoquery.Stream, bool, error) {
 	if r.ShowRecordID && c.guard.HidesRows() {
-		return nil, false, errcode.New(errcode.Unauthorized, "not authorized to see the record ids of %v, which would count hidden rows", c.Namespace)
+		return nil, false, errcode.New(errcode.Unauthorized, "not authorized to see the record ids of %v, which would count hidden rows", c.table.Entry.Namespace)
 	}
 	rs, err := c.Records(r)
 	if err != nil {
@@ -130,7 +133,7 @@ func (s *stream) Next() (value.Doc, error) {
 	if s.showRecordID {
 		doc = doc.With(mongoquery.RecordIDField, value.Int64(int64(found.ID)))
 	}
-	return doc, nil
+	return mongoquery.WithMeta(doc, found.Meta), nil
 }
 
 func (s *stream) Close() { s.records = nil }

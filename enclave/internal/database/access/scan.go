@@ -1,35 +1,33 @@
-package database
+package access
 
 import (
 	"cmp"
 	"encoding/binary"
 
+	"example.com/qshield/enclave/internal/database/table"
 	"example.com/qshield/enclave/internal/storage/store"
 	"example.com/qshield/mongoquery"
 	"example.com/qshield/mongoquery/column"
 )
 
-// pollEvery is how many rows are read between looks at [Caller.Interrupt].
-const pollEvery = 256
-
 // A scan reads leaves in record order, and assembles only the documents that pass its filter.
 type scan struct {
-	db     *DB
+	env    *table.Env
 	leaves column.Leaves
 	filter *mongoquery.RowFilter
 
 	batch *column.Batch
-	rows  []int32 // of batch, that pass and are yet to be read
-	err   error   // of the filter, on the row after those
+	rows  []int32 // the rows of batch that pass and are yet to be read
+	err   error   // the filter's error on the row after those
 }
 
-func (db *DB) newScan(leaves column.Leaves, filter *mongoquery.Filter, env *mongoquery.Env) *scan {
-	return &scan{db: db, leaves: leaves, filter: mongoquery.NewRowFilter(filter, env)}
+func newScan(env *table.Env, leaves column.Leaves, filter *mongoquery.Filter, variables *mongoquery.Env) *scan {
+	return &scan{env: env, leaves: leaves, filter: mongoquery.NewRowFilter(filter, variables)}
 }
 
 func (s *scan) next() (candidate, error) {
 	for len(s.rows) == 0 {
-		if err := cmp.Or(s.err, s.db.interrupted()); err != nil {
+		if err := cmp.Or(s.err, s.env.Interrupted()); err != nil {
 			return candidate{}, err
 		}
 		leaf, err := s.leaves.Next()
@@ -47,22 +45,22 @@ func (s *scan) next() (candidate, error) {
 	row := int(s.rows[0])
 	s.rows = s.rows[1:]
 	doc, err := s.batch.Doc(row)
-	return candidate{Record: Record{s.batch.ID(row), doc}}, err
+	return candidate{Record: Record{ID: s.batch.ID(row), Doc: doc}}, err
 }
 
 // A backwardScan reads a collection from its last record.
 type backwardScan struct {
-	c  *Collection
-	it *store.Iterator
+	reader *Reader
+	it     *store.Iterator
 }
 
 func (s *backwardScan) next() (candidate, error) {
 	for s.it.Next() {
-		if err := s.c.db.interrupted(); err != nil {
+		if err := s.reader.table.Interrupted(); err != nil {
 			return candidate{}, err
 		}
-		if doc, err := s.c.show(s.it.Value()); doc != nil || err != nil {
-			return candidate{Record: Record{binary.BigEndian.Uint64(s.it.Key()), doc}}, err
+		if doc, err := s.reader.show(s.it.Value()); doc != nil || err != nil {
+			return candidate{Record: Record{ID: binary.BigEndian.Uint64(s.it.Key()), Doc: doc}}, err
 		}
 	}
 	return candidate{}, s.it.Err()

@@ -1,17 +1,16 @@
-package database
+package access
 
 import (
 	"slices"
 
 	"example.com/qshield/enclave/internal/database/guard"
 	"example.com/qshield/mongoquery/column"
-	"example.com/qshield/mongoquery/value"
 )
 
 // Leaves yields what the user may see of the collection, in record order.
-func (c *Collection) Leaves() column.Leaves {
-	expired, err := c.expiredRecords()
-	leaves := c.db.view.Leaves(c.entry.Table)
+func (c *Reader) Leaves() column.Leaves {
+	expired, err := c.table.ExpiredRecords()
+	leaves := c.table.Leaves()
 	if err == nil && len(expired) == 0 && !c.guard.Hides() {
 		return leaves
 	}
@@ -65,17 +64,4 @@ func (l screenedLeaf) Open() (*column.Batch, error) {
 		batch = batch.Keep(rows)
 	}
 	return l.screen.guard.ShowBatch(batch)
-}
-
-// eachDocument visits every document of some leaves.
-func (db *DB) eachDocument(leaves column.Leaves, visit func(id uint64, doc value.Doc) error) error {
-	for s := db.newScan(leaves, nil, nil); ; {
-		r, err := s.next()
-		if r.Doc == nil {
-			return err
-		}
-		if err := visit(r.ID, r.Doc); err != nil {
-			return err
-		}
-	}
 }

@@ -1,11 +1,11 @@
-package database
+package access
 
 import (
 	"bytes"
 	"cmp"
 	"slices"
 
-	"example.com/qshield/enclave/internal/database/catalog"
+	"example.com/qshield/enclave/internal/database/table"
 	"example.com/qshield/enclave/internal/storage/store"
 	"example.com/qshield/mongoquery"
 )
@@ -20,13 +20,15 @@ const (
 
 // A lookup reads the documents that a path through indexes leads to.
 type lookup struct {
-	c        *Collection
+	reader   *Reader
 	path     *mongoquery.AccessPath
 	keepKeys bool
 
+	search mongoquery.IndexSearch  // not yet started
+	hits   mongoquery.Hits         // of the search, until it ends
 	scans  []*mongoquery.IndexScan // not yet started
 	scan   *mongoquery.IndexScan
-	index  catalog.Index
+	index  table.Index
 	ranges []mongoquery.KeyRange // of scan, not yet started
 	it     *store.Iterator
 	seen   map[uint64]struct{} // nil if the path meets no document twice
@@ -38,9 +40,10 @@ type lookup struct {
 	cost    int64 // of fetching all that was ever queued
 }
 
-func (c *Collection) newLookup(path *mongoquery.AccessPath, r *mongoquery.Request) *lookup {
-	l := &lookup{c: c, path: path, keepKeys: r.ReturnKey, scans: path.Scans, round: firstRound}
-	if r.Limit > 0 && (path.Sorted || r.Sort == nil) {
+func (c planner) newLookup(path *mongoquery.AccessPath) *lookup {
+	r := c.request
+	l := &lookup{reader: c.Reader, path: path, keepKeys: r.ReturnKey, search: path.Search, scans: path.Scans, round: firstRound}
+	if stopsEarly(path, r) {
 		l.round = int(min(r.Limit, firstRound))
 	}
 	if path.MayRepeat() {
@@ -55,8 +58,8 @@ func (l *lookup) fill(n int) error {
 		if err := l.step(); err != nil {
 			return err
 		}
-		if steps%pollEvery == 0 {
-			if err := l.c.db.interrupted(); err != nil {
+		if steps%table.PollEvery == 0 {
+			if err := l.reader.table.Interrupted(); err != nil {
 				return err
 			}
 		}
@@ -64,12 +67,14 @@ func (l *lookup) fill(n int) error {
 	return nil
 }
 
-// step reads one key, or moves on to the next range or scan.
+// step reads one hit or key, or moves on to the next range or scan.
 func (l *lookup) step() error {
 	switch {
+	case l.search != nil || l.hits != nil:
+		return l.stepSearch()
 	case l.it != nil && l.it.Next():
-		key, id, err := l.c.readRow(l.it)
-		l.enqueue(key, id)
+		key, id, err := l.index.Read(l.it)
+		l.enqueueKey(key, id)
 		return err
 	case l.it != nil:
 		err := l.it.Err()
@@ -78,25 +83,32 @@ func (l *lookup) step() error {
 	case len(l.ranges) > 0:
 		keys := l.ranges[0]
 		if l.ranges = l.ranges[1:]; l.index.IsID() && l.path.IsLookup() {
-			id, ok, err := l.c.recordOfID(keys.Low)
+			id, ok, err := l.reader.table.RecordOfID(keys.Low)
 			if ok {
-				l.enqueue(keys.Low, id)
+				l.enqueueKey(keys.Low, id)
 			}
 			return err
 		}
-		l.it = l.c.db.view.Range(l.index.Table, keys.Low, keys.High, l.scan.Reverse)
+		l.it = l.index.Range(keys, l.scan.Reverse)
 	case len(l.scans) > 0:
 		l.scan, l.scans = l.scans[0], l.scans[1:]
-		indexes := l.c.entry.Indexes
-		i := slices.IndexFunc(indexes, func(ix catalog.Index) bool { return ix.Name == l.scan.Index.Name })
-		l.index, l.ranges = indexes[i], l.scan.Ranges
+		l.index, l.ranges = l.reader.table.IndexOf(l.scan.Index), l.scan.Ranges
 	default:
 		l.done = true
 	}
 	return nil
 }
 
-func (l *lookup) enqueue(key []byte, id uint64) {
+func (l *lookup) enqueueKey(key []byte, id uint64) {
+	next := candidate{Record: Record{ID: id}}
+	if l.keepKeys {
+		next.key = &indexKey{l.index.Index.Index, bytes.Clone(key)}
+	}
+	l.enqueue(next)
+}
+
+func (l *lookup) enqueue(next candidate) {
+	id := next.ID
 	if l.seen != nil {
 		if _, repeated := l.seen[id]; repeated {
 			return
@@ -105,10 +117,6 @@ func (l *lookup) enqueue(key []byte, id uint64) {
 	}
 	if l.cost += costOfFetch; len(l.queue) == 0 || l.queue[len(l.queue)-1].ID/leafRecords != id/leafRecords {
 		l.cost += costOfLeaf
-	}
-	next := candidate{Record: Record{ID: id}}
-	if l.keepKeys {
-		next.key = &indexKey{l.index.Index, bytes.Clone(key)}
 	}
 	l.queue = append(l.queue, next)
 }
@@ -127,8 +135,8 @@ func (l *lookup) next() (candidate, error) {
 		if found.Doc == nil {
 			found.Doc, err = l.fetch(found.ID)
 		}
-		if found.Doc != nil {
-			found.Doc, err = l.c.show(found.Doc)
+		if found.Doc != nil && !found.shown {
+			found.Doc, err = l.reader.show(found.Doc)
 		}
 		if found.Doc != nil || err != nil {
 			return found, err
@@ -138,7 +146,7 @@ func (l *lookup) next() (candidate, error) {
 
 // fetchRound fetches the documents at the head of the queue, as far as its memory goes.
 func (l *lookup) fetchRound() error {
-	if err := cmp.Or(l.c.db.interrupted(), l.fill(l.round)); err != nil {
+	if err := cmp.Or(l.reader.table.Interrupted(), l.fill(l.round)); err != nil {
 		return err
 	}
 	l.fetched, l.round = min(l.round, len(l.queue)), min(4*l.round, lastRound)
@@ -153,6 +161,9 @@ func (l *lookup) fetchRound() error {
 	slices.SortFunc(order, func(a, b *candidate) int { return byRecord(*a, *b) })
 	size := 0
 	for i, found := range order {
+		if found.shown {
+			continue
+		}
 		var err error
 		if found.Doc, err = l.fetch(found.ID); err != nil {
 			return err
@@ -167,8 +178,8 @@ func (l *lookup) fetchRound() error {
 
 // fetch returns nil for a document that the transaction has removed since its key was read.
 func (l *lookup) fetch(id uint64) ([]byte, error) {
-	if l.c.db.tx != nil {
-		return l.c.stored(id)
+	if l.reader.table.Tx != nil {
+		return l.reader.table.Get(id)
 	}
-	return l.c.indexed(id)
+	return l.reader.table.Indexed(id)
 }

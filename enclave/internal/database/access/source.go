@@ -1,4 +1,4 @@
-package database
+package access
 
 import (
 	"example.com/qshield/mongoquery"
@@ -12,41 +12,28 @@ const (
 	guessedLookup = 10
 )
 
-// Open returns a collection for a pipeline to read.
-func (db *DB) Open(ns Namespace) (mongoquery.Source, error) {
-	c, err := db.openCollection(ns, toRead)
-	switch {
-	case err != nil:
-		return nil, err
-	case c == nil:
-		return absent{}, nil
-	}
-	return c, nil
-}
-
-// Count returns the number of documents that the user sees, or a guess if only reading them could
-// tell. A count that cannot be read is a guess too: reading the documents will give the error.
-func (c *Collection) Count() (rows int64, exact bool) {
+// Count returns the number of documents that the user sees. It guesses if only reading them could
+// tell, and also if the counters cannot be read: the caller meets that error when it reads on.
+func (c *Reader) Count() (rows int64, exact bool) {
 	if c.guard.HidesRows() {
 		return guessedRows, false
 	}
-	totals, err := c.totals()
+	totals, err := c.table.Counters()
 	if err != nil {
 		return guessedRows, false
 	}
-	expired, err := c.expiredRecords()
+	expired, err := c.table.ExpiredRecords()
 	return totals.Documents - int64(len(expired)), err == nil
 }
 
-// Estimate says how [Collection.Find] would serve a request.
-func (c *Collection) Estimate(r *mongoquery.Request) (mongoquery.Access, error) {
-	l, err := c.choose(r)
+// Estimate says how [Reader.Find] would serve a request.
+func (c *Reader) Estimate(r *mongoquery.Request) (mongoquery.Access, error) {
+	l, err := planner{c, r}.choose()
 	if err != nil {
 		return mongoquery.Access{}, err
 	}
 	access := mongoquery.Access{Sorted: l.path.Sorted}
-	if len(l.path.Scans) > 0 {
-		ix := l.path.Scans[0].Index
+	if ix := l.path.Index(); ix != nil {
 		access.Index, access.Keys = ix.Name, ix.Pattern
 	}
 	switch {
@@ -62,16 +49,18 @@ func (c *Collection) Estimate(r *mongoquery.Request) (mongoquery.Access, error) 
 	return access, nil
 }
 
-// Explain describes how [Collection.Find] would serve a request, as MongoDB's winningPlan does.
-func (c *Collection) Explain(r *mongoquery.Request) (value.Doc, error) {
-	l, err := c.choose(r)
+// Explain describes how [Reader.Find] would serve a request, as MongoDB's winningPlan does.
+func (c *Reader) Explain(r *mongoquery.Request) (value.Doc, error) {
+	l, err := planner{c, r}.choose()
 	if err != nil {
 		return nil, err
 	}
 	return l.path.Explain(), nil
 }
 
-// absent is a collection that does not exist.
+// Absent returns the source of a collection that does not exist.
+func Absent() mongoquery.Source { return absent{} }
+
 type absent struct{}
 
 func (absent) Find(*mongoquery.Request) (mongoquery.Stream, bool, error) {

@@ -1,4 +1,4 @@
-package database
+package access
 
 import (
 	"context"

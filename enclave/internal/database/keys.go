@@ -1,0 +1,101 @@
+package database
+
+import (
+	"example.com/qshield/enclave/internal/database/table"
+	"example.com/qshield/mongoquery"
+	"example.com/qshield/mongoquery/errcode"
+	"example.com/qshield/mongoquery/value"
+)
+
+// A keyChange is the keys of one document in one index, before and after a write.
+type keyChange struct{ before, after mongoquery.IndexKeys }
+
+// apply makes a change to a record, or to a new one if id is zero, unless an index refuses it.
+func (w *writer) apply(id uint64, change Change) error {
+	// planKeys may remove an expired document, which calls apply again. That call gets its own buffers.
+	keys := w.changes
+	if w.changes = nil; len(keys) != len(w.table.Entry.Indexes) {
+		keys = make([]keyChange, len(w.table.Entry.Indexes))
+	}
+	for i, ix := range w.table.Indexes {
+		if err := w.planKeys(ix, &change, &keys[i]); err != nil {
+			return err
+		}
+	}
+	w.changes = keys
+	id, err := w.table.Write(id, change.Before, change.After)
+	if err != nil {
+		return err
+	}
+	for i, ix := range w.table.Indexes {
+		if err := ix.Write(id, &keys[i].before, &keys[i].after); err != nil {
+			return err
+		}
+	}
+	return w.report(change)
+}
+
+// planKeys finds a change's keys in one index, and checks that the new ones are free.
+func (w *writer) planKeys(ix table.Index, change *Change, keys *keyChange) error {
+	keys.before.List, keys.after.List, keys.after.Multikey = keys.before.List[:0], keys.after.List[:0], 0
+	if ix.IsID() && change.Kind == Replaced {
+		return nil
+	}
+	if change.Before != nil {
+		if err := ix.Keys(change.Before, &keys.before); err != nil {
+			return err
+		}
+	}
+	if change.After == nil {
+		return nil
+	}
+	if err := ix.Keys(change.After, &keys.after); err != nil {
+		return w.redact(ix, err)
+	}
+	for _, key := range keys.after.List {
+		if ix.RefusesDuplicates() && !keys.before.Contains(key) {
+			if err := w.claim(ix, key, change.After); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
+}
+
+// claim checks that no document has a key of a unique index. One that has expired is removed.
+func (w *writer) claim(ix table.Index, key []byte, doc value.Doc) error {
+	evict := func(_ []byte, id uint64) (bool, error) {
+		removed, err := w.removeIfExpired(id)
+		if !removed && err == nil {
+			err = w.duplicate(ix, key, doc)
+		}
+		return true, err
+	}
+	if !ix.IsID() {
+		return ix.Each(mongoquery.KeysPrefixed(key), evict)
+	}
+	id, taken, err := w.table.RecordOfID(key)
+	if taken {
+		_, err = evict(key, id)
+	}
+	return err
+}
+
+// duplicate returns the error for a key that is taken. It quotes only the document that asks for it.
+func (w *writer) duplicate(ix table.Index, key []byte, doc value.Doc) error {
+	fields, err := ix.KeyValue(doc, key)
+	if err != nil {
+		return err
+	}
+	refusal := errcode.New(errcode.DuplicateKey, "E11000 duplicate key error collection: %v index: %s dup key: %v", w.Namespace, ix.Name, fields)
+	refusal.Details = value.NewDoc(value.F("keyPattern", ix.Pattern.Value()), value.F("keyValue", fields.Value()))
+	return w.redact(ix, refusal)
+}
+
+// redact strips an index's error down to its code if the index reads hidden fields.
+func (w *writer) redact(ix table.Index, err error) error {
+	if w.guard.ShowsIndex(ix.Index.Index) {
+		return err
+	}
+	return errcode.New(errcode.Of(err), "an index of %v refuses the document", w.Namespace)
+}

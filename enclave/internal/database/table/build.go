@@ -1,0 +1,59 @@
+package table
+
+import (
+	"bytes"
+	"slices"
+
+	"example.com/qshield/enclave/internal/database/catalog"
+	"example.com/qshield/enclave/internal/storage/store"
+	"example.com/qshield/mongoquery"
+	"example.com/qshield/mongoquery/value"
+)
+
+const (
+	// buildBytes is how much of a new index is sorted in memory at a time.
+	buildBytes = 32 << 20
+	// rowOverhead is what a row takes in memory beside its bytes.
+	rowOverhead = 32
+)
+
+// Build writes a new index of every document, which the caller adds to the entry. It sorts the rows
+// in runs, so that the store can fill its pages in order.
+func (t *Table) Build(definition *mongoquery.Index) (Index, error) {
+	rows, err := t.Tx.CreateTable(store.Rows)
+	ix := Index{catalog.Index{Index: definition, Table: rows}, t}
+	if err != nil {
+		return ix, err
+	}
+	var keys mongoquery.IndexKeys
+	var run [][]byte
+	size := 0
+	write := func() error {
+		slices.SortFunc(run, bytes.Compare)
+		for _, row := range run {
+			if err := t.Tx.Put(rows, row, nil); err != nil {
+				return err
+			}
+		}
+		run, size = run[:0], 0
+		return nil
+	}
+	err = t.Each(func(id uint64, doc value.Doc) error {
+		if err := ix.Keys(doc, &keys); err != nil {
+			return err
+		}
+		ix.Multikey |= keys.Multikey
+		for _, key := range keys.List {
+			row, _ := ix.row(key, id)
+			run, size = append(run, row), size+len(row)+rowOverhead
+		}
+		if size < buildBytes {
+			return nil
+		}
+		return write()
+	})
+	if err == nil {
+		err = write()
+	}
+	return ix, err
+}

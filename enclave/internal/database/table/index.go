@@ -1,0 +1,136 @@
+package table
+
+import (
+	"bytes"
+	"encoding/binary"
+	"slices"
+
+	"example.com/qshield/enclave/internal/database/catalog"
+	"example.com/qshield/enclave/internal/storage/store"
+	"example.com/qshield/mongoquery"
+)
+
+// An Index is the stored rows of one index.
+type Index struct {
+	catalog.Index
+	of *Table
+}
+
+// Index returns the index at a position of the entry. The one on _id is at zero.
+func (t *Table) Index(i int) Index { return Index{t.Entry.Indexes[i], t} }
+
+// Indexes yields each index with its position.
+func (t *Table) Indexes(yield func(int, Index) bool) {
+	for i := range t.Entry.Indexes {
+		if !yield(i, t.Index(i)) {
+			return
+		}
+	}
+}
+
+// IndexOf returns the rows of an index that the planner chose.
+func (t *Table) IndexOf(chosen *mongoquery.Index) Index {
+	return t.Index(slices.IndexFunc(t.Entry.Indexes, func(ix catalog.Index) bool { return ix.Name == chosen.Name }))
+}
+
+// RecordOfID looks a key up in the index on _id.
+func (t *Table) RecordOfID(key []byte) (id uint64, found bool, err error) {
+	number, ok, err := t.View.Get(t.Entry.Indexes[0].Table, key)
+	if !ok || err != nil {
+		return 0, false, err
+	}
+	if len(number) != recordSize {
+		return 0, false, t.damaged()
+	}
+	return binary.BigEndian.Uint64(number), true, nil
+}
+
+// row returns the row that stands for one key of a record.
+func (ix Index) row(key []byte, id uint64) (rowKey, rowValue []byte) {
+	row := binary.BigEndian.AppendUint64(append(make([]byte, 0, len(key)+recordSize), key...), id)
+	if ix.IsID() {
+		return row[:len(key):len(key)], row[len(key):]
+	}
+	return row, nil
+}
+
+// Range returns an iterator over a range of keys, whose rows [Index.Read] decodes.
+func (ix Index) Range(keys mongoquery.KeyRange, reverse bool) *store.Iterator {
+	return ix.of.View.Range(ix.Table, keys.Low, keys.High, reverse)
+}
+
+// Read returns the key and the record number in the iterator's current row.
+func (ix Index) Read(it *store.Iterator) (key []byte, id uint64, err error) {
+	key, number := it.Key(), it.Value()
+	if at := len(key) - recordSize; len(number) == 0 && at > 0 {
+		key, number = key[:at], key[at:]
+	}
+	if len(number) != recordSize {
+		return nil, 0, ix.of.damaged()
+	}
+	return key, binary.BigEndian.Uint64(number), nil
+}
+
+// Each visits the keys in a range until visit returns false.
+func (ix Index) Each(keys mongoquery.KeyRange, visit func(key []byte, id uint64) (bool, error)) error {
+	it := ix.Range(keys, false)
+	for n := 1; it.Next(); n++ {
+		key, id, err := ix.Read(it)
+		if err == nil && n%PollEvery == 0 {
+			err = ix.of.Interrupted()
+		}
+		if err != nil {
+			return err
+		}
+		if more, err := visit(key, id); !more || err != nil {
+			return err
+		}
+	}
+	return it.Err()
+}
+
+// Has reports whether the index lists a record under a key.
+func (ix Index) Has(key []byte, id uint64) (bool, error) {
+	rowKey, want := ix.row(key, id)
+	got, ok, err := ix.of.View.Get(ix.Table, rowKey)
+	return ok && bytes.Equal(got, want), err
+}
+
+// Write changes the keys of a record, and marks the index multikey if the new ones make it so.
+func (ix Index) Write(id uint64, before, after *mongoquery.IndexKeys) error {
+	for _, key := range before.List {
+		if !after.Contains(key) {
+			rowKey, _ := ix.row(key, id)
+			if err := ix.of.Tx.Delete(ix.Table, rowKey); err != nil {
+				return err
+			}
+		}
+	}
+	for _, key := range after.List {
+		if !before.Contains(key) {
+			rowKey, rowValue := ix.row(key, id)
+			if err := ix.of.Tx.Put(ix.Table, rowKey, rowValue); err != nil {
+				return err
+			}
+		}
+	}
+	if after.Multikey&^ix.Multikey == 0 {
+		return nil
+	}
+	ix.Multikey |= after.Multikey
+	return ix.of.Save()
+}
+
+// EachRepeat visits each record whose key an earlier record has too, with the first such record,
+// until visit returns false.
+func (ix Index) EachRepeat(visit func(key []byte, first, id uint64) (bool, error)) error {
+	var previous []byte
+	var first uint64
+	return ix.Each(mongoquery.KeyRange{}, func(key []byte, id uint64) (bool, error) {
+		if bytes.Equal(key, previous) {
+			return visit(key, first, id)
+		}
+		previous, first = append(previous[:0], key...), id
+		return true, nil
+	})
+}

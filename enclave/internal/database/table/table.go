@@ -1,0 +1,154 @@
+// Package table stores one collection: its documents, the rows of its indexes and its counters. It
+// applies no grant, so only the packages of database may use it.
+//
+// The documents are a Columns table by record number, and each index is a Rows table:
+//
+//	index on _id  key → record number (8, big-endian)
+//	other index   key | record number (8, big-endian) → nothing
+package table
+
+import (
+	"encoding/binary"
+
+	"example.com/qshield/enclave/internal/database/catalog"
+	"example.com/qshield/enclave/internal/storage/store"
+	"example.com/qshield/mongoquery/column"
+	"example.com/qshield/mongoquery/errcode"
+	"example.com/qshield/mongoquery/value"
+)
+
+// PollEvery is how many rows a loop reads between two calls of [Env.Interrupted].
+const PollEvery = 256
+
+const recordSize = 8
+
+// An Env is what the tables of one request share.
+type Env struct {
+	View *store.View
+	// Tx is nil if the request only reads.
+	Tx *store.Tx
+	// Expiry is the time in milliseconds by which documents expire.
+	Expiry int64
+	// Interrupt may be nil.
+	Interrupt func() error
+}
+
+// Interrupted returns an error once the request is to stop.
+func (e *Env) Interrupted() error {
+	if e.Interrupt == nil {
+		return nil
+	}
+	return e.Interrupt()
+}
+
+// EachDocument visits every document of some leaves.
+func (e *Env) EachDocument(leaves column.Leaves, visit func(id uint64, doc value.Doc) error) error {
+	for {
+		if err := e.Interrupted(); err != nil {
+			return err
+		}
+		leaf, err := leaves.Next()
+		if leaf == nil {
+			return err
+		}
+		batch, err := leaf.Open()
+		if err != nil {
+			return err
+		}
+		for row := range batch.Len() {
+			doc, err := batch.Doc(row)
+			if err == nil {
+				err = visit(batch.ID(row), doc)
+			}
+			if err != nil {
+				return err
+			}
+		}
+	}
+}
+
+// A Table is the stored documents of a collection.
+type Table struct {
+	*Env
+	Entry *catalog.Entry
+
+	counters *catalog.Counters // nil until needed
+	dirty    bool              // the counters are not stored yet
+}
+
+// Counters returns the running totals, which count expired documents too.
+func (t *Table) Counters() (catalog.Counters, error) {
+	if t.counters == nil {
+		counters, err := catalog.GetCounters(t.View, t.Entry.Table)
+		if err != nil {
+			return counters, err
+		}
+		t.counters = &counters
+	}
+	return *t.counters, nil
+}
+
+// Flush stores the counters if they have changed.
+func (t *Table) Flush() error {
+	if !t.dirty {
+		return nil
+	}
+	t.dirty = false
+	return catalog.PutCounters(t.Tx, t.Entry.Table, *t.counters)
+}
+
+// Save stores the entry after a change to it.
+func (t *Table) Save() error { return catalog.Put(t.Tx, t.Entry) }
+
+func recordKey(id uint64) []byte { return binary.BigEndian.AppendUint64(nil, id) }
+
+// Get returns a document, or nil if there is no such record.
+func (t *Table) Get(id uint64) (value.Doc, error) {
+	doc, ok, err := t.View.Get(t.Entry.Table, recordKey(id))
+	if !ok {
+		return nil, err
+	}
+	return doc, err
+}
+
+// Indexed returns the document that an index refers to, which must exist.
+func (t *Table) Indexed(id uint64) (value.Doc, error) {
+	doc, err := t.Get(id)
+	if doc == nil && err == nil {
+		return nil, t.damaged()
+	}
+	return doc, err
+}
+
+func (t *Table) damaged() error {
+	return errcode.New(errcode.InternalError, "an index of %v does not agree with its documents; run qshield check", t.Entry.Namespace)
+}
+
+// Leaves yields every stored document, in record order.
+func (t *Table) Leaves() column.Leaves { return t.View.Leaves(t.Entry.Table) }
+
+// Each visits every stored document, in record order.
+func (t *Table) Each(visit func(id uint64, doc value.Doc) error) error {
+	return t.EachDocument(t.Leaves(), visit)
+}
+
+// Write replaces the document of a record and keeps the counters right. If before is nil it adds a
+// record, and if after is nil it removes one. It returns the record's number, and leaves the
+// indexes to the caller.
+func (t *Table) Write(id uint64, before, after value.Doc) (uint64, error) {
+	if _, err := t.Counters(); err != nil {
+		return 0, err
+	}
+	t.dirty = true
+	t.counters.Bytes += int64(len(after) - len(before))
+	if before == nil {
+		t.counters.LastRecord++
+		t.counters.Documents++
+		id = t.counters.LastRecord
+	}
+	if after == nil {
+		t.counters.Documents--
+		return id, t.Tx.Delete(t.Entry.Table, recordKey(id))
+	}
+	return id, t.Tx.Put(t.Entry.Table, recordKey(id), after)
+}

@@ -1,0 +1,54 @@
+package index
+
+import (
+	"slices"
+
+	"example.com/qshield/mongoquery/internal/language/match"
+	"example.com/qshield/mongoquery/value"
+)
+
+// A Search finds documents in a way of an index method's own, and in an order of its own, such as
+// by score or by distance.
+type Search interface {
+	// Index returns the index that the search reads.
+	Index() *Index
+	// Open starts the search. A cursor may pause between two hits, and the Reader stays valid.
+	Open(Reader) (Hits, error)
+	// Explain describes the search as MongoDB's stages.
+	Explain() value.Doc
+}
+
+// Hits returns the next hit of a search, or at the end one whose ID is zero. No record comes twice.
+type Hits func() (Hit, error)
+
+// A Hit is a record that a search found. The caller drops it if the user may not see it, or if it
+// fails the path's filter.
+type Hit struct {
+	ID uint64
+	// Doc is what [Reader.Document] returned, or nil if the search did not need the document.
+	Doc value.Doc
+	// Meta has a field for each key of Query.Meta that the search provides. It is nil if there are none.
+	Meta value.Doc
+}
+
+// A Reader is the collection that a search reads.
+type Reader interface {
+	// Keys visits the keys in a range of an index, each with its record number, until visit returns
+	// false. Some may belong to rows that are hidden from the user, so nothing that the user sees,
+	// such as a score or the order of ties, may depend on the keys of other records.
+	Keys(ix *Index, keys Range, visit func(key []byte, id uint64) (bool, error)) error
+	// Document returns what the user sees of a record, or nil.
+	Document(id uint64) (value.Doc, error)
+	// Interrupted returns an error once the query is to stop. Keys polls it by itself.
+	Interrupted() error
+}
+
+// searchPath plans the search that a node of the query's filter asks for.
+func searchPath(indexes []*Index, node *match.Filter, q *Query) (*Path, error) {
+	visible := slices.DeleteFunc(slices.Clone(indexes), func(ix *Index) bool { return ix.Hidden })
+	p, err := planners[node.Search.Operator()](visible, node, q)
+	if err == nil {
+		p.Forced = true
+	}
+	return p, err
+}
