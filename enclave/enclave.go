@@ -50,11 +50,13 @@ func Main(platform Platform, host io.ReadWriteCloser, args []string) int {
 	if flags.Parse(args[1:]) != nil {
 		return 2
 	}
+	if err := secureProcess(platform); err != nil {
+		logger().Error("the enclave refuses to start", "cause", err)
+		return 1
+	}
 	options.Logger = logger()
 	defer heapfloor.Hold(min(options.Limits.QueryMemory/16, 32<<20))()
 	limitMemory(options)
-	// A crash must not print goroutines' arguments to the host.
-	debug.SetTraceback("none")
 	if platform.Name() == attest.Simulated {
 		options.Logger.Warn("the enclave is simulated: whoever controls this machine can read its memory")
 	}

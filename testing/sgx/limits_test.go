@@ -44,6 +44,20 @@ func TestEnclaveLinksNothingThatEGoLacks(t *testing.T) {
 	}
 }
 
+// Package time reads zones from files that the host can choose. Only its local zone, which the log's
+// timestamps use, may come from there.
+func TestEnclaveLooksUpNoZoneFile(t *testing.T) {
+	if runtime.GOOS != "linux" {
+		t.Skip("reads an ELF binary")
+	}
+	linked := symbols(t, "qshield-enclave")
+	for name, want := range map[string]bool{"time.LoadLocation": false, "time.LoadLocationFromTZData": true} {
+		if slices.ContainsFunc(linked, func(s elf.Symbol) bool { return s.Name == name }) != want {
+			t.Errorf("the enclave links %s: %v", name, !want)
+		}
+	}
+}
+
 func symbols(t *testing.T, program string) []elf.Symbol {
 	binary, err := elf.Open(filepath.Join(harness.Binaries(t), program))
 	testenv.Must(t, err)

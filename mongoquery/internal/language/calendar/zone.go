@@ -5,24 +5,14 @@
 package calendar
 
 import (
-	"os"
 	"regexp"
 	"strconv"
 	"strings"
 	"sync"
 	"time"
-	_ "time/tzdata" // an enclave has no zone files
 
 	"example.com/qshield/mongoquery/errcode"
 )
-
-// Package time looks for a zone in the place that ZONEINFO names, then among the system's files,
-// then in the embedded copy, and offers no way to skip the first two. The host sets the
-// environment, so the variable goes before anything reads it. The system's files must be kept out
-// of reach by the platform: an enclave mounts none, but a simulated one sees them.
-func init() {
-	_ = os.Unsetenv("ZONEINFO") // it fails only for a malformed name
-}
 
 // A Zone is a time zone. The zero Zone is UTC.
 type Zone struct {
@@ -30,11 +20,7 @@ type Zone struct {
 	fixed    int64          // seconds east of UTC
 }
 
-var (
-	offsetName = regexp.MustCompile(`^([+-])(\d\d)(?::?(\d\d))?$`)
-	// Every IANA name has this shape, and no other file in a zone folder does.
-	ianaName = regexp.MustCompile(`^[A-Z][\w+-]{1,20}(/[A-Z][\w+-]{0,20}){0,2}$`)
-)
+var offsetName = regexp.MustCompile(`^([+-])(\d\d)(?::?(\d\d))?$`)
 
 // LoadZone returns the zone with an IANA name, or with an offset written +hh, +hhmm or +hh:mm.
 func LoadZone(name string) (Zone, error) {
@@ -44,10 +30,8 @@ func LoadZone(name string) (Zone, error) {
 	if parts := offsetName.FindStringSubmatch(name); parts != nil {
 		return Zone{fixed: signed(parts[1], digitsValue(parts[2])*3600+digitsValue(parts[3])*60)}, nil
 	}
-	if name != "Local" && ianaName.MatchString(name) {
-		if location, err := time.LoadLocation(name); err == nil {
-			return Zone{location: location}, nil
-		}
+	if location, err := loadLocation(name); err == nil {
+		return Zone{location: location}, nil
 	}
 	return Zone{}, errcode.New(40485, "unrecognized time zone identifier: %.100q", name)
 }
