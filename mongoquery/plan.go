@@ -1,7 +1,10 @@
 package mongoquery
 
 import (
+	"slices"
+
 	"example.com/qshield/mongoquery/internal/language/plan"
+	"example.com/qshield/mongoquery/internal/language/stage"
 	"example.com/qshield/mongoquery/value"
 )
 
@@ -34,3 +37,17 @@ func Compile(command value.Doc) Plan { return plan.Compile(command) }
 
 // KindNamed returns the kind that has the given name.
 func KindNamed(name string) (Kind, bool) { return plan.KindNamed(name) }
+
+// Stages returns the outermost stages of an aggregate's plan.
+func Stages(p Plan) value.Array { return plan.Main(p).Stages() }
+
+// Sources lists the collections and views that a plan reads, each once.
+func Sources(p Plan) []Namespace {
+	var sources []Namespace
+	for _, node := range p.Nodes {
+		if ns := stage.NamespaceOf(node); node.Kind == KindSource && ns.Collection != "" && !slices.Contains(sources, ns) {
+			sources = append(sources, ns)
+		}
+	}
+	return sources
+}

@@ -2,6 +2,7 @@ package mongoquery
 
 import (
 	"example.com/qshield/mongoquery/internal/language/order"
+	"example.com/qshield/mongoquery/internal/language/plan"
 	"example.com/qshield/mongoquery/internal/language/stage"
 	"example.com/qshield/mongoquery/internal/rowengine/pipeline"
 	"example.com/qshield/mongoquery/value"
@@ -53,3 +54,21 @@ func ParsePipelineUpdate(stages value.Array, scope *Scope) (PipelineUpdate, erro
 func ParseSortOrder(spec value.Doc, scope *Scope) (*SortOrder, error) {
 	return order.Parse(spec, scope.Collator)
 }
+
+// BuildAggregate builds the operators of an aggregate from the nodes of its plan. Like the other
+// Build functions, it reads the plan's namespace, whatever the options say.
+func BuildAggregate(p Plan, o QueryOptions) (*Pipeline, error) {
+	return pipeline.BuildAggregate(plan.Main(p), o)
+}
+
+// BuildFind builds the operators of a find from the nodes of its plan. It takes from access only the
+// options of the source: Min, Max, ReturnKey and ShowRecordID.
+func BuildFind(p Plan, access FindQuery, o QueryOptions) (*Pipeline, error) {
+	return pipeline.BuildFind(p, access, o)
+}
+
+// BuildCount builds the operators of a count from the nodes of its plan.
+func BuildCount(p Plan, o QueryOptions) (*Pipeline, error) { return pipeline.BuildCount(p, o) }
+
+// BuildDistinct builds the operators of a distinct from the nodes of its plan.
+func BuildDistinct(p Plan, o QueryOptions) (*Pipeline, error) { return pipeline.BuildDistinct(p, o) }

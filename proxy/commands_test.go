@@ -33,7 +33,7 @@ func TestLocalCommands(t *testing.T) {
 		{`{"getCmdLineOpts": 1}`, `{"parsed.security.authorization": "enabled"}`, false},
 		{`{"hostInfo": 1}`, `{"ok": 1}`, false},
 		{`{"serverStatus": 1, "network": 0}`, `{"connections.current": 2, "network": null}`, false},
-		{`{"listCommands": 1}`, `{"commands.find": {}, "commands.ping.requiresAuth": false}`, false},
+		{`{"listCommands": 1}`, `{"commands.find.apiVersions": ["1"], "commands.renameCollection.adminOnly": true, "commands.ping.requiresAuth": false}`, false},
 		{`{"startSession": 1}`, `{"timeoutMinutes": 30}`, false},
 		{`{"refreshSessions": [1]}`, `{"code": 14}`, false},
 		{`{"killOp": 1}`, `{"code": 2}`, false},

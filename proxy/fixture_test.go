@@ -92,8 +92,6 @@ func (s echoSession) Run(ctx context.Context, command value.Doc) (body, proof va
 		return nil, nil, ctx.Err()
 	case "fail":
 		return nil, nil, &errcode.Error{Code: errcode.WriteConflict, Message: "no", Labels: []string{"Label"}, Details: extjson.Doc(`{"n": 1}`)}
-	case "listCommands":
-		return extjson.Doc(`{"commands": {"find": {}}, "ok": 1.0}`), nil, nil
 	}
 	return value.NewDoc(value.F("echo", command.Value()), value.F("ok", value.Double(1))),
 		value.NewDoc(value.F("user", value.String(s.user)), value.F("of", first)), nil

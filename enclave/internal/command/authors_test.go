@@ -4,7 +4,7 @@ import (
 	"testing"
 
 	"example.com/qshield/enclave/internal/database"
-	entries "example.com/qshield/enclave/internal/database/catalog"
+	"example.com/qshield/enclave/internal/database/catalog"
 	"example.com/qshield/enclave/internal/storage/store"
 	"example.com/qshield/internal/extjson"
 	"example.com/qshield/mongoquery/errcode"
@@ -29,19 +29,19 @@ func TestDefinitionsWithoutRecordedAuthors(t *testing.T) {
 	for _, authorHasGrant := range []bool{true, false} {
 		d := deploy(t)
 		write := func(work func(*store.Tx) error) {
-			if _, err := d.engine.store.Write(t.Context(), store.NewKeys(d.rootKey), work); err != nil {
+			if _, err := d.engine.shared.Store.Write(t.Context(), store.NewKeys(d.rootKey), work); err != nil {
 				t.Fatal(err)
 			}
 		}
 		d.must(`{"insert": "staff", "documents": [{"_id": 1, "team": "b"}]}`)
 		d.must(`{"create": "notes", "viewOn": "staff"}`)
 		write(func(tx *store.Tx) error {
-			entry, err := entries.Get(&tx.View, database.Namespace{DB: "d", Collection: "notes"})
+			entry, err := catalog.Get(&tx.View, database.Namespace{DB: "d", Collection: "notes"})
 			if err != nil {
 				return err
 			}
 			entry.Authors = nil
-			return entries.Put(tx, entry)
+			return catalog.Put(tx, entry)
 		})
 		want := errcode.Unauthorized
 		if !authorHasGrant {

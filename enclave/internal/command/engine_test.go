@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"maps"
 	"math/rand/v2"
 	"slices"
 	"strings"
@@ -13,10 +12,11 @@ import (
 	"testing"
 	"time"
 
-	"example.com/qshield/enclave/internal/command/argument"
+	"example.com/qshield/enclave/internal/command/call"
 	"example.com/qshield/internal/extjson"
 	"example.com/qshield/internal/protocol/link"
 	"example.com/qshield/internal/protocol/link/linktest"
+	"example.com/qshield/mongoquery"
 	"example.com/qshield/mongoquery/errcode"
 	"example.com/qshield/mongoquery/value"
 )
@@ -145,9 +145,10 @@ func TestTransactionsAreBoundedForEachUser(t *testing.T) {
 }
 
 func TestWriteBatchLimit(t *testing.T) {
+	const maxWriteBatch = 100_000
 	d := deploy(t)
 	insert := func(n int) value.Doc {
-		docs := docArray(slices.Repeat([]value.Doc{extjson.Doc(`{"_id": []}`)}, n))
+		docs := call.DocArray(slices.Repeat([]value.Doc{extjson.Doc(`{"_id": []}`)}, n))
 		return d.send(t.Context(), "admin", extjson.Doc(`{"insert": "c", "ordered": false}`).With("documents", docs)).Reply
 	}
 	if reply := insert(maxWriteBatch + 1); codeOf(reply) != errcode.InvalidLength {
@@ -269,19 +270,23 @@ func TestNoArgumentBreaksACommand(t *testing.T) {
 	d.fill("staff", 3, numbered)
 	needed := extjson.Doc(`{"documents": [{}], "updates": [{"q": {}, "u": {}}], "deletes": [{"q": {"_id": 0}, "limit": 1}], "pipeline": [], "cursor": {},
 		"key": "a", "update": {}, "to": "d.open", "indexes": [], "index": "*", "collection": "staff", "cursors": []}`)
-	for _, name := range slices.Sorted(maps.Keys(d.engine.commands)) {
-		cmd := d.engine.commands[name]
+	for _, name := range mongoquery.CommandNames() {
+		cmd, fields := mongoquery.CommandNamed(name), []string{name, "lsid"}
+		if !cmd.InEnclave() {
+			continue
+		}
 		base := value.NewDoc(value.F(name, value.String("staff")))
-		for _, field := range cmd.fields {
+		for _, field := range cmd.Fields {
+			fields = append(fields, field.Name())
 			base = base.With(field.Name(), needed.Get(field.Name()))
 		}
-		if cmd.is(adminOnly) {
+		if cmd.Is(mongoquery.AdminOnly) {
 			base = base.With("$db", value.String("admin"))
 		}
-		for _, field := range append(slices.Clone(cmd.fields), argument.Optional(name, nil), argument.Optional("lsid", nil)) {
+		for _, field := range fields {
 			for _, v := range values {
 				for _, user := range []string{"admin", "clerk", "analyst"} {
-					command := base.With(field.Name(), v)
+					command := base.With(field, v)
 					reply := d.send(t.Context(), user, command).Reply
 					if err := value.Validate(reply); err != nil || codeOf(reply) == errcode.InternalError {
 						t.Errorf("%s sent %v and got %v (%v)", user, command, reply, err)
@@ -297,24 +302,24 @@ func BenchmarkSmallRequests(b *testing.B) {
 	d := deploy(b)
 	doc := func(i int) value.Doc { return numbered(i).With("text", value.String(strings.Repeat("x", 100))) }
 	d.fill("c", n, doc)
-	sent := 0
+	sent, lsid := 0, extjson.Doc("{"+inSession(1, 0)+"}").Get("lsid")
 	for name, command := range map[string]func() value.Doc{
 		"find": func() value.Doc {
 			return value.NewDoc(value.F("find", value.String("c")), value.F("filter", numbered(rand.IntN(n)).Value()), value.F("limit", value.Int32(1)))
 		},
 		"insert": func() value.Doc {
-			return value.NewDoc(value.F("insert", value.String("c")), value.F("documents", docArray([]value.Doc{doc(n + sent)})), value.F("txnNumber", value.Int64(int64(sent))))
+			return value.NewDoc(value.F("insert", value.String("c")), value.F("documents", call.DocArray([]value.Doc{doc(n + sent)})), value.F("txnNumber", value.Int64(int64(sent))))
 		},
 		"update": func() value.Doc {
 			increment := value.NewDoc(value.F("$inc", value.NewDoc(value.F("n", value.Int32(1))).Value()))
 			statement := value.NewDoc(value.F("q", numbered(rand.IntN(n)).Value()), value.F("u", increment.Value()))
-			return value.NewDoc(value.F("update", value.String("c")), value.F("updates", docArray([]value.Doc{statement})), value.F("txnNumber", value.Int64(int64(sent))))
+			return value.NewDoc(value.F("update", value.String("c")), value.F("updates", call.DocArray([]value.Doc{statement})), value.F("txnNumber", value.Int64(int64(sent))))
 		},
 	} {
 		b.Run(name, func(b *testing.B) {
 			for b.Loop() {
 				sent++
-				if reply := d.send(b.Context(), "admin", command().With("lsid", sessionDoc([16]byte{1}))).Reply; codeOf(reply) != 0 {
+				if reply := d.send(b.Context(), "admin", command().With("lsid", lsid)).Reply; codeOf(reply) != 0 {
 					b.Fatal(reply)
 				}
 			}

@@ -7,7 +7,7 @@ import (
 	"testing"
 	"time"
 
-	"example.com/qshield/enclave/internal/command/argument"
+	"example.com/qshield/enclave/internal/command/call"
 	"example.com/qshield/enclave/internal/storage/store"
 	"example.com/qshield/internal/extjson"
 	"example.com/qshield/internal/protocol/link"
@@ -115,7 +115,7 @@ func (d *deployment) fill(collection string, n int, doc func(i int) value.Doc) {
 	for i := range docs {
 		docs[i] = doc(i)
 	}
-	insert := value.NewDoc(value.F("insert", value.String(collection)), value.F("documents", docArray(docs)))
+	insert := value.NewDoc(value.F("insert", value.String(collection)), value.F("documents", call.DocArray(docs)))
 	if reply := d.send(d.t.Context(), "admin", insert).Reply; reply.Get("n") != value.Int(int64(n)) {
 		d.t.Fatal(extjson.Format(reply))
 	}
@@ -124,7 +124,7 @@ func (d *deployment) fill(collection string, n int, doc func(i int) value.Doc) {
 func numbered(i int) value.Doc { return value.NewDoc(value.F("_id", value.Int(int64(i)))) }
 
 func codeOf(reply value.Doc) errcode.Code {
-	return errcode.Code(argument.Int(cmp.Or(reply.Get("code"), reply.At("writeErrors.0.code"))))
+	return errcode.Code(mongoquery.IntArgument(cmp.Or(reply.Get("code"), reply.At("writeErrors.0.code"))))
 }
 
 // inSession returns the fields that put a command in a session, with a txnNumber unless that is zero.

@@ -73,7 +73,7 @@ func TestOutputEvaluatesNothingAsTheWriterBeforeItsRightIsChecked(t *testing.T) 
 		if got := send(failsWhenRead, output); got != errcode.Unauthorized {
 			t.Errorf("%s read its input first: code %d", output, got)
 		}
-		_, err := d.engine.store.Write(t.Context(), store.NewKeys(d.rootKey), func(*store.Tx) error {
+		_, err := d.engine.shared.Store.Write(t.Context(), store.NewKeys(d.rootKey), func(*store.Tx) error {
 			if got := send(failsWhenOpened, output); got != 5858203 {
 				t.Errorf("%s waited to be the writer first: code %d", output, got)
 			}

@@ -128,7 +128,7 @@ type request struct {
 	plan     mongoquery.Plan
 	planHash [32]byte
 
-	inTransaction bool
+	inTransaction, advancesCursor bool
 	// retryableWrite marks a write that the enclave applies once however often it comes, and
 	// repeatable any command that may be sent again.
 	retryableWrite, repeatable bool
@@ -139,15 +139,11 @@ func newRequest(command value.Doc) *request {
 	r.planHash = r.plan.Hash()
 	numbered := command.Has("txnNumber")
 	r.inTransaction = numbered && command.Has("autocommit")
-	switch name, _ := command.First(); name {
-	case "insert", "update", "delete", "findAndModify", "findandmodify":
-		r.retryableWrite = numbered && !r.inTransaction
-	case "commitTransaction", "abortTransaction":
-		r.retryableWrite = true
-	case "getMore":
-		return r
-	}
-	r.repeatable = r.retryableWrite || !r.plan.Writes()
+	name, _ := command.First()
+	known := mongoquery.CommandNamed(name)
+	r.advancesCursor = known.Is(mongoquery.AdvancesCursor)
+	r.retryableWrite = known.Is(mongoquery.EndsTransaction) || known.Is(mongoquery.Retryable) && numbered && !r.inTransaction
+	r.repeatable = r.retryableWrite || !r.plan.Writes() && !r.advancesCursor
 	return r
 }
 
@@ -158,14 +154,13 @@ func (r *request) label(err error) error {
 		return err
 	}
 	labelled := *e
-	name, _ := r.command.First()
 	switch {
 	case e.Code != errcode.HostUnreachable && e.Code != errcode.ShutdownInProgress:
 	case r.retryableWrite:
 		labelled.Labels = []string{"RetryableWriteError"}
 	case r.inTransaction:
 		labelled.Labels = []string{"TransientTransactionError"}
-	case name == "getMore":
+	case r.advancesCursor:
 		labelled.Labels = []string{"ResumableChangeStreamError"}
 	}
 	return &labelled

@@ -13,6 +13,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus"
 
 	"example.com/qshield/internal/protocol/fault"
+	"example.com/qshield/mongoquery"
 	"example.com/qshield/mongoquery/errcode"
 	"example.com/qshield/mongoquery/value"
 	"example.com/qshield/proxy/internal/login"
@@ -34,10 +35,9 @@ type Config struct {
 
 // A Handler holds what all connections share.
 type Handler struct {
-	config   Config
-	commands map[string]command
-	started  time.Time
-	meter    meter
+	config  Config
+	started time.Time
+	meter   meter
 	// process identifies this run of the proxy to drivers that monitor it.
 	process [12]byte
 
@@ -46,7 +46,7 @@ type Handler struct {
 
 // New returns a Handler.
 func New(config Config) *Handler {
-	h := &Handler{config: config, commands: commandTable(), started: time.Now()}
+	h := &Handler{config: config, started: time.Now()}
 	_, _ = rand.Read(h.process[:]) // It never fails.
 	h.register(config.Metrics)
 	return h
@@ -89,45 +89,42 @@ func (c *Conn) LoggedIn() bool { return c.user != nil }
 func (c *Conn) Run(ctx context.Context, request *message.Request) (reply value.Doc, more bool) {
 	c.handler.requests.Add(1)
 	name, _ := request.Command.First()
-	cmd, local := c.handler.commands[name]
-	if !local {
-		cmd = command{run: (*Conn).forward, stable: true}
-	}
+	cmd, run := mongoquery.CommandNamed(name), answer((*Conn).forward)
 	err := c.admit(name, cmd, request)
-	if err == nil && local {
-		err = checkAPI(name, cmd, request.Command)
+	if err == nil && cmd.Is(mongoquery.InProxy) {
+		run, err = answers[cmd.Name], checkAPI(name, cmd, request.Command)
 	}
 	if err == nil {
-		reply, err = cmd.run(c, ctx, request.Command)
+		reply, err = run(c, ctx, request.Command)
 	}
 	if err != nil {
 		return fault.Reply(err), false
 	}
-	return reply, cmd.streams && request.Exhaust && !request.Silent && c.handler.awaits(request.Command)
+	return reply, cmd.Is(mongoquery.Streams) && request.Exhaust && !request.Silent && c.handler.awaits(request.Command)
 }
 
 // admit applies the table's rules on who may send a command, and how.
-func (c *Conn) admit(name string, cmd command, request *message.Request) error {
+func (c *Conn) admit(name string, cmd *mongoquery.Command, request *message.Request) error {
 	switch {
-	case request.Legacy && !cmd.legacy:
+	case request.Legacy && !cmd.Is(mongoquery.Legacy):
 		return errcode.New(errcode.UnsupportedOpQueryCommand, "Unsupported OP_QUERY command: %s. The client driver may require an upgrade.", name)
-	case c.user == nil && !cmd.anonymous:
+	case c.user == nil && !cmd.Is(mongoquery.Anonymous):
 		return errcode.New(errcode.Unauthorized, "command %s requires authentication", name)
-	case cmd.adminOnly && request.Command.Get("$db").Str() != "admin":
+	case cmd.Is(mongoquery.InProxy) && cmd.Is(mongoquery.AdminOnly) && request.Command.Get("$db").Str() != "admin":
 		return errcode.New(errcode.Unauthorized, "%s may only be run against the admin database.", name)
 	}
 	return nil
 }
 
 // checkAPI applies the stable API's parameters. The enclave does so for the commands that it runs.
-func checkAPI(name string, cmd command, request value.Doc) error {
+func checkAPI(name string, cmd *mongoquery.Command, request value.Doc) error {
 	version, strict := request.Get("apiVersion"), request.Get("apiStrict")
 	switch {
 	case version.IsMissing() && (!strict.IsMissing() || request.Has("apiDeprecationErrors")):
 		return errcode.New(errcode.APIVersionMissing, "Provided apiStrict and/or apiDeprecationErrors without passing apiVersion")
 	case !version.IsMissing() && !isString(version, "1"):
 		return errcode.New(errcode.APIVersionError, `API version must be "1"`)
-	case strict.Truthy() && !cmd.stable:
+	case strict.Truthy() && !cmd.Is(mongoquery.Stable):
 		return errcode.New(errcode.APIStrictError, "Provided apiStrict:true, but the command %s is not in API Version 1", name)
 	}
 	return nil

@@ -2,30 +2,27 @@ package handler
 
 import (
 	"context"
-	"maps"
-	"slices"
 
+	"example.com/qshield/mongoquery"
 	"example.com/qshield/mongoquery/value"
 )
 
-// listCommands joins the enclave's commands and the proxy's. The reply is no longer the one that
-// the enclave signed, so it carries no proof.
-func (c *Conn) listCommands(ctx context.Context, request value.Doc) (value.Doc, error) {
-	reply, _, err := c.ask(ctx, request)
-	if err != nil || reply.Get("commands").Type() != value.TypeDoc {
-		return reply, err
-	}
-	described := maps.Collect(reply.Get("commands").Doc().All())
-	for name, cmd := range c.handler.commands {
-		described[name] = value.NewDoc(
-			text("help", cmd.help),
-			value.F("requiresAuth", value.Bool(!cmd.anonymous)),
-			value.F("adminOnly", value.Bool(cmd.adminOnly)),
-		).Value()
+// listCommands describes the table of commands, which the enclave shares.
+func (*Conn) listCommands(_ context.Context, request value.Doc) (value.Doc, error) {
+	if _, err := mongoquery.CommandNamed("listCommands").Check(request); err != nil {
+		return nil, err
 	}
 	var commands []value.Field
-	for _, name := range slices.Sorted(maps.Keys(described)) {
-		commands = append(commands, value.F(name, described[name]))
+	for _, name := range mongoquery.CommandNames() {
+		cmd := mongoquery.CommandNamed(name)
+		var versions value.ArrayBuilder
+		if cmd.Is(mongoquery.Stable) {
+			versions.Add(value.String("1"))
+		}
+		commands = append(commands, nested(name,
+			text("help", cmd.Help), value.F("requiresAuth", value.Bool(!cmd.Is(mongoquery.Anonymous))),
+			value.F("adminOnly", value.Bool(cmd.Is(mongoquery.AdminOnly))), value.F("apiVersions", versions.Array().Value()),
+		))
 	}
 	return success(nested("commands", commands...)), nil
 }

@@ -18,13 +18,13 @@ func (s *state) Close() { s.closed++ }
 type entry = cursor.Cursor[*state]
 
 var (
-	limits = cursor.Limits{Total: 3, PerUser: 2, Idle: time.Minute, PatientIdle: time.Hour}
+	limits = cursor.Limits{Total: 3, PerUser: 2, Idle: time.Minute, NoTimeoutIdle: time.Hour}
 	reader = cursor.Owner{User: "reader", Session: [16]byte{1}}
 )
 
 func add(t *testing.T, r *cursor.Registry[*state], patient bool) *entry {
 	t.Helper()
-	c := &entry{Owner: reader, Namespace: "d.c", Patient: patient, State: new(state)}
+	c := &entry{Owner: reader, Namespace: "d.c", NoTimeout: patient, State: new(state)}
 	if err := r.Add(c); err != nil {
 		t.Fatal(err)
 	}

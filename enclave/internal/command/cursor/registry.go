@@ -1,4 +1,5 @@
-// Package cursor keeps the cursors that are open between requests, and cuts results into batches.
+// Package cursor keeps the cursors that are open between requests, cuts results into batches, and
+// answers getMore and killCursors.
 //
 // A cursor belongs to one user and one logical session. To any other user it does not exist. One
 // request at a time holds it, from [Registry.Take] to [Registry.Return] or [Registry.Remove].
@@ -27,9 +28,9 @@ type Cursor[S State] struct {
 	ID        int64
 	Owner     Owner
 	Namespace string
-	// Patient cursors stay for the longer of the two time-outs.
-	Patient bool
-	State   S
+	// NoTimeout is noCursorTimeout, which chooses the longer of the two time-outs.
+	NoTimeout bool
+	State     S
 
 	used time.Time
 	// stop ends the request that holds the cursor. It is nil while the cursor is idle.
@@ -41,9 +42,9 @@ type Cursor[S State] struct {
 type Limits struct {
 	// Total and PerUser count open cursors.
 	Total, PerUser int
-	// Idle is how long a cursor waits for its next getMore, and PatientIdle how long one opened
+	// Idle is how long a cursor waits for its next getMore, and NoTimeoutIdle how long one opened
 	// with noCursorTimeout does.
-	Idle, PatientIdle time.Duration
+	Idle, NoTimeoutIdle time.Duration
 }
 
 // A Registry holds the open cursors. It is safe for concurrent use.
@@ -162,8 +163,8 @@ func (r *Registry[S]) kill(c *Cursor[S]) (idle bool) {
 func (r *Registry[S]) Expire(now time.Time) {
 	r.Kill(func(c *Cursor[S]) bool {
 		limit := r.limits.Idle
-		if c.Patient {
-			limit = r.limits.PatientIdle
+		if c.NoTimeout {
+			limit = r.limits.NoTimeoutIdle
 		}
 		return c.stop == nil && now.Sub(c.used) > limit
 	})

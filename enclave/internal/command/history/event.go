@@ -4,7 +4,6 @@ import (
 	"bytes"
 	"cmp"
 
-	"example.com/qshield/enclave/internal/command/argument"
 	"example.com/qshield/enclave/internal/database"
 	"example.com/qshield/enclave/internal/database/guard"
 	"example.com/qshield/mongoquery"
@@ -19,21 +18,21 @@ var expandedEvents = map[database.ChangeKind]string{
 	database.IndexesCreated: "createIndexes", database.IndexesDropped: "dropIndexes",
 }
 
-// A presenter turns the changes of a run into the events that one user may see.
+// A presenter turns the changes of a chunk into the events that one user may see.
 type presenter struct {
 	Watch
 	db   *database.DB
 	user *policy.User
 
-	run   Run
-	guard *guard.Guard // of the run's collection
+	chunk Chunk
+	guard *guard.Guard // of the chunk's collection
 }
 
-func (p *presenter) begin(run Run) (err error) {
-	if p.run == nil || p.run.Namespace() != run.Namespace() {
-		p.guard, err = p.db.Guard(run.Namespace())
+func (p *presenter) begin(chunk Chunk) (err error) {
+	if p.chunk == nil || p.chunk.Namespace() != chunk.Namespace() {
+		p.guard, err = p.db.Guard(chunk.Namespace())
 	}
-	p.run = run
+	p.chunk = chunk
 	return err
 }
 
@@ -81,11 +80,11 @@ func (p *presenter) documentEvent(t token, change *database.Change) (value.Doc, 
 		operation = "insert"
 	case after == nil:
 		operation = "delete"
-	case p.run.Cause().Replacement:
+	case p.chunk.Cause().Replacement:
 		operation = "replace"
 	}
 	b := p.start(t, operation, change)
-	b.AddAll(p.run.get(fieldTransaction).Doc())
+	b.AddAll(p.chunk.get(fieldTransaction).Doc())
 	b.Add("documentKey", value.NewDoc(value.F("_id", id)).Value())
 	full := optional(after)
 	if operation == "update" {
@@ -114,7 +113,7 @@ func (p *presenter) show(stored value.Doc) (value.Doc, error) {
 
 // describe follows the update's operators, unless their shape could tell of hidden fields.
 func (p *presenter) describe(before, after value.Doc) value.Doc {
-	if cause := p.run.Cause(); cause.Operators != nil && !p.guard.HidesFields() {
+	if cause := p.chunk.Cause(); cause.Operators != nil && !p.guard.HidesFields() {
 		scope, _ := mongoquery.NewScope(&mongoquery.Context{}, nil) // only variables can fail
 		if update, err := mongoquery.ParseUpdate(cause.Operators, cause.ArrayFilters, scope); err == nil {
 			return mongoquery.DescribeUpdate(before, after, update)
@@ -160,16 +159,16 @@ func (p *presenter) lookUp(ns database.Namespace, id value.Value) (value.Value, 
 func (p *presenter) start(t token, operation string, change *database.Change) *value.Builder {
 	b := new(value.Builder)
 	b.AddAll(header(t, operation))
-	b.Add("wallTime", p.run.get(fieldWallTime))
+	b.Add("wallTime", p.chunk.get(fieldWallTime))
 	b.Add("ns", namespaceValue(change.Namespace))
 	if p.Expanded && change.UUID != [16]byte{} {
-		b.Add("collectionUUID", value.Binary(argument.UUIDSubtype, change.UUID[:]))
+		b.Add("collectionUUID", value.Binary(mongoquery.UUIDSubtype, change.UUID[:]))
 	}
 	return b
 }
 
 func (p *presenter) invalidation(t token) value.Doc {
-	wallTime := cmp.Or(p.run.get(fieldWallTime), value.Date(1000*int64(t.moment.seconds())))
+	wallTime := cmp.Or(p.chunk.get(fieldWallTime), value.Date(1000*int64(t.moment.seconds())))
 	return header(t, "invalidate").With("wallTime", wallTime)
 }
 

@@ -17,8 +17,8 @@ const (
 	bulkBytes = 64 << 10
 	// watchSlack is how many seconds the time of the last reading may lag, so that few polls write.
 	watchSlack = 600
-	// The history is trimmed after so many runs or so many seconds.
-	trimRuns    = 256
+	// The history is trimmed after so many chunks or so many seconds.
+	trimChunks  = 256
 	trimSeconds = 60
 )
 
@@ -39,7 +39,7 @@ func (m moment) clusterTime() value.Value {
 	return value.Timestamp(m.seconds(), binary.BigEndian.Uint32(m[8:]))
 }
 
-// key returns the lower bound of the moment's runs.
+// key returns the lower bound of the moment's chunks.
 func (m moment) key() []byte { return append(append(make([]byte, 0, 1+len(m)+8), runPrefix), m[:]...) }
 
 // ClusterTime is a head as a MongoDB timestamp. It says nothing that the head does not.
@@ -52,9 +52,9 @@ type Log struct {
 	Keep     time.Duration
 	MaxBytes int64
 
-	serial       uint64
-	trimmedAt    uint32
-	untrimmedRun int
+	serial    uint64
+	trimmedAt uint32
+	untrimmed int
 }
 
 // A Writer records the changes of one transaction of the store.
@@ -73,44 +73,44 @@ func (l *Log) Writer(tx *store.Tx) *Writer {
 	return w
 }
 
-func (w *Writer) put(run Run) error {
+func (w *Writer) put(chunk Chunk) error {
 	stamp := w.tx.Stamp()
-	if w.written += len(run); w.written > bulkBytes {
+	if w.written += len(chunk); w.written > bulkBytes {
 		watched, err := lastWatched(&w.tx.View)
 		if err != nil {
 			return err
 		}
 		if int64(stamp.Time) > watched+watchSlack+w.log.keepSeconds() {
-			if w.gap == run.Namespace() {
+			if w.gap == chunk.Namespace() {
 				return nil
 			}
-			w.gap = run.Namespace()
-			run = Run(value.Doc(run).With(fieldChanges, value.Missing))
+			w.gap = chunk.Namespace()
+			chunk = Chunk(value.Doc(chunk).With(fieldChanges, value.Missing))
 		}
 	}
 	w.log.serial++
-	w.log.untrimmedRun++
-	return w.tx.Put(store.Changes, binary.BigEndian.AppendUint64(momentOf(stamp.Time, stamp.Commit).key(), w.log.serial), run)
+	w.log.untrimmed++
+	return w.tx.Put(store.Changes, binary.BigEndian.AppendUint64(momentOf(stamp.Time, stamp.Commit).key(), w.log.serial), chunk)
 }
 
-// Close stores the last run, and now and then removes changes that are too old at now, in seconds.
+// Close stores the last chunk, and now and then removes changes that are too old at now, in seconds.
 func (w *Writer) Close(now int64) error {
 	if err := w.Flush(); err != nil || w.written == 0 {
 		return err
 	}
 	l, seconds := w.log, w.tx.Stamp().Time
-	if l.untrimmedRun < trimRuns && seconds < l.trimmedAt+trimSeconds {
+	if l.untrimmed < trimChunks && seconds < l.trimmedAt+trimSeconds {
 		return nil
 	}
 	// Removing more than was added works off any backlog.
-	most := 2*l.untrimmedRun + trimRuns
-	l.untrimmedRun, l.trimmedAt = 0, seconds
+	most := 2*l.untrimmed + trimChunks
+	l.untrimmed, l.trimmedAt = 0, seconds
 	return l.trim(w.tx, now-l.keepSeconds(), most)
 }
 
 func (l *Log) keepSeconds() int64 { return int64(l.Keep / time.Second) }
 
-// trim removes up to most of the oldest runs: those before a time, or any if there are too many.
+// trim removes up to most of the oldest chunks: those before a time, or any if there are too many.
 func (l *Log) trim(tx *store.Tx, before int64, most int) error {
 	size, err := tx.Size(store.Changes)
 	if err != nil {

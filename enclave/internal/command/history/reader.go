@@ -48,7 +48,7 @@ type Reader struct {
 	presenter
 	head      store.Stamp
 	interrupt func() error
-	runs      *store.Iterator
+	chunks    *store.Iterator
 	// seeking is set until the event that the position's token names has been passed.
 	seeking bool
 
@@ -72,7 +72,7 @@ func NewReader(view *store.View, db *database.DB, caller database.Caller, watch 
 	if start == nil {
 		start, r.seeking = from.token.moment.key(), from.token.ordinal > 0
 	}
-	r.runs = view.Range(store.Changes, start, nil, false)
+	r.chunks = view.Range(store.Changes, start, nil, false)
 	return r, nil
 }
 
@@ -90,7 +90,7 @@ func (r *Reader) Next() (value.Doc, error) {
 			return r.invalidation(r.Position.token), nil
 		}
 		if r.next >= len(r.changes) {
-			if more, err := r.nextRun(); !more || err != nil {
+			if more, err := r.nextChunk(); !more || err != nil {
 				return nil, err
 			}
 			continue
@@ -105,15 +105,15 @@ func (r *Reader) Next() (value.Doc, error) {
 // Close does nothing: the snapshot is the caller's.
 func (*Reader) Close() {}
 
-func (r *Reader) nextRun() (bool, error) {
+func (r *Reader) nextChunk() (bool, error) {
 	if err := r.interrupt(); err != nil {
 		return false, err
 	}
-	more := r.runs.Next()
+	more := r.chunks.Next()
 	switch {
-	case r.runs.Err() != nil:
-		return false, r.runs.Err()
-	case r.seeking && (!more || momentOfKey(r.runs.Key()) != r.Position.token.moment):
+	case r.chunks.Err() != nil:
+		return false, r.chunks.Err()
+	case r.seeking && (!more || momentOfKey(r.chunks.Key()) != r.Position.token.moment):
 		return false, errcode.New(errcode.ChangeStreamFatalError, "cannot resume the change stream: the token's event was not found")
 	case !more:
 		if end := After(r.head); bytes.Compare(end.token.moment[:], r.Position.token.moment[:]) > 0 {
@@ -121,15 +121,15 @@ func (r *Reader) nextRun() (bool, error) {
 		}
 		return false, nil
 	}
-	run := Run(r.runs.Value())
-	r.key, r.changes, r.next = slices.Clone(r.runs.Key()), run.Changes(), 0
+	chunk := Chunk(r.chunks.Value())
+	r.key, r.changes, r.next = slices.Clone(r.chunks.Key()), chunk.Changes(), 0
 	if bytes.Equal(r.key, r.Position.key) {
 		r.next = r.Position.next
 	}
-	if err := r.begin(run); err != nil {
+	if err := r.begin(chunk); err != nil {
 		return false, err
 	}
-	if run.isGap() && r.covers(run.Namespace()) && r.mayWatch(run.Namespace()) {
+	if chunk.isGap() && r.covers(chunk.Namespace()) && r.mayWatch(chunk.Namespace()) {
 		return false, historyLost()
 	}
 	return true, nil
@@ -142,7 +142,7 @@ func (r *Reader) nextChange() (value.Doc, error) {
 	if !r.covers(change.Namespace) && !r.covers(change.To) {
 		return nil, nil
 	}
-	t := token{moment: momentOfKey(r.key), ordinal: 1, tag: tagOf(r.run, r.next-1)}
+	t := token{moment: momentOfKey(r.key), ordinal: 1, tag: tagOf(r.chunk, r.next-1)}
 	if r.seeking {
 		if r.seeking = t.tag != last.tag; !r.seeking {
 			r.Position = Position{last, r.key, r.next, r.isEndedBy(change) && !last.invalidated}

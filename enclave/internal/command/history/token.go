@@ -30,8 +30,8 @@ type token struct {
 
 const tokenSize = 25
 
-func tagOf(run Run, index int) [8]byte {
-	sum := sha256.Sum256(binary.BigEndian.AppendUint32(run.get(fieldSalt).Append(nil), uint32(index)))
+func tagOf(chunk Chunk, index int) [8]byte {
+	sum := sha256.Sum256(binary.BigEndian.AppendUint32(chunk.get(fieldSalt).Append(nil), uint32(index)))
 	return [8]byte(sum[:])
 }
 
@@ -47,7 +47,7 @@ func (t token) doc() value.Doc {
 // A Position is where a stream goes on. It holds nothing of any document.
 type Position struct {
 	token token
-	// key and next are the run and the change in it that follow the token, where those are known.
+	// key and next are the chunk and the change in it that follow the token, where those are known.
 	key  []byte
 	next int
 	// closing says that an invalidate event is due.

@@ -38,7 +38,7 @@ func (t *Transaction) Write(ctx context.Context, s *store.Store, keys *store.Key
 	}
 	defer newest.Close()
 	current := database.Read(&newest.View, unrestricted(caller))
-	changes := &history.Packer{Emit: func(run history.Run) error { return t.keep(keys, run) }}
+	changes := &history.Packer{Emit: func(chunk history.Chunk) error { return t.keep(keys, chunk) }}
 	caller.KeepExpired = true
 	caller.Observe = func(change *database.Change) error {
 		if change.Expired { // the commit removes such a document again, if it is still in the way
@@ -91,15 +91,15 @@ func unchanged(collection *database.Collection, change *database.Change) (record
 func (t *Transaction) Replay(tx *store.Tx, keys *store.Keys, caller database.Caller, changes *history.Packer) error {
 	caller.Observe = changes.Add
 	r := replay{db: database.Write(tx, unrestricted(caller)), created: map[[16]byte]bool{}}
-	for _, sealed := range t.sealedRuns {
-		run, err := keys.Open(sealed)
+	for _, sealed := range t.sealedChunks {
+		chunk, err := keys.Open(sealed)
 		if err != nil {
 			return err
 		}
-		if err := cmp.Or(caller.Interrupt(), changes.Begin(history.Run(run).Cause())); err != nil {
+		if err := cmp.Or(caller.Interrupt(), changes.Begin(history.Chunk(chunk).Cause())); err != nil {
 			return err
 		}
-		for _, change := range history.Run(run).Changes() {
+		for _, change := range history.Chunk(chunk).Changes() {
 			switch err := r.apply(&change); errcode.Of(err) {
 			case errcode.DuplicateKey, errcode.NamespaceExists, errcode.CommandNotSupportedOnView:
 				return conflict() // the draft had no such obstacle

@@ -60,7 +60,7 @@ func (t *Table) Supersede(key Key, number int64) error {
 	case last.number == number:
 		return reused(number)
 	}
-	last.doom()
+	last.requestAbort()
 	return nil
 }
 
@@ -79,13 +79,13 @@ func (t *Table) Start(key Key, number int64) (*Transaction, error) {
 			"too many transactions (at most %d open for a user and %d in all); commit or abort some", t.limits.OpenPerUser, t.limits.Open)
 	case last == nil && (len(t.latest) >= t.limits.Remembered || t.remembered[key.User] >= t.limits.RememberedPerUser):
 		return nil, errcode.New(errcode.TooManyLogicalSessions,
-			"too many sessions have run a transaction lately (at most %d for a user and %d in all); use sessions again",
+			"too many sessions have chunk a transaction lately (at most %d for a user and %d in all); use sessions again",
 			t.limits.RememberedPerUser, t.limits.Remembered)
 	case last == nil:
 		t.remembered[key.User]++
 	}
-	txn := &Transaction{Key: key, number: number, table: t, started: time.Now(), turn: make(chan struct{}, 1), charge: t.held.Open(key.User)}
-	txn.turn <- struct{}{}
+	txn := &Transaction{Key: key, number: number, table: t, started: time.Now(), lock: make(chan struct{}, 1), charge: t.held.Open(key.User)}
+	txn.lock <- struct{}{}
 	t.latest[key] = txn
 	t.open++
 	t.perUser[key.User]++
@@ -105,8 +105,8 @@ func (t *Table) Hold(ctx context.Context, key Key, number int64) (*Transaction, 
 		return nil, tooOld(number, txn.number)
 	}
 	select {
-	case txn.turn <- struct{}{}:
-		if txn.doomed.Load() {
+	case txn.lock <- struct{}{}:
+		if txn.abortWanted.Load() {
 			txn.Abort()
 		}
 		return txn, nil
@@ -117,12 +117,12 @@ func (t *Table) Hold(ctx context.Context, key Key, number int64) (*Transaction, 
 
 // Abort ends the open transactions of the sessions that match.
 func (t *Table) Abort(match func(Key) bool) {
-	t.doomEach(func(txn *Transaction) bool { return match(txn.Key) })
+	t.abortEach(func(txn *Transaction) bool { return match(txn.Key) })
 }
 
 // Expire aborts the transactions that have been open for too long, and later forgets them.
 func (t *Table) Expire(now time.Time) {
-	t.doomEach(func(txn *Transaction) bool {
+	t.abortEach(func(txn *Transaction) bool {
 		age := now.Sub(txn.started)
 		if age > 2*t.limits.Lifetime {
 			delete(t.latest, txn.Key)
@@ -134,18 +134,18 @@ func (t *Table) Expire(now time.Time) {
 	})
 }
 
-// doomEach calls match with the lock held.
-func (t *Table) doomEach(match func(*Transaction) bool) {
-	var doomed []*Transaction
+// abortEach aborts the transactions that match. It calls match with the lock held.
+func (t *Table) abortEach(match func(*Transaction) bool) {
+	var matching []*Transaction
 	t.mu.Lock()
 	for _, txn := range t.latest {
 		if match(txn) {
-			doomed = append(doomed, txn)
+			matching = append(matching, txn)
 		}
 	}
 	t.mu.Unlock()
-	for _, txn := range doomed {
-		txn.doom()
+	for _, txn := range matching {
+		txn.requestAbort()
 	}
 }
 

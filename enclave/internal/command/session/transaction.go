@@ -36,14 +36,16 @@ type Transaction struct {
 	number  int64
 	table   *Table
 	started time.Time
-	turn    chan struct{} // full while held
-	// doomed has whoever holds the transaction, or next does, abort it.
-	doomed atomic.Bool
+	// lock is full while a request holds the transaction. It is a channel so that waiting can be cancelled.
+	lock chan struct{}
+	// abortWanted is set when the transaction must end while a request may be using it. That request
+	// aborts it on release, or else the next one does before it starts.
+	abortWanted atomic.Bool
 
-	sealedRuns [][]byte
-	runBytes   int
-	claims     []uint64
-	charge     allowance.Charge
+	sealedChunks [][]byte
+	chunkBytes   int
+	claims       []uint64
+	charge       allowance.Charge
 }
 
 // Begin gives a new transaction its snapshot, which it takes over.
@@ -67,19 +69,19 @@ func (t *Transaction) Release() {
 	if t.State == Open {
 		t.Draft.Suspend()
 	}
-	<-t.turn
-	if t.doomed.Load() {
-		t.doom()
+	<-t.lock
+	if t.abortWanted.Load() {
+		t.requestAbort()
 	}
 }
 
-// doom aborts the transaction now, or as soon as it is released. The caller does not hold it.
-func (t *Transaction) doom() {
-	t.doomed.Store(true)
+// requestAbort aborts the transaction now, or as soon as it is released. The caller does not hold it.
+func (t *Transaction) requestAbort() {
+	t.abortWanted.Store(true)
 	select {
-	case t.turn <- struct{}{}:
+	case t.lock <- struct{}{}:
 		t.Abort()
-		<-t.turn
+		<-t.lock
 	default:
 	}
 }
@@ -101,24 +103,29 @@ func (t *Transaction) end(state State) {
 	if t.Draft != nil {
 		t.Draft.Close()
 	}
-	t.Draft, t.Rights, t.sealedRuns, t.claims = nil, nil, nil, nil
+	t.Draft, t.Rights, t.sealedChunks, t.claims = nil, nil, nil, nil
 }
 
-// Weigh refuses a transaction that holds more than its user may keep between requests.
-func (t *Transaction) Weigh() error { return t.charge.Set(int64(t.runBytes + t.Draft.Held())) }
+// ChargeMemory counts what the transaction holds against its user's allowance, and fails if that is used up.
+func (t *Transaction) ChargeMemory() error { return t.charge.Set(int64(t.chunkBytes + t.Draft.Held())) }
 
 // HasWrites reports whether a commit has anything to do.
-func (t *Transaction) HasWrites() bool { return len(t.sealedRuns) > 0 }
+func (t *Transaction) HasWrites() bool { return len(t.sealedChunks) > 0 }
 
-func (t *Transaction) keep(keys *store.Keys, run history.Run) error {
-	if t.runBytes += len(run); t.runBytes > store.MaxDraftBytes {
+func (t *Transaction) keep(keys *store.Keys, chunk history.Chunk) error {
+	if t.chunkBytes += len(chunk); t.chunkBytes > store.MaxDraftBytes {
 		return errcode.New(errcode.TransactionTooLarge, "a transaction may write at most %d MiB", store.MaxDraftBytes>>20)
 	}
-	t.sealedRuns = append(t.sealedRuns, keys.Seal(run))
+	t.sealedChunks = append(t.sealedChunks, keys.Seal(chunk))
 	return nil
 }
 
 // NoSuchTransaction is the error for a transaction that is not open and has not committed.
 func NoSuchTransaction(number int64) error {
 	return errcode.New(errcode.NoSuchTransaction, "transaction %d has been aborted, or was never started", number)
+}
+
+// AlreadyCommitted is the error for using or aborting a transaction that has committed.
+func AlreadyCommitted() error {
+	return errcode.New(errcode.TransactionCommitted, "the transaction has been committed")
 }

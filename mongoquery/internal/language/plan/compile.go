@@ -1,6 +1,9 @@
 package plan
 
-import "example.com/qshield/mongoquery/value"
+import (
+	"example.com/qshield/mongoquery/internal/language/command"
+	"example.com/qshield/mongoquery/value"
+)
 
 // none stands for the input of a pipeline that has no node yet.
 const none = -1
@@ -11,34 +14,33 @@ type compiler struct{ nodes []Node }
 type namespace struct{ db, collection value.Value }
 
 // Compile returns the plan of any well-formed BSON command, which carries its $db.
-func Compile(command value.Doc) Plan {
+func Compile(request value.Doc) Plan {
 	c := compiler{nodes: make([]Node, 0, 4)}
-	c.command(command, command.Get("$db"))
+	c.command(request, request.Get("$db"))
 	return Plan{Nodes: c.nodes}
 }
 
-func (c *compiler) command(command value.Doc, db value.Value) {
-	name, target := command.First()
+func (c *compiler) command(request value.Doc, db value.Value) {
+	name, target := request.First()
 	ns := namespace{db, text(target)}
-	switch name {
-	case "find":
-		at := c.clause(c.source(ns), Select, "$match", command.Get("filter"))
-		at = c.clause(at, Sort, "$sort", command.Get("sort"))
-		c.clause(c.paging(at, command), Project, "$project", command.Get("projection"))
-	case "count":
-		at := c.clause(c.source(ns), Select, "$match", command.Get("query"))
-		c.add(Aggregate, single("$count", value.String("n")), c.paging(at, command))
-	case "distinct":
-		at := c.clause(c.source(ns), Select, "$match", command.Get("query"))
-		c.add(Aggregate, single("distinct", command.Get("key")), at)
-	case "aggregate":
-		c.pipeline(ns, command.Get("pipeline"), none)
-	case "explain":
+	switch command.Named(name).Plan {
+	case command.FindPlan:
+		at := c.clause(c.source(ns), Select, "$match", request.Get("filter"))
+		at = c.clause(at, Sort, "$sort", request.Get("sort"))
+		c.clause(c.paging(at, request), Project, "$project", request.Get("projection"))
+	case command.CountPlan:
+		at := c.clause(c.source(ns), Select, "$match", request.Get("query"))
+		c.add(Aggregate, single("$count", value.String("n")), c.paging(at, request))
+	case command.DistinctPlan:
+		at := c.clause(c.source(ns), Select, "$match", request.Get("query"))
+		c.add(Aggregate, single("distinct", request.Get("key")), at)
+	case command.AggregatePlan:
+		c.pipeline(ns, request.Get("pipeline"), none)
+	case command.ExplainPlan:
 		c.explain(target.Doc(), db)
-	case "getMore":
-		c.add(Source, namespace{db, text(command.Get("collection"))}.params("command", name))
-	case "insert", "update", "delete", "findAndModify", "findandmodify", "create", "collMod", "drop", "dropDatabase",
-		"renameCollection", "createIndexes", "dropIndexes", "deleteIndexes", "commitTransaction":
+	case command.GetMorePlan:
+		c.add(Source, namespace{db, text(request.Get("collection"))}.params("command", name))
+	case command.WritePlan:
 		c.add(Write, ns.params("command", name))
 	default:
 		c.add(Source, ns.params("command", name))
@@ -46,8 +48,8 @@ func (c *compiler) command(command value.Doc, db value.Value) {
 }
 
 // explain has the plan of the command that it describes, but never writes.
-func (c *compiler) explain(command value.Doc, db value.Value) {
-	c.command(command, db)
+func (c *compiler) explain(request value.Doc, db value.Value) {
+	c.command(request, db)
 	for i := range c.nodes {
 		switch n := &c.nodes[i]; {
 		case n.Kind == Write && len(n.Inputs) == 0:
@@ -59,7 +61,7 @@ func (c *compiler) explain(command value.Doc, db value.Value) {
 }
 
 func (c *compiler) add(kind Kind, params value.Doc, inputs ...int) int {
-	c.nodes = append(c.nodes, Node{Kind: kind, Inputs: inputs, Params: params})
+	c.nodes = append(c.nodes, Node{Kind: kind, Inputs: inputs, Params: params, follows: none})
 	return len(c.nodes) - 1
 }
 
@@ -75,9 +77,9 @@ func (c *compiler) clause(at int, kind Kind, stage string, option value.Value) i
 	return c.add(kind, single(stage, option), at)
 }
 
-func (c *compiler) paging(at int, command value.Doc) int {
-	at = c.clause(at, Limit, "$skip", command.Get("skip"))
-	return c.clause(at, Limit, "$limit", command.Get("limit"))
+func (c *compiler) paging(at int, request value.Doc) int {
+	at = c.clause(at, Limit, "$skip", request.Get("skip"))
+	return c.clause(at, Limit, "$limit", request.Get("limit"))
 }
 
 func (ns namespace) params(role, name string) value.Doc {

@@ -1,5 +1,9 @@
 // Package plan turns a command into a DAG of operators.
 //
+// This is the only walk over a command's structure. It decides which stages there are, how they nest
+// and which collections they name. The engine builds each operator from its node, through [Pipeline],
+// so nothing runs that the plan does not show.
+//
 // Compilation is structural and never fails: a malformed stage still gets a node, and the engine
 // refuses it later. So the proxy, the enclave and an offline verifier get the same plan from the same
 // bytes without evaluating anything. A plan's hash is SHA-256 over this format, in little-endian:
@@ -13,7 +17,6 @@ import (
 	"encoding/binary"
 	"slices"
 
-	"example.com/qshield/mongoquery/internal/language/stage"
 	"example.com/qshield/mongoquery/value"
 )
 
@@ -62,6 +65,16 @@ type Node struct {
 	// that is not a scan also names its command or stage. Other nodes have their stage, less its
 	// sub-pipelines, which are inputs.
 	Params value.Doc
+
+	// stage is the element of a pipeline that the node was made from, with the options that Params
+	// leaves out. It is missing for a scan. follows is the node before it in that pipeline, or none.
+	stage   value.Value
+	follows int
+}
+
+// Names returns the namespace of a source or a write.
+func (n Node) Names() (db, collection string) {
+	return n.Params.Get("db").Str(), n.Params.Get("collection").Str()
 }
 
 // A Plan lists its nodes in dependency order. The last gives the result.
@@ -70,18 +83,6 @@ type Plan struct{ Nodes []Node }
 // Writes reports whether the plan can change stored data.
 func (p Plan) Writes() bool {
 	return slices.ContainsFunc(p.Nodes, func(n Node) bool { return n.Kind == Write })
-}
-
-// Sources lists the collections and views that the plan reads, each once.
-func (p Plan) Sources() []stage.Namespace {
-	var sources []stage.Namespace
-	for _, n := range p.Nodes {
-		ns := stage.Namespace{DB: n.Params.Get("db").Str(), Collection: n.Params.Get("collection").Str()}
-		if n.Kind == Source && ns.Collection != "" && !slices.Contains(sources, ns) {
-			sources = append(sources, ns)
-		}
-	}
-	return sources
 }
 
 // Hash identifies the plan.

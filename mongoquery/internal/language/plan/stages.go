@@ -33,7 +33,12 @@ func StageKind(name string) Kind {
 // pipeline adds the stages after the node at, or after a scan of ns, and returns the last node.
 func (c *compiler) pipeline(ns namespace, stages value.Value, at int) int {
 	for _, stage := range stages.Array().All() {
-		at = c.stage(ns, stage.Doc(), at)
+		name, _ := stage.Doc().First()
+		if at == none && StageKind(name) != Source {
+			at = c.source(ns)
+		}
+		node := c.stage(ns, stage.Doc(), at)
+		c.nodes[node].stage, c.nodes[node].follows, at = stage, at, node
 	}
 	if at == none {
 		return c.source(ns)
@@ -41,14 +46,12 @@ func (c *compiler) pipeline(ns namespace, stages value.Value, at int) int {
 	return at
 }
 
+// stage adds the node of a stage, after those of its sub-pipelines. Only a source can follow none.
 func (c *compiler) stage(ns namespace, stage value.Doc, at int) int {
 	name, spec := stage.First()
 	kind := StageKind(name)
 	if at == none {
-		if kind == Source {
-			return c.add(Source, ns.params("stage", name).With("spec", spec))
-		}
-		at = c.source(ns)
+		return c.add(Source, ns.params("stage", name).With("spec", spec))
 	}
 	switch name {
 	case "$lookup", "$graphLookup":

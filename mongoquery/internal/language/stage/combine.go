@@ -35,14 +35,14 @@ func parseUnionWith(p parser, spec value.Value) ([]Stage, error) {
 	if pipeline.IsMissing() {
 		pipeline = value.NewArray().Value()
 	}
-	if err := p.checkOutline(pipeline); err != nil {
+	if err := p.checkForeign(pipeline); err != nil {
 		return nil, err
 	}
 	s := &UnionWith{}
 	if s.From, err = p.foreign(coll, pipeline); err != nil {
 		return nil, err
 	}
-	s.Stages, err = p.enter(inUnion, s.From).pipeline(pipeline)
+	s.Stages, err = p.enter(inUnion, s.From).pipeline(p.step.Foreign().Steps())
 	return one(s, err)
 }
 
@@ -76,7 +76,7 @@ func parseFacet(p parser, spec value.Value) ([]Stage, error) {
 				return nil, errcode.New(40171, "the stages of the facet %q must be objects, not a %s", field, element.Type())
 			}
 		}
-		stages, err := p.pipeline(pipeline)
+		stages, err := p.pipeline(p.step.Branch(len(s.Branches)).Steps())
 		if err != nil {
 			return nil, err
 		}

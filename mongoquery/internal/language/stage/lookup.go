@@ -42,7 +42,7 @@ func parseLookup(p parser, spec value.Value) ([]Stage, error) {
 		return nil, err
 	}
 	if !pipeline.IsMissing() {
-		if err := p.checkOutline(pipeline); err != nil {
+		if err := p.checkForeign(pipeline); err != nil {
 			return nil, err
 		}
 	}
@@ -61,7 +61,7 @@ func parseLookup(p parser, spec value.Value) ([]Stage, error) {
 	if s.Let, p, err = p.let(doc.Get("let").Doc()); err != nil {
 		return nil, err
 	}
-	s.Pipeline, err = p.enter(inLookup, s.From).pipeline(pipeline)
+	s.Pipeline, err = p.enter(inLookup, s.From).pipeline(p.step.Foreign().Steps())
 	return one(s, err)
 }
 
@@ -108,13 +108,12 @@ func (s *Lookup) setPaths(as, local, foreign string) (err error) {
 	return err
 }
 
-// foreign reads the collection that a stage reads, which it may leave out if its pipeline makes
-// its own documents.
+// foreign checks the option that names the collection which a stage reads, and returns the namespace
+// of its source node. The option may be left out if the pipeline makes its own documents.
 func (p parser) foreign(from, pipeline value.Value) (Namespace, error) {
-	ns := Namespace{DB: p.ns.DB}
+	ns := NamespaceOf(p.step.Foreign())
 	switch from.Type() {
 	case value.TypeString:
-		ns.Collection = from.Str()
 		return ns, ns.check(p.name)
 	case value.TypeMissing:
 		if first, _ := pipeline.Array().At(0).Doc().First(); first == "$documents" {

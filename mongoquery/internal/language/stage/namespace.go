@@ -13,6 +13,12 @@ type Namespace struct{ DB, Collection string }
 // String returns "db.collection".
 func (ns Namespace) String() string { return ns.DB + "." + ns.Collection }
 
+// NamespaceOf returns the namespace that a node, a step or a pipeline of a plan names.
+func NamespaceOf[N interface{ Names() (string, string) }](part N) (ns Namespace) {
+	ns.DB, ns.Collection = part.Names()
+	return ns
+}
+
 const (
 	maxDatabaseName = 63
 	maxNamespace    = 255

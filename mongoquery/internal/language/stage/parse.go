@@ -6,6 +6,7 @@ import (
 
 	"example.com/qshield/mongoquery/errcode"
 	"example.com/qshield/mongoquery/internal/language/expr"
+	"example.com/qshield/mongoquery/internal/language/plan"
 	"example.com/qshield/mongoquery/value"
 )
 
@@ -33,22 +34,29 @@ type parser struct {
 	inside   place
 	nearest  place // the innermost of those
 	depth    int
-	name     string // of the stage being read
+	// step is the node of the stage being read, and name is that stage's.
+	step plan.Step
+	name string
 }
 
-// Parse reads the pipeline of an aggregate command. The result aliases it.
-func Parse(pipeline value.Array, ns Namespace, scope *expr.Scope) ([]Stage, error) {
-	return parser{syntaxes: syntaxes, scope: scope, ns: ns}.outermost(pipeline)
+// Parse builds the stages of an aggregate command from the nodes of its plan. The result aliases the
+// command.
+func Parse(pipeline plan.Pipeline, scope *expr.Scope) ([]Stage, error) {
+	return parser{syntaxes: syntaxes, scope: scope}.outermost(pipeline)
 }
 
 // outermost reads a pipeline that is inside no stage, and checks that it suits its namespace.
-func (p parser) outermost(pipeline value.Array) ([]Stage, error) {
-	ns := p.ns
-	stages, err := p.pipeline(pipeline.Value())
+func (p parser) outermost(pipeline plan.Pipeline) ([]Stage, error) {
+	p.ns = NamespaceOf(pipeline)
+	ns, steps := p.ns, pipeline.Steps()
+	stages, err := p.pipeline(steps)
 	if err != nil {
 		return nil, err
 	}
-	name, _ := pipeline.At(0).Doc().First()
+	name := ""
+	if len(steps) > 0 {
+		name = steps[0].Name()
+	}
 	switch whole := p.syntaxes[name].whole; {
 	case whole && ns.Collection != "":
 		return nil, errcode.New(errcode.InvalidNamespace, "%s runs on a database, with {aggregate: 1}", name)
@@ -78,7 +86,7 @@ func checkChangeStream(stages []Stage) error {
 
 // ParseView reads the pipeline of a view on the given namespace.
 func ParseView(pipeline value.Array, on Namespace, scope *expr.Scope) ([]Stage, error) {
-	return parser{syntaxes: syntaxes, scope: scope, ns: on, inside: inView}.outermost(pipeline)
+	return parser{syntaxes: syntaxes, scope: scope, inside: inView}.outermost(plan.Expand(on.DB, on.Collection, pipeline))
 }
 
 // An Update is a pipeline that rewrites one document.
@@ -90,7 +98,7 @@ func ParseUpdate(pipeline value.Array, scope *expr.Scope) (Update, error) {
 }
 
 func (p parser) update(pipeline value.Value) (Update, error) {
-	stages, err := p.read(pipeline)
+	stages, err := p.read(plan.Expand(p.ns.DB, p.ns.Collection, pipeline.Array()).Steps())
 	if err != nil {
 		return nil, err
 	}
@@ -116,14 +124,14 @@ func (u Update) Apply(doc value.Doc, env *expr.Env) (value.Doc, error) {
 }
 
 // pipeline reads the stages, and then checks where they stand.
-func (p parser) pipeline(pipeline value.Value) ([]Stage, error) {
-	stages, err := p.read(pipeline)
+func (p parser) pipeline(steps []plan.Step) ([]Stage, error) {
+	stages, err := p.read(steps)
 	if err != nil {
 		return nil, err
 	}
-	last := pipeline.Array().Len() - 1
-	for i, spec := range pipeline.Array().All() {
-		name, _ := spec.Doc().First()
+	last := len(steps) - 1
+	for i, step := range steps {
+		name := step.Name()
 		s := p.syntaxes[name]
 		switch barred := cmp.Or(s.barred&p.nearest, s.barred&p.inside); {
 		case barred&inLookup != 0:
@@ -147,14 +155,14 @@ func barredFromFacet(name string) error {
 	return errcode.New(40600, "%s is not allowed within a $facet stage", name)
 }
 
-func (p parser) read(pipeline value.Value) ([]Stage, error) {
-	if err := p.checkOutline(pipeline); err != nil {
+func (p parser) read(steps []plan.Step) ([]Stage, error) {
+	if err := p.checkOutline(steps); err != nil {
 		return nil, err
 	}
 	var stages []Stage
-	for _, element := range pipeline.Array().All() {
+	for _, p.step = range steps {
 		var spec value.Value
-		p.name, spec = element.Doc().First()
+		p.name, spec = p.step.Stage().Doc().First()
 		parsed, err := p.syntaxes[p.name].parse(p, spec)
 		if err != nil {
 			return nil, err
@@ -164,17 +172,21 @@ func (p parser) read(pipeline value.Value) ([]Stage, error) {
 	return stages, nil
 }
 
-// checkOutline checks that the pipeline is an array of known stages.
-func (p parser) checkOutline(pipeline value.Value) error {
+// checkForeign checks the outline of the pipeline option of the current stage.
+func (p parser) checkForeign(pipeline value.Value) error {
 	if pipeline.Type() != value.TypeArray {
 		return errcode.New(errcode.TypeMismatch, "a pipeline must be an array, not a %s", pipeline.Type())
 	}
+	return p.checkOutline(p.step.Foreign().Steps())
+}
+
+// checkOutline checks that each step is one known stage.
+func (p parser) checkOutline(steps []plan.Step) error {
 	if p.depth > MaxDepth {
 		return errcode.New(errcode.MaxSubPipelineDepthExceeded, "sub-pipelines are nested more than %d deep", MaxDepth)
 	}
-	for i, element := range pipeline.Array().All() {
-		name, _ := element.Doc().First()
-		switch {
+	for i, step := range steps {
+		switch element, name := step.Stage(), step.Name(); {
 		case i == maxStages:
 			return errcode.New(7749501, "a pipeline must be no longer than %d stages", maxStages)
 		case element.Type() != value.TypeDoc:

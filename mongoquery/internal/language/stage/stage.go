@@ -1,4 +1,5 @@
-// Package stage parses aggregation pipelines, with MongoDB's validation and error codes.
+// Package stage builds the stages of a pipeline from the nodes of its plan, with
+// MongoDB's validation and error codes.
 //
 // A parsed stage is plain data, which the optimiser rearranges and the engines inspect. Stages that
 // are shorthand are expanded: $bucket and $sortByCount become a Group and a Sort. To add a stage,

@@ -17,7 +17,7 @@ type Out struct{ Into Namespace }
 func (*Out) Name() string { return "$out" }
 
 func parseOut(p parser, spec value.Value) ([]Stage, error) {
-	into, err := p.outTarget(spec)
+	into, err := NamespaceOf(p.step), p.checkOutSpec(spec)
 	if err != nil {
 		return nil, err
 	}
@@ -30,26 +30,26 @@ func parseOut(p parser, spec value.Value) ([]Stage, error) {
 	return one(&Out{into}, err)
 }
 
-func (p parser) outTarget(spec value.Value) (Namespace, error) {
+func (p parser) checkOutSpec(spec value.Value) error {
 	if spec.Type() == value.TypeString {
-		return Namespace{p.ns.DB, spec.Str()}, nil
+		return nil
 	}
 	if spec.Type() != value.TypeDoc {
-		return Namespace{}, errcode.New(16990, "$out takes a string or an object, not a %s", spec.Type())
+		return errcode.New(16990, "$out takes a string or an object, not a %s", spec.Type())
 	}
 	doc := spec.Doc()
 	if doc.Has("timeseries") {
-		return Namespace{}, errcode.Unsupported("$out to a time-series collection")
+		return errcode.Unsupported("$out to a time-series collection")
 	}
 	if doc.Len() != 2 || !doc.Has("db") || !doc.Has("coll") {
-		return Namespace{}, errcode.New(16994, "an object given to $out must have exactly the fields db and coll")
+		return errcode.New(16994, "an object given to $out must have exactly the fields db and coll")
 	}
 	for name, v := range doc.All() {
 		if v.Type() != value.TypeString {
-			return Namespace{}, p.wrongType(13111, name, "a string", v)
+			return p.wrongType(13111, name, "a string", v)
 		}
 	}
-	return Namespace{option(doc, "db"), option(doc, "coll")}, nil
+	return Namespace{option(doc, "db"), option(doc, "coll")}.check(p.name)
 }
 
 func (p parser) checkTarget(into Namespace, systemCollection, internalDatabase errcode.Code) error {
@@ -123,7 +123,7 @@ func parseMerge(p parser, spec value.Value) ([]Stage, error) {
 	if err := p.checkOptions(doc, "into", "on", "let", "whenMatched", "whenNotMatched"); err != nil {
 		return nil, err
 	}
-	s := &Merge{On: []string{"_id"}, WhenMatched: MergeFields, WhenNotMatched: Insert}
+	s := &Merge{Into: NamespaceOf(p.step), On: []string{"_id"}, WhenMatched: MergeFields, WhenNotMatched: Insert}
 	for name, v := range doc.All() {
 		if err := s.setOption(p, name, v); err != nil {
 			return nil, err
@@ -144,7 +144,7 @@ func parseMerge(p parser, spec value.Value) ([]Stage, error) {
 func (s *Merge) setOption(p parser, name string, v value.Value) (err error) {
 	switch {
 	case name == "into":
-		s.Into, err = p.mergeTarget(v)
+		err = p.checkInto(v)
 	case name == "on":
 		s.On, err = p.mergeKeys(v)
 	case name == "whenMatched" && v.Type() == value.TypeArray:
@@ -163,21 +163,21 @@ func (s *Merge) setOption(p parser, name string, v value.Value) (err error) {
 	return err
 }
 
-func (p parser) mergeTarget(spec value.Value) (Namespace, error) {
+func (p parser) checkInto(spec value.Value) error {
 	switch spec.Type() {
 	case value.TypeString:
 		if spec.Str() == "" {
-			return Namespace{}, errcode.New(5786800, "the $merge option into cannot be an empty string")
+			return errcode.New(5786800, "the $merge option into cannot be an empty string")
 		}
-		return Namespace{p.ns.DB, spec.Str()}, nil
+		return nil
 	case value.TypeDoc:
 		into, err := p.qualified(spec.Doc())
 		if err == nil && into.Collection == "" {
 			err = errcode.New(5786801, "the $merge option into must have a coll that is not empty or null")
 		}
-		return into, err
+		return err
 	}
-	return Namespace{}, p.wrongType(51178, "into", "a string or an object", spec)
+	return p.wrongType(51178, "into", "a string or an object", spec)
 }
 
 func (p parser) mergeKeys(spec value.Value) ([]string, error) {

@@ -58,15 +58,6 @@ func newPipeline(o Options, stages []stage.Stage) *Pipeline {
 	return &Pipeline{options: o, main: stage.Nested{From: o.Namespace, Stages: stages}, access: Request{Hint: o.Hint}}
 }
 
-// ParseAggregate reads the pipeline of an aggregate command.
-func ParseAggregate(stages value.Array, o Options) (*Pipeline, error) {
-	parsed, err := stage.Parse(stages, o.Namespace, o.Scope)
-	if err != nil {
-		return nil, err
-	}
-	return newPipeline(o, parsed).from(origin{stages: stages}), nil
-}
-
 // Open starts the query. A pipeline that writes does so in the first call of Next. A Stream that
 // has ended stays so: to poll a source that grows, open the pipeline again.
 func (p *Pipeline) Open(catalog Catalog) (Stream, error) {

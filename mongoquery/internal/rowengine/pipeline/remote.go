@@ -6,6 +6,7 @@ import (
 	"example.com/qshield/mongoquery/column"
 	"example.com/qshield/mongoquery/internal/batchengine/vector"
 	"example.com/qshield/mongoquery/internal/language/expr"
+	"example.com/qshield/mongoquery/internal/language/plan"
 	"example.com/qshield/mongoquery/internal/language/stage"
 	"example.com/qshield/mongoquery/internal/rowengine/optimize"
 	"example.com/qshield/mongoquery/value"
@@ -18,7 +19,7 @@ import (
 // An origin is the text of a Pipeline: an aggregate's stages, or else what another command gave.
 type origin struct {
 	command  string
-	stages   value.Array
+	stages   plan.Pipeline
 	find     FindQuery
 	distinct string
 	// views holds, for each view that was resolved, its name, what it is on and its pipeline.
@@ -40,11 +41,15 @@ func (p *Pipeline) noteView(name string, view *View) {
 
 func (p *Pipeline) export() value.Doc {
 	o, q, scope := p.origin, &p.origin.find, p.options.Scope
+	var stages value.Array
+	if o.command == "" {
+		stages = o.stages.Stages()
+	}
 	return value.NewDoc(
 		value.F("db", value.String(p.options.Namespace.DB)), value.F("collection", value.String(p.options.Namespace.Collection)),
 		value.F("now", value.Date(scope.Now)), value.F("clusterTime", scope.ClusterTime), value.F("let", scope.Constants().Value()),
 		value.F("views", value.NewArray(o.views...).Value()),
-		value.F("command", value.String(o.command)), value.F("stages", o.stages.Value()), value.F("distinct", value.String(o.distinct)),
+		value.F("command", value.String(o.command)), value.F("stages", stages.Value()), value.F("distinct", value.String(o.distinct)),
 		value.F("filter", q.Filter.Value()), value.F("projection", q.Projection.Value()), value.F("sort", q.Sort.Value()),
 		value.F("skip", value.Int64(q.Skip)), value.F("limit", value.Int64(q.Limit)),
 		value.F("returnKey", value.Bool(q.ReturnKey)), value.F("showRecordId", value.Bool(q.ShowRecordID)),

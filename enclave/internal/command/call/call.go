@@ -1,0 +1,114 @@
+// Package call is what every command's handler works with: the request, its checked arguments, the
+// reply so far, and the one way to write.
+package call
+
+import (
+	"context"
+	"slices"
+	"time"
+
+	"example.com/qshield/enclave/internal/command/history"
+	"example.com/qshield/enclave/internal/command/operation"
+	"example.com/qshield/enclave/internal/command/session"
+	"example.com/qshield/enclave/internal/database"
+	"example.com/qshield/enclave/internal/storage/store"
+	"example.com/qshield/mongoquery"
+	"example.com/qshield/mongoquery/errcode"
+	"example.com/qshield/mongoquery/value"
+	"example.com/qshield/policy"
+)
+
+// Shared is what all calls on one store have in common.
+type Shared struct {
+	Store *store.Store
+	// QueryMemory is the bytes that one query may hold before it spills.
+	QueryMemory  int64
+	Transactions *session.Table
+	Snapshots    *session.Snapshots
+	// Records and History are used only inside the store's transactions.
+	Records session.Records
+	History history.Log
+}
+
+// A Call is one command while it runs. Its handler adds the reply's fields to it.
+type Call struct {
+	*Shared
+	Args
+	Request *Request
+	// User is the request's, except inside a named query, which has wider rights.
+	User *policy.User
+
+	Ctx       context.Context
+	Operation operation.Operation
+	// Transaction is held by this call, or nil.
+	Transaction *session.Transaction
+	// RefusedWrite says that the reply has write errors, which abort a transaction.
+	RefusedWrite bool
+
+	Reply  value.Builder
+	Result Result
+}
+
+// LimitTime ends the call's context after a while.
+func (c *Call) LimitTime(limit time.Duration) (cancel func()) {
+	c.Ctx, cancel = context.WithTimeoutCause(c.Ctx, limit, errcode.New(errcode.MaxTimeMSExpired, "operation exceeded time limit"))
+	return cancel
+}
+
+// CheckRights fails if the user's rights have changed since the request was admitted. Call it once
+// the state to be read or written is fixed, so that old rights never meet newer data.
+func (c *Call) CheckRights() error {
+	if now := c.Request.Rights; now != nil && now() != c.Request.User {
+		return RightsChanged()
+	}
+	return nil
+}
+
+// Caller returns who the call is for, and when, as package database wants it.
+func (c *Call) Caller() database.Caller {
+	return database.Caller{
+		User: c.User, Sender: c.Request.User, Users: c.Request.Users, OldState: c.InTransaction || !c.ReadConcern.At.IsMissing(),
+		Now: c.Request.Now, Expiry: c.Request.Expiry, Interrupt: c.Ctx.Err,
+	}
+}
+
+// NewContext returns what expressions need to know of the call.
+func (c *Call) NewContext(head store.Stamp) mongoquery.Context {
+	return mongoquery.Context{
+		Now: c.Request.Now, ClusterTime: history.ClusterTime(head), Interrupt: c.Ctx.Err,
+		HideLayout: slices.ContainsFunc(c.User.Grants, policy.Grant.Restricted),
+	}
+}
+
+// OpenSnapshot returns the state that the read concern asks for. The caller closes it.
+func (c *Call) OpenSnapshot() (snapshot *store.Snapshot, err error) {
+	if c.ReadConcern.Level == mongoquery.ReadSnapshot {
+		snapshot, err = c.Snapshots.Read(c.Ctx, c.Store, c.Request.Keys, c.ReadConcern.At)
+	} else {
+		snapshot, err = c.Store.Read(c.Ctx, c.Request.Keys)
+	}
+	if err != nil {
+		return nil, err
+	}
+	if err := c.CheckRights(); err != nil {
+		snapshot.Close()
+		return nil, err
+	}
+	return snapshot, nil
+}
+
+// SnapshotTime names the state of a snapshot read, so that the session's later reads can ask for it.
+func (c *Call) SnapshotTime() value.Value {
+	if c.ReadConcern.Level != mongoquery.ReadSnapshot || c.InTransaction {
+		return value.Missing
+	}
+	return history.ClusterTime(c.Result.Head)
+}
+
+// MillisSince is missing for all but an admin: in a reply, a time would depend on hidden data.
+func (c *Call) MillisSince(started time.Time) value.Value {
+	if !c.User.Admin {
+		return value.Missing
+	}
+	return value.Int(time.Since(started).Milliseconds())
+}

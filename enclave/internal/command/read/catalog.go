@@ -1,0 +1,169 @@
+package read
+
+import (
+	"slices"
+
+	"example.com/qshield/enclave/internal/command/call"
+	"example.com/qshield/enclave/internal/command/mingroup"
+	"example.com/qshield/enclave/internal/database"
+	"example.com/qshield/enclave/internal/storage/store"
+	"example.com/qshield/mongoquery"
+	"example.com/qshield/mongoquery/errcode"
+	"example.com/qshield/mongoquery/value"
+	"example.com/qshield/policy"
+)
+
+// A Catalog is one state of the data as one command reads it: a [mongoquery.Catalog]. Every
+// collection that a query opens passes [Catalog.admit], whichever stage or view leads to it.
+type Catalog struct {
+	*database.DB
+	view *store.View
+	// snapshot is nil in a transaction, whose draft is read instead.
+	snapshot   *store.Snapshot
+	scratch    *store.Scratch
+	context    mongoquery.Context
+	workerPool workerPool
+
+	user *policy.User
+	plan mongoquery.Plan
+	// pipeline is the query that was opened on the catalog, if any.
+	pipeline *mongoquery.Pipeline
+	// grouped is the collection, if any, for which the query keeps to the smallest group size.
+	grouped database.Namespace
+	// output takes $out and $merge, and events serves $changeStream. They are nil in other queries.
+	output *output
+	events mongoquery.Stream
+}
+
+// openCatalog returns the state that the call reads. The caller closes it.
+func openCatalog(c *call.Call) (*Catalog, error) {
+	k := &Catalog{user: c.User, plan: c.Plan, workerPool: newWorkerPool(c)}
+	if c.Transaction != nil {
+		draft := c.Transaction.Draft
+		k.view, k.DB = &draft.View, database.Write(&draft.Tx, c.Caller())
+	} else {
+		var err error
+		if k.snapshot, err = c.OpenSnapshot(); err != nil {
+			return nil, err
+		}
+		k.view, k.DB = &k.snapshot.View, database.Read(&k.snapshot.View, c.Caller())
+	}
+	c.Result.Head = k.view.Stamp()
+	k.context = c.NewContext(c.Result.Head)
+	return k, nil
+}
+
+// With runs work that is done with the data when it returns.
+func With(c *call.Call, work func(*Catalog) error) error {
+	k, err := openCatalog(c)
+	if err != nil {
+		return err
+	}
+	defer k.Close()
+	return work(k)
+}
+
+// suspend wipes the keys at the end of a request.
+func (k *Catalog) suspend() {
+	k.context.Interrupt, k.workerPool = nil, workerPool{}
+	k.Resume(database.Caller{})
+	if k.snapshot != nil {
+		k.snapshot.Suspend()
+	}
+}
+
+// resume continues under a later request of the same user with the same rights.
+func (k *Catalog) resume(c *call.Call) error {
+	caller := c.Caller()
+	caller.User, k.context.Interrupt, c.Result.Head = k.user, caller.Interrupt, k.view.Stamp()
+	k.workerPool = newWorkerPool(c)
+	k.Resume(caller)
+	if k.snapshot == nil {
+		return nil
+	}
+	return k.snapshot.Resume(c.Ctx, c.Request.Keys)
+}
+
+// Close lets go of the snapshot and of what was spilled.
+func (k *Catalog) Close() {
+	if k.scratch != nil {
+		k.scratch.Close()
+	}
+	if k.snapshot != nil {
+		k.snapshot.Close()
+	}
+}
+
+// admit enforces the operator set and the smallest group size of the grant on a collection. A
+// view expands inside its source node, where this cannot see its stages, so
+// package database refuses views of such a collection.
+func (k *Catalog) admit(ns database.Namespace) error {
+	access := k.user.Access(ns.DB, ns.Collection)
+	if access.MinGroup > 0 && ns != k.grouped {
+		return mingroup.Refuse("this way of reading "+ns.String(), access.MinGroup)
+	}
+	if access.Operators == nil {
+		return nil
+	}
+	for _, node := range k.plan.Nodes {
+		if node.Kind != mongoquery.KindSource && !slices.Contains(access.Operators, node.Kind.String()) {
+			return errcode.New(errcode.Unauthorized, "not authorized to use the operator %s in a query that reads %v", node.Kind, ns)
+		}
+	}
+	return nil
+}
+
+// Open returns a collection to a query.
+func (k *Catalog) Open(ns database.Namespace) (mongoquery.Source, error) {
+	if err := k.admit(ns); err != nil {
+		return nil, err
+	}
+	return k.DB.Open(ns)
+}
+
+// View returns a view's definition to a query.
+func (k *Catalog) View(ns database.Namespace) (*mongoquery.View, error) {
+	view, err := k.DB.View(ns)
+	if view == nil {
+		return nil, err
+	}
+	return view, k.admit(ns)
+}
+
+// Scratch returns the query's temporary pages.
+func (k *Catalog) Scratch() mongoquery.Scratch {
+	if k.scratch == nil {
+		k.scratch = k.view.Scratch()
+	}
+	return k.scratch
+}
+
+// Supply runs a first stage that reads no documents.
+func (k *Catalog) Supply(ns database.Namespace, stage string, spec value.Doc) (mongoquery.Stream, error) {
+	switch {
+	case stage == "$collStats":
+		return k.collStatsStage(ns, spec)
+	case stage == "$indexStats":
+		return k.indexStatsStage(ns, spec)
+	case stage == "$changeStream" && k.events != nil:
+		return k.events, nil
+	}
+	return nil, errcode.Unsupported(stage + " at this place")
+}
+
+// Inspect returns a collection whose statistics the user may know, or nil if it does not exist.
+func (k *Catalog) Inspect(ns database.Namespace) (*database.Collection, error) {
+	if err := k.admit(ns); err != nil {
+		return nil, err
+	}
+	return k.Collection(ns)
+}
+
+// Existing is Inspect for the commands that refuse a missing collection.
+func (k *Catalog) Existing(ns database.Namespace) (*database.Collection, error) {
+	collection, err := k.Inspect(ns)
+	if collection == nil && err == nil {
+		err = call.NotFound(ns)
+	}
+	return collection, err
+}

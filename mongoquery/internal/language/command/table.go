@@ -1,0 +1,60 @@
+package command
+
+import (
+	"cmp"
+	"maps"
+	"slices"
+
+	"example.com/qshield/mongoquery/errcode"
+)
+
+// table has every command under each of its spellings.
+var table = index(append([]*Command{
+	&findCommand, &aggregateCommand, &countCommand, &distinctCommand, &runQueryCommand, &explainCommand,
+	&getMoreCommand, &killCursorsCommand,
+	&insertCommand, &updateCommand, &deleteCommand, &findAndModifyCommand,
+	&commitTransactionCommand, &abortTransactionCommand,
+	&createCommand, &collModCommand, &dropCommand, &dropDatabaseCommand, &renameCollectionCommand,
+	&createIndexesCommand, &dropIndexesCommand, &reIndexCommand, &listIndexesCommand,
+	&listCollectionsCommand, &listDatabasesCommand,
+	&dbStatsCommand, &collStatsCommand, &dataSizeCommand, &validateCommand, &compactCommand,
+	&endSessionsCommand, &killSessionsCommand, &killAllSessionsCommand,
+	&pingCommand, &listCommandsCommand,
+}, proxyCommands...))
+
+// unknown stands for each name that is not in the table. It has no trait and plans no write.
+var unknown Command
+
+func index(commands []*Command) map[string]*Command {
+	byName := map[string]*Command{}
+	for _, c := range commands {
+		byName[c.Name] = c
+		for _, alias := range c.Aliases {
+			byName[alias] = c
+		}
+	}
+	return byName
+}
+
+// Named returns the command with a name or an alias. For an unknown name it returns a Command
+// whose Name is empty.
+func Named(name string) *Command { return cmp.Or(table[name], &unknown) }
+
+// Names lists every spelling of every command, sorted.
+func Names() []string { return slices.Sorted(maps.Keys(table)) }
+
+// NotFound is the error for a name that the enclave does not answer. It tells MongoDB commands that
+// QShield lacks from names that mean nothing.
+func NotFound(name string) error {
+	switch name {
+	case "mapReduce", "mapreduce":
+		return errcode.Unsupported("mapReduce, which runs server-side JavaScript,")
+	case "convertToCapped", "cloneCollectionAsCapped":
+		return errcode.Unsupported("a capped collection")
+	case "createUser", "updateUser", "dropUser", "usersInfo", "createRole", "updateRole", "dropRole", "rolesInfo",
+		"grantRolesToUser", "revokeRolesFromUser":
+		return errcode.New(errcode.CommandNotSupported,
+			"%s is not supported by QShield: the owner manages users with qshield user and qshield grant", name)
+	}
+	return errcode.New(errcode.CommandNotFound, "no such command: '%s'", name)
+}
