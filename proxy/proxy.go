@@ -38,6 +38,9 @@ type Config struct {
 	// DecoyKey is a secret from which the salts of unknown users derive. If it is empty they change
 	// at each start, and someone who asks before and after can tell which names are real.
 	DecoyKey []byte
+	// DecoyRounds returns the PBKDF2 rounds of a real account, always the same account for the same
+	// seed, and an unknown user shows those. It is needed unless every account has 15,000.
+	DecoyRounds func(seed []byte) int
 	// Version is QShield's version, for buildInfo.
 	Version string
 	// Warnings are shown by mongosh when it connects.
@@ -54,7 +57,7 @@ type Config struct {
 func Serve(ctx context.Context, listener net.Listener, config Config) {
 	log := cmp.Or(config.Logger, slog.Default())
 	h := handler.New(handler.Config{
-		Gate:           login.NewGate(config.Accounts, config.DecoyKey, log),
+		Gate:           login.NewGate(config.Accounts, login.Decoys{Key: config.DecoyKey, Rounds: config.DecoyRounds}, log),
 		Version:        config.Version,
 		Warnings:       config.Warnings,
 		Metrics:        config.Metrics,

@@ -64,7 +64,8 @@ func (p *proxyOptions) serve(ctx context.Context, listener net.Listener, dir fol
 		return err
 	}
 	proxy.Serve(ctx, listener, proxy.Config{
-		Accounts: accounts(dir.credentials(), &governedHost{Host: host}, memory, p.receipts), DecoyKey: decoy,
+		Accounts: accounts(dir.credentials(), &governedHost{Host: host}, memory, p.receipts),
+		DecoyKey: decoy, DecoyRounds: dir.credentials().Rounds,
 		Version: version(), Warnings: warnings, MaxConnections: p.maxConnections, Metrics: p.metrics,
 	})
 	return memory.Save()

@@ -8,8 +8,10 @@ import (
 	"text/tabwriter"
 
 	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
 
 	"example.com/qshield/internal/extjson"
+	"example.com/qshield/internal/protocol/credential"
 	"example.com/qshield/mongoquery/value"
 	"example.com/qshield/policy"
 )
@@ -31,10 +33,30 @@ func userCommand() *cobra.Command {
 	return cmd
 }
 
+// passwordOptions are the flags of a command that sets a password.
+type passwordOptions struct {
+	fromStdin bool
+	rounds    int
+}
+
+func (p *passwordOptions) flags(flags *pflag.FlagSet) {
+	flags.BoolVar(&p.fromStdin, "password-stdin", false, "read the password from standard input")
+	flags.IntVar(&p.rounds, "rounds", 0, "`N` rounds of PBKDF2, which each guess and each login costs (default: the user's present number, or 15000)")
+}
+
+// read returns the password, and tells the owner its rounds.
+func (p *passwordOptions) read(cmd *cobra.Command, self *session) (string, error) {
+	if err := credential.CheckRounds(p.rounds); err != nil && cmd.Flags().Changed("rounds") {
+		return "", fmt.Errorf("--rounds: %w", err)
+	}
+	self.Rounds = p.rounds
+	return newSecret(cmd, "password", p.fromStdin)
+}
+
 func userAddCommand() *cobra.Command {
 	var user policy.User
 	var attributes string
-	var fromStdin bool
+	var secret passwordOptions
 	cmd := ownerCommand(&cobra.Command{
 		Use:   "add NAME",
 		Short: "Add a user, with a share of their own and no rights yet",
@@ -47,13 +69,13 @@ func userAddCommand() *cobra.Command {
 		if user.Attributes, err = jsonFlag(cmd, "attributes", attributes); err != nil {
 			return err
 		}
-		password, err := newSecret(cmd, "password", fromStdin)
+		password, err := secret.read(cmd, self)
 		if err != nil {
 			return err
 		}
 		return done(cmd, self.AddUser(cmd.Context(), &user, password), "Added %s. Their credential is %s.", user.Name, self.dir.credentials().Path(user.Name))
 	})
-	cmd.Flags().BoolVar(&fromStdin, "password-stdin", false, "read the password from standard input")
+	secret.flags(cmd.Flags())
 	cmd.Flags().BoolVar(&user.Admin, "admin", false, "give every right on every collection")
 	cmd.Flags().StringVar(&attributes, "attributes", "", "`JSON` document whose fields row filters can name as \"$$user.FIELD\"")
 	onlyOnce(cmd.Flags(), "attributes")
@@ -61,19 +83,19 @@ func userAddCommand() *cobra.Command {
 }
 
 func userPasswdCommand() *cobra.Command {
-	var fromStdin bool
+	var secret passwordOptions
 	cmd := ownerCommand(&cobra.Command{
 		Use:   "passwd NAME",
 		Short: "Give a user a new password and share, ending their old credential",
 		Args:  arguments("NAME"),
 	}, func(cmd *cobra.Command, args []string, self *session) error {
-		password, err := newSecret(cmd, "password", fromStdin)
+		password, err := secret.read(cmd, self)
 		if err != nil {
 			return err
 		}
 		return done(cmd, self.SetPassword(cmd.Context(), args[0], password), "The new credential of %s is %s.", args[0], self.dir.credentials().Path(args[0]))
 	})
-	cmd.Flags().BoolVar(&fromStdin, "password-stdin", false, "read the password from standard input")
+	secret.flags(cmd.Flags())
 	return cmd
 }
 

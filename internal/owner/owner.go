@@ -27,6 +27,10 @@ const amendTries = 20
 // An Owner acts on a deployment through its host. Run is safe for concurrent use; the methods that
 // change the policy or the keys are called one at a time.
 type Owner struct {
+	// Rounds, if set, is the PBKDF2 rounds for the passwords that are set from now on. Otherwise a new
+	// user gets the default, and a new password keeps the rounds of the old one.
+	Rounds int
+
 	// Retired lists generations whose enclaves may be compromised, and so get no command. A full
 	// rotation adds to it and an accepted restore takes from it. The caller keeps it between runs.
 	Retired [][16]byte

@@ -1,6 +1,7 @@
 package owner
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -44,7 +45,11 @@ func (o *Owner) SetPassword(ctx context.Context, name, password string) error {
 }
 
 func (o *Owner) enrol(ctx context.Context, name, password string, change func(*charter.Charter) error) error {
-	file, err := credential.New(name, password)
+	rounds := credential.DefaultRounds
+	if old, err := o.credentials.Load(name); err == nil {
+		rounds = max(rounds, old.Iterations)
+	}
+	file, err := credential.NewWithRounds(name, password, cmp.Or(o.Rounds, rounds))
 	if err != nil {
 		return err
 	}

@@ -23,14 +23,20 @@ import (
 	"example.com/qshield/policy"
 )
 
+// The rounds of PBKDF2 that a new credential may have. The default is mongod's.
+const (
+	DefaultRounds = 15_000
+	MaxRounds     = 10_000_000
+)
+
 const (
 	format = 1
-	// These are mongod's. The C driver accepts no other salt size.
-	iterations = 15000
-	saltSize   = 28
+	// saltSize is mongod's. The C driver accepts no other.
+	saltSize = 28
+	// minRounds is the fewest that a driver accepts.
+	minRounds = 4096
 
-	minIterations, maxIterations = 4096, 10_000_000
-	recipientPurpose             = "qshield credential key v1"
+	recipientPurpose = "qshield credential key v1"
 )
 
 // A Credential is one user's file.
@@ -50,7 +56,23 @@ type Credential struct {
 
 // New returns a credential that has no share yet.
 func New(name, password string) (*Credential, error) {
-	c := &Credential{Format: format, Name: name, Salt: make([]byte, saltSize), Iterations: iterations}
+	return NewWithRounds(name, password, DefaultRounds)
+}
+
+// CheckRounds refuses a number of rounds that a new credential may not have.
+func CheckRounds(rounds int) error {
+	if rounds < DefaultRounds || rounds > MaxRounds {
+		return fmt.Errorf("a credential takes from %d to %d rounds of PBKDF2", DefaultRounds, MaxRounds)
+	}
+	return nil
+}
+
+// NewWithRounds is [New] for a password that is to cost more to guess, and to log in with.
+func NewWithRounds(name, password string, rounds int) (*Credential, error) {
+	if err := CheckRounds(rounds); err != nil {
+		return nil, err
+	}
+	c := &Credential{Format: format, Name: name, Salt: make([]byte, saltSize), Iterations: rounds}
 	rand.Read(c.Salt)
 	clientKey, serverKey, err := c.keys(password)
 	if err != nil {
@@ -119,7 +141,7 @@ func Parse(b []byte) (*Credential, error) {
 		return nil, fmt.Errorf("the credential has format %d, and this build reads format %d", c.Format, format)
 	}
 	if policy.ValidName(c.Name) != nil || len(c.Owner) != ed25519.PublicKeySize || len(c.Salt) != saltSize ||
-		c.Iterations < minIterations || c.Iterations > maxIterations || len(c.StoredKey) != sha256.Size || len(c.ServerKey) != sha256.Size {
+		c.Iterations < minRounds || c.Iterations > MaxRounds || len(c.StoredKey) != sha256.Size || len(c.ServerKey) != sha256.Size {
 		return nil, errors.New("the credential is damaged")
 	}
 	return &c, nil

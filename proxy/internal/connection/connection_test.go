@@ -18,7 +18,7 @@ import (
 
 func newHandler() *handler.Handler {
 	nobody := func(string) (login.Account, error) { return login.Account{}, fs.ErrNotExist }
-	return handler.New(handler.Config{Gate: login.NewGate(nobody, nil, slog.New(slog.DiscardHandler)), MaxConnections: 1, Stopping: context.Background()})
+	return handler.New(handler.Config{Gate: login.NewGate(nobody, login.Decoys{}, slog.New(slog.DiscardHandler)), MaxConnections: 1, Stopping: context.Background()})
 }
 
 // opMsg frames a command of under 200 bytes.

@@ -46,7 +46,7 @@ type Accounts func(name string) (Account, error)
 // A Gate admits users.
 type Gate struct {
 	accounts Accounts
-	decoyKey []byte
+	decoys   Decoys
 	log      *slog.Logger
 	throttle *throttle
 
@@ -58,17 +58,17 @@ type Gate struct {
 // of password or share.
 type identity struct{ name, storedKey, edition string }
 
-// NewGate returns a Gate. The salts that it invents for unknown users derive from decoyKey, or from
-// a random key if that is empty.
-func NewGate(accounts Accounts, decoyKey []byte, log *slog.Logger) *Gate {
-	if len(decoyKey) == 0 {
-		decoyKey = []byte(rand.Text())
+// NewGate returns a Gate.
+func NewGate(accounts Accounts, decoys Decoys, log *slog.Logger) *Gate {
+	if len(decoys.Key) == 0 {
+		decoys.Key = []byte(rand.Text())
 	}
-	return &Gate{accounts: accounts, decoyKey: decoyKey, log: log, throttle: newThrottle(), users: map[identity]*User{}}
+	return &Gate{accounts: accounts, decoys: decoys, log: log, throttle: newThrottle(), users: map[identity]*User{}}
 }
 
 // account returns the named account, or a decoy that no proof matches.
 func (g *Gate) account(name string) Account {
+	decoy := g.decoys.account(name) // for a known name too, so that it is not answered sooner
 	account, err := g.accounts(name)
 	if err == nil {
 		return account
@@ -76,7 +76,7 @@ func (g *Gate) account(name string) Account {
 	if !errors.Is(err, fs.ErrNotExist) {
 		g.log.Error("cannot read a credential", "error", err)
 	}
-	return Account{Salt: sign(g.decoyKey, name)[:decoySaltSize], Iterations: decoyIterations}
+	return decoy
 }
 
 // enter counts a connection for the user, opening their session if it is the first.

@@ -13,14 +13,7 @@ import (
 	"example.com/qshield/mongoquery/errcode"
 )
 
-const (
-	// A decoy has the shape of a real credential, which has MongoDB's: the C driver takes no other
-	// length of salt.
-	decoySaltSize   = 28
-	decoyIterations = 15000
-
-	maxClientFirst = 1024
-)
+const maxClientFirst = 1024
 
 // A Conversation is a login that awaits the client's proof.
 type Conversation struct {
