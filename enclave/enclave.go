@@ -86,10 +86,7 @@ func serve(role string, platform Platform, host io.ReadWriteCloser, options brok
 	open := func(storage link.Storage) link.Enclave { return broker.New(platform, storage, options) }
 	if role == "worker" {
 		// Without a secret it gets one that no broker has, and so serves none.
-		id, err := workerkeys.NewIdentity(cmp.Or(options.WorkerSecret, workerkeys.NewSecret()), platform.Report)
-		if err != nil {
-			return err
-		}
+		id := workerkeys.NewIdentity(cmp.Or(options.WorkerSecret, workerkeys.NewSecret()), platform.Report)
 		open = func(storage link.Storage) link.Enclave {
 			return worker.New(id, page.NewCache(storage, options.Store.CacheBytes), storage.(link.PartitionStore), options.Logger)
 		}

@@ -3,7 +3,7 @@
 // An idle worker is a member of one queue group. A host claims it with a request there, which takes
 // it out of the group and gives it an inbox for one task:
 //
-//	qshield.workers  claim → the worker's inbox and its offer
+//	qshield.workers  the broker's challenge → the worker's inbox and its offer
 //	INBOX.task       the task and where to read its pages → the answer
 //	INBOX.alive      asked while the host waits; a worker that is no longer asked gives up
 //	INBOX.cancel     the answer is no longer wanted

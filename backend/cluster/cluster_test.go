@@ -94,8 +94,8 @@ func TestPayloadsOfAnySizeCross(t *testing.T) {
 			task[i] = byte(i % 251)
 		}
 		copy(task, page.Address[:])
-		claim, err := r.Claim(t.Context())
-		if err != nil || string(claim.Offer) != link.AskOffer {
+		claim, err := r.ClaimFor(t.Context(), []byte("challenge"))
+		if err != nil || string(claim.Offer) != link.AskOffer+"challenge" {
 			t.Fatalf("got the claim %q and %v from a worker that has answered", claim, err)
 		}
 		if busy, err := r.Claim(t.Context()); err != nil || busy.Address != "" {

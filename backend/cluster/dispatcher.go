@@ -49,10 +49,15 @@ func (d *Dispatcher) servePages(ctx context.Context, conn *nats.Conn, source Pag
 	return err
 }
 
-// Claim implements link.Workers.
+// Claim is [Dispatcher.ClaimFor] with a challenge of zeros, whose offers no broker accepts.
 func (d *Dispatcher) Claim(ctx context.Context) (link.Claim, error) {
+	return d.ClaimFor(ctx, make([]byte, 32))
+}
+
+// ClaimFor implements link.Workers.
+func (d *Dispatcher) ClaimFor(ctx context.Context, challenge []byte) (link.Claim, error) {
 	for try := 0; try < claimTries && d.conn.Load().IsConnected(); try++ {
-		offer, err := ask(ctx, d.conn.Load(), claimSubject, nil, claimTimeout)
+		offer, err := ask(ctx, d.conn.Load(), claimSubject, challenge, claimTimeout)
 		if errors.Is(err, nats.ErrNoResponders) {
 			break
 		}

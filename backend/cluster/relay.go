@@ -100,7 +100,7 @@ func (r *Relay) serveClaim(
 	if err != nil {
 		return claim, nil, err
 	}
-	offer, err := enclave.Control(ctx, []byte(link.AskOffer))
+	offer, err := enclave.Control(ctx, append([]byte(link.AskOffer), claim.Data...))
 	if err != nil {
 		return claim, nil, err
 	}

@@ -78,7 +78,7 @@ func (m *meddler) start(t *testing.T, binary, url string) {
 
 func (m *meddler) Control(ctx context.Context, message []byte) ([]byte, error) {
 	answer, err := m.Enclave.Control(ctx, message)
-	if string(message) == link.AskOffer && err == nil {
+	if strings.HasPrefix(string(message), link.AskOffer) && err == nil {
 		if m.offers.Add(1); m.offer != nil {
 			answer = m.offer(answer)
 		}
@@ -218,7 +218,7 @@ func TestFaultsCostARetry(t *testing.T) {
 	other := filepath.Join(t.TempDir(), "other-enclave")
 	testenv.Must(t, os.WriteFile(other, append(program, 0), 0o700))
 	var genuine []byte
-	t.Run("an offer is recorded", func(t *testing.T) { genuine = recordOffer(t, enclave, url) })
+	t.Run("an offer is recorded", func(t *testing.T) { genuine = recordOffer(t, enclave, url, db) })
 	// These forgers have the secret, as the host of a hardware enclave does.
 	for cause, forge := range map[string]func([]byte) []byte{
 		"another build": nil,

@@ -9,7 +9,10 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
+	"sync/atomic"
 	"testing"
+
+	"go.mongodb.org/mongo-driver/v2/mongo"
 
 	"example.com/qshield/backend/cluster"
 	"example.com/qshield/internal/protocol/link"
@@ -45,7 +48,7 @@ func TestStrangersOnNATSGetNothing(t *testing.T) {
 
 	t.Run("a worker that replays a genuine offer", func(t *testing.T) {
 		var recorded []byte
-		t.Run("recording", func(t *testing.T) { recorded = recordOffer(t, enclave, url) })
+		t.Run("recording", func(t *testing.T) { recorded = recordOffer(t, enclave, url, db) })
 		m := &meddler{secret: new(newSecret()), offer: func([]byte) []byte { return recorded }}
 		m.answer = func(*meddler, []byte, []byte) []byte {
 			t.Error("the stranger opened the task")
@@ -54,6 +57,19 @@ func TestStrangersOnNATSGetNothing(t *testing.T) {
 		m.start(t, enclave, url)
 		if ask(t, db, salesByShop).expect(t, "the broker's own scan", want, 0); m.tasks.Load() == 0 {
 			t.Error("the replayed offer got no task, so nothing was tested")
+		}
+
+		// Had the worker's keys been stolen, the task would have opened. A new start ends that.
+		server.Stop()
+		server.Restart()
+		db = server.Connect().Database("shop")
+		offers, tasks := m.offers.Load(), m.tasks.Load()
+		testenv.Await(t, "an offer after the restart", func() bool {
+			ask(t, db, salesByShop).expect(t, "after a restart", want, 0)
+			return m.offers.Load() > offers
+		})
+		if m.tasks.Load() > tasks {
+			t.Error("an offer from before a restart got a task after it")
 		}
 	})
 
@@ -110,12 +126,16 @@ func TestWeakSecretsAreRefused(t *testing.T) {
 	}
 }
 
-func recordOffer(t *testing.T, enclave, url string) []byte {
-	var m meddler
+// recordOffer returns an offer that a genuine worker made to the broker of a database.
+func recordOffer(t *testing.T, enclave, url string, db *mongo.Database) []byte {
+	var recorded atomic.Pointer[[]byte]
+	m := &meddler{offer: func(offer []byte) []byte {
+		recorded.Store(&offer)
+		return offer
+	}}
 	m.start(t, enclave, url)
-	offer, err := m.Control(t.Context(), []byte(link.AskOffer))
-	testenv.Must(t, err)
-	return offer
+	ask(t, db, salesByShop)
+	return *recorded.Load()
 }
 
 // tagged puts before a message the tag that a holder of the secret would.

@@ -4,8 +4,9 @@ import "context"
 
 // Workers is what a host with a cluster serves to its enclave, beside Storage.
 type Workers interface {
-	// Claim reserves an idle worker for a few seconds. It returns the zero Claim if none is idle.
-	Claim(ctx context.Context) (Claim, error)
+	// ClaimFor reserves an idle worker for a few seconds, and passes it the broker's challenge. It
+	// returns the zero Claim if none is idle.
+	ClaimFor(ctx context.Context, challenge []byte) (Claim, error)
 	// Work gives a claimed worker its sealed task, and returns its sealed answer.
 	Work(ctx context.Context, address string, task []byte) ([]byte, error)
 }
@@ -21,15 +22,15 @@ type Claim struct {
 // A worker is an [Enclave] too. Its Query takes a task in place of a token, and no schedule. Of its
 // Storage it uses only Pages and the [PartitionStore]. These are its control messages.
 const (
-	// AskOffer asks for its attestation and a key for the next task.
+	// AskOffer, followed by a challenge, asks for its attestation and a key for the next task.
 	AskOffer = "offer"
 	// AskAlive asks for an empty answer.
 	AskAlive = "alive"
 )
 
-// Claim implements Workers.
-func (s remoteStorage) Claim(ctx context.Context) (Claim, error) {
-	answer, err := s.conn.call(ctx, opClaim)
+// ClaimFor implements Workers.
+func (s remoteStorage) ClaimFor(ctx context.Context, challenge []byte) (Claim, error) {
+	answer, err := s.conn.call(ctx, opClaim, challenge)
 	if err != nil {
 		return Claim{}, err
 	}
@@ -49,7 +50,7 @@ func (s storageServer) relay(ctx context.Context, o op, d *decoder) ([]byte, err
 		return nil, ErrUnavailable
 	}
 	if o == opClaim {
-		claim, err := workers.Claim(ctx)
+		claim, err := workers.ClaimFor(ctx, d.remainder())
 		return append(appendBytes(nil, []byte(claim.Address)), claim.Offer...), err
 	}
 	address, task := d.workerAddress(), d.remainder()

@@ -6,11 +6,12 @@
 //	answer  sealed under the answer key: the result, or nothing if the worker declines
 //
 // Numbers, the report, the plan and the input are encoded by package pack. The report binds the
-// worker's key. A tag is an HMAC of the rest of its message under the [Secret], so an offer comes
-// from a worker that has the secret, and a task from a broker that has it. The one-time key and the
+// worker's key to the broker's [Challenge].
+//
+// A tag is an HMAC of the rest of its message under the [Secret], so an offer comes from a worker
+// that has the secret, and a task from a broker that has it. The one-time key and the
 // answer key serve one task: a task opens once, in the worker that made the offer, and an answer
-// opens only as the answer to its own task. So a replayed message gains nothing, and none needs a
-// challenge.
+// opens only as the answer to its own task. So a replayed message gains nothing.
 package workerkeys
 
 import (

@@ -10,14 +10,39 @@ import (
 	"example.com/qshield/internal/testsupport/testenv"
 )
 
-func newIdentity(t *testing.T, s *Secret) *Identity {
-	id, err := NewIdentity(s, func(data []byte) ([]byte, error) { return data, nil })
+func newIdentity(s *Secret) *Identity {
+	return NewIdentity(s, func(data []byte) ([]byte, error) { return data, nil })
+}
+
+func offerOf(t *testing.T, id *Identity) []byte {
+	offer, err := id.Offer(Challenge{})
 	testenv.Must(t, err)
-	return id
+	return offer
+}
+
+func TestEachChallengeGetsAKeyOfItsOwn(t *testing.T) {
+	s := NewSecret()
+	id, first := newIdentity(s), NewChallenge()
+	keyFor := func(c Challenge) string {
+		encoded, err := id.Offer(c)
+		testenv.Must(t, err)
+		offer, err := s.ReadOffer(encoded)
+		testenv.Must(t, err)
+		return string(offer.Worker)
+	}
+	if before, other, after := keyFor(first), keyFor(NewChallenge()), keyFor(first); before == other || before != after {
+		t.Errorf("one challenge got %x and %x, and another %x", before, after, other)
+	}
+	for range 2 * maxBrokers {
+		keyFor(NewChallenge())
+	}
+	if len(id.keys) > maxBrokers {
+		t.Errorf("the worker keeps %d keys", len(id.keys))
+	}
 }
 
 func sealedTask(t *testing.T, s *Secret, id *Identity) (*Task, []byte) {
-	offer, err := s.ReadOffer(id.Offer())
+	offer, err := s.ReadOffer(offerOf(t, id))
 	testenv.Must(t, err)
 	task := &Task{MaxResult: 7, Plan: []byte("plan"), Input: []byte("input"), Leaves: []byte("leaves")}
 	sealed, err := task.Seal(offer)
@@ -29,7 +54,7 @@ func flipped(b []byte, at int) []byte { return slices.Concat(b[:at], []byte{^b[a
 
 func TestATaskOpensOnceAndHasItsOwnAnswer(t *testing.T) {
 	s := NewSecret()
-	id := newIdentity(t, s)
+	id := newIdentity(s)
 	sent, sealed := sealedTask(t, s, id)
 	got, err := id.Open(sealed)
 	testenv.Must(t, err)
@@ -54,11 +79,11 @@ func TestATaskOpensOnceAndHasItsOwnAnswer(t *testing.T) {
 
 func TestOnlyHoldersOfTheSecretAreHeard(t *testing.T) {
 	s, other := NewSecret(), NewSecret()
-	id := newIdentity(t, s)
-	if _, err := s.ReadOffer(newIdentity(t, other).Offer()); !errors.Is(err, ErrSecret) {
+	id := newIdentity(s)
+	if _, err := s.ReadOffer(offerOf(t, newIdentity(other))); !errors.Is(err, ErrSecret) {
 		t.Errorf("an offer under another secret: %v", err)
 	}
-	encoded := id.Offer()
+	encoded := offerOf(t, id)
 	for at := range encoded {
 		if _, err := s.ReadOffer(flipped(encoded, at)); !errors.Is(err, ErrSecret) {
 			t.Fatalf("an offer with byte %d changed: %v", at, err)
@@ -92,7 +117,7 @@ func TestOnlyHoldersOfTheSecretAreHeard(t *testing.T) {
 // On hardware the host has the secret, and must still not be able to put in a one-time key of its own.
 func TestTheSecretDoesNotVouchForAOneTimeKey(t *testing.T) {
 	s := NewSecret()
-	offer := newIdentity(t, s).Offer()[sha256.Size:]
+	offer := offerOf(t, newIdentity(s))[sha256.Size:]
 	if _, err := s.ReadOffer(s.addTag(offerPurpose, flipped(offer, len(offer)-1))); err == nil {
 		t.Error("an offer with another one-time key was read")
 	}

@@ -37,12 +37,13 @@ type Platform interface {
 
 // A Pool is the workers that a host can reach. It is safe for concurrent use.
 type Pool struct {
-	host     link.Workers
-	platform Platform
-	secret   *workerkeys.Secret
-	expected attest.Expectation
-	minRows  int
-	log      *slog.Logger
+	host      link.Workers
+	platform  Platform
+	secret    *workerkeys.Secret
+	challenge workerkeys.Challenge
+	expected  attest.Expectation
+	minRows   int
+	log       *slog.Logger
 
 	// acquiring lets one scan at a time claim workers, and guards the two fields after it.
 	acquiring chan struct{}
@@ -61,7 +62,7 @@ type Pool struct {
 // the owner certified for the broker, and sends them scans of at least minRows.
 func New(host link.Workers, platform Platform, secret *workerkeys.Secret, certificate *proof.Certificate, minRows int, log *slog.Logger) *Pool {
 	return &Pool{
-		host: host, platform: platform, secret: secret, minRows: minRows, log: log,
+		host: host, platform: platform, secret: secret, challenge: workerkeys.NewChallenge(), minRows: minRows, log: log,
 		expected:  attest.Expectation{Platform: certificate.Platform, Measurement: certificate.Measurement},
 		acquiring: make(chan struct{}, 1), verdicts: map[[sha256.Size]byte]bool{}, freed: make(chan struct{}),
 	}
@@ -113,7 +114,7 @@ func (p *Pool) release() {
 func (p *Pool) claim(ctx context.Context, n int, excluded map[string]bool) []claimed {
 	var workers []claimed
 	for refused := 0; len(workers) < n && refused < maxTasks; {
-		claim, err := p.host.Claim(ctx)
+		claim, err := p.host.ClaimFor(ctx, p.challenge[:])
 		if err != nil || claim.Address == "" {
 			break
 		}
@@ -158,7 +159,7 @@ func (p *Pool) check(offer workerkeys.Offer) error {
 	if err != nil {
 		return err
 	}
-	report, err := p.platform.Report(make([]byte, len(workerkeys.Binding(offer.Worker))))
+	report, err := p.platform.Report(make([]byte, len(p.challenge.Binding(offer.Worker))))
 	if err != nil {
 		return err
 	}
@@ -168,7 +169,7 @@ func (p *Pool) check(offer workerkeys.Offer) error {
 	}
 	expected := p.expected
 	expected.Signer, expected.AllowDebug, expected.AllowTCB = own.Signer, own.Debug, []string{own.TCBStatus}
-	return expected.Check(claims, workerkeys.Binding(offer.Worker))
+	return expected.Check(claims, p.challenge.Binding(offer.Worker))
 }
 
 // name is how logs show a worker: the start of the key that proofs show.

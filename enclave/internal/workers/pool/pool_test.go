@@ -8,6 +8,7 @@ import (
 	"example.com/qshield/enclave/internal/keys/workerkeys"
 	"example.com/qshield/internal/protocol/attest"
 	"example.com/qshield/internal/protocol/proof"
+	"example.com/qshield/internal/testsupport/testenv"
 )
 
 // A machine stands in for hardware: its reports are its claims, in JSON.
@@ -47,15 +48,18 @@ func TestAWorkerIsNoWeakerThanItsBroker(t *testing.T) {
 		"other firmware flaws": {dated, with(func(m *machine) { m.TCBStatus = "OutOfDate" }), false},
 	} {
 		secret := workerkeys.NewSecret()
-		id, err := workerkeys.NewIdentity(secret, c.worker.Report)
-		if err != nil {
-			t.Fatal(err)
+		id := workerkeys.NewIdentity(secret, c.worker.Report)
+		newPool := func() *Pool {
+			return New(nil, c.broker, secret, &proof.Certificate{Platform: sound.Platform, Measurement: sound.Measurement}, 1, slog.New(slog.DiscardHandler))
 		}
-		offer, err := secret.ReadOffer(id.Offer())
-		if err != nil {
-			t.Fatal(err)
+		p := newPool()
+		encoded, err := id.Offer(p.challenge)
+		testenv.Must(t, err)
+		offer, err := secret.ReadOffer(encoded)
+		testenv.Must(t, err)
+		if newPool().attested(offer) {
+			t.Errorf("%s: a later pool accepts a key that was attested before it began", name)
 		}
-		p := New(nil, c.broker, secret, &proof.Certificate{Platform: sound.Platform, Measurement: sound.Measurement}, 1, slog.New(slog.DiscardHandler))
 		for _, when := range []string{"at first", "from memory"} {
 			if p.attested(offer) != c.accepted {
 				t.Errorf("%s, %s: accepted should be %v", name, when, c.accepted)

@@ -6,6 +6,7 @@
 package worker
 
 import (
+	"bytes"
 	"context"
 	"log/slog"
 
@@ -31,11 +32,11 @@ func New(id *workerkeys.Identity, cache *page.Cache, relay link.PartitionStore, 
 
 // Control implements link.Enclave. A new offer ends the one before it.
 func (w *Worker) Control(_ context.Context, message []byte) ([]byte, error) {
-	switch string(message) {
-	case link.AskAlive:
+	if string(message) == link.AskAlive {
 		return nil, nil
-	case link.AskOffer:
-		return w.id.Offer(), nil
+	}
+	if challenge, ok := bytes.CutPrefix(message, []byte(link.AskOffer)); ok && len(challenge) == len(workerkeys.Challenge{}) {
+		return w.id.Offer(workerkeys.Challenge(challenge))
 	}
 	return nil, link.ErrMalformed
 }
