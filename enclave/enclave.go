@@ -16,6 +16,7 @@ import (
 
 	"example.com/qshield/enclave/internal/broker"
 	"example.com/qshield/enclave/internal/command"
+	"example.com/qshield/enclave/internal/keys/identity"
 	"example.com/qshield/enclave/internal/keys/workerkeys"
 	"example.com/qshield/enclave/internal/storage/page"
 	"example.com/qshield/enclave/internal/storage/store"
@@ -27,7 +28,7 @@ import (
 )
 
 // A Platform attests and seals.
-type Platform = broker.Platform
+type Platform = identity.Platform
 
 const usage = `Usage: qshield-enclave broker|worker [flags]
 

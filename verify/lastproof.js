@@ -25,6 +25,9 @@ Object.getPrototypeOf(db).lastProof = function () {
     row("Measurement", hex(statement.measurement)),
     row("Result", `SHA-256 ${hex(statement.result)}`),
   ];
+  if (statement.uncommitted) {
+    lines.push(row("Uncommitted", "the reply may show writes that were never committed"));
+  }
   if (String(statement.cursor) !== "0") {
     const end = statement.last ? "the last" : "more follow";
     lines.push(row("Cursor", `${statement.cursor}, batch ${statement.batch}, ${end}`));

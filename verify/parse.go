@@ -2,6 +2,7 @@ package verify
 
 import (
 	"fmt"
+	"time"
 
 	"example.com/qshield/internal/protocol/proof"
 	"example.com/qshield/mongoquery/value"
@@ -14,8 +15,9 @@ type parser struct{ err error }
 // later version, or its key stolen.
 func parseStatement(doc value.Doc) (*Statement, error) {
 	var p parser
-	if version := p.integer(doc, "version"); p.err == nil && version != proof.Version {
-		return nil, fmt.Errorf("%w: the statement is of version %d, and this verifier reads version %d", ErrFormat, version, proof.Version)
+	version := p.integer(doc, "version")
+	if p.err == nil && version != proof.Version && version != proof.UncommittedVersion {
+		return nil, fmt.Errorf("%w: the statement is of version %d, and this verifier reads versions %d and %d", ErrFormat, version, proof.Version, proof.UncommittedVersion)
 	}
 	head := p.field(doc, "head", value.TypeDoc).Doc()
 	s := &Statement{
@@ -28,6 +30,12 @@ func parseStatement(doc value.Doc) (*Statement, error) {
 		Batch:       p.integer(doc, "batch"),
 		Last:        p.field(doc, "last", value.TypeBool).Bool(),
 		Document:    doc,
+	}
+	if s.Uncommitted = version == proof.UncommittedVersion; s.Uncommitted {
+		p.require(p.field(doc, "uncommitted", value.TypeBool).Bool(), "uncommitted")
+	}
+	if doc.Has("clock") {
+		s.Clock = time.UnixMilli(p.field(doc, "clock", value.TypeDate).Date()).UTC()
 	}
 	p.fill(s.Deployment[:], doc, "deployment")
 	p.fill(s.Token[:], doc, "token")

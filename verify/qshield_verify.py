@@ -17,20 +17,29 @@ from typing import Literal, NamedTuple
 from cryptography.exceptions import InvalidSignature
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PublicKey
 
-Kind = Literal["format", "certificate", "signature", "platform", "result", "command"]
+Kind = Literal[
+    "format",
+    "certificate",
+    "signature",
+    "platform",
+    "deployment",
+    "uncommitted",
+    "result",
+    "command",
+]
 
 _HASH_SIZE = 32
 _MAX_PATH_HASHES = 32
 
 # BSON's type bytes: those that a proof uses, then how to find the end of any value.
 _STRING, _DOCUMENT, _ARRAY, _BINARY = 0x02, 0x03, 0x04, 0x05
-_BOOLEAN, _REGEX, _INT32, _INT64 = 0x08, 0x0B, 0x10, 0x12
+_BOOLEAN, _DATE, _REGEX, _INT32, _INT64 = 0x08, 0x09, 0x0B, 0x10, 0x12
 _FIXED_SIZE = {
     0x01: 8,  # double
     0x06: 0,  # undefined
     0x07: 12,  # ObjectId
     _BOOLEAN: 1,
-    0x09: 8,  # date
+    _DATE: 8,
     0x0A: 0,  # null
     _INT32: 4,
     0x11: 8,  # timestamp
@@ -82,7 +91,11 @@ class State:
 
 @dataclass(frozen=True)
 class Statement:
-    """What the enclave signed. If `policy` is 0, `user` is only a claim."""
+    """What the enclave signed. If `policy` is 0, `user` is only a claim.
+
+    `clock` is the time that the user gave, in milliseconds since 1970. If `uncommitted`
+    is set, the reply may show writes that `head` does not hold.
+    """
 
     platform: str
     measurement: bytes
@@ -98,6 +111,8 @@ class Statement:
     batch: int
     last: bool
     result: bytes
+    clock: int | None = None
+    uncommitted: bool = False
 
     def check_command(self, command: bytes) -> None:
         """Raises ProofError unless the statement answers this exact BSON command."""
@@ -107,10 +122,16 @@ class Statement:
 
 @dataclass(frozen=True)
 class Verifier:
-    """Accepts the proofs of one owner's enclaves, on `platform` if one is given."""
+    """Accepts the proofs of one owner's enclaves.
+
+    `platform` and `deployment`, if given, are the only ones accepted. A reply from a
+    transaction that had written is refused, unless `allow_uncommitted` is set.
+    """
 
     owner: Ed25519PublicKey
     platform: str | None = None
+    deployment: bytes | None = None
+    allow_uncommitted: bool = False
 
     def reply(self, reply: bytes) -> Statement:
         """Verifies a reply's exact BSON: its proof, and the result that it signs."""
@@ -149,6 +170,12 @@ class Verifier:
         if self.platform is not None and statement.platform != self.platform:
             cause = f"the proof is from {statement.platform!r}, not {self.platform!r}"
             raise ProofError("platform", cause)
+        if self.deployment is not None and statement.deployment != self.deployment:
+            cause = f"the proof is of deployment {statement.deployment.hex()}"
+            raise ProofError("deployment", cause)
+        if statement.uncommitted and not self.allow_uncommitted:
+            cause = "the reply may show writes that were never committed"
+            raise ProofError("uncommitted", cause)
         return statement
 
 
@@ -225,6 +252,10 @@ class _Element(NamedTuple):
         self.require(self.tag == _BOOLEAN and self.value[0] <= 1, "a boolean")
         return self.value[0] == 1
 
+    def date(self) -> int:
+        self.require(self.tag == _DATE, "a date")
+        return int.from_bytes(self.value, "little", signed=True)
+
     def string(self) -> str:
         self.require(self.tag == _STRING and self.value[4:].endswith(b"\0"), "a string")
         return _text(self.value[4:-1], "format")
@@ -264,6 +295,9 @@ class _Fields:
 
     def __init__(self, document: bytes) -> None:
         self.elements = _elements(document)
+
+    def __contains__(self, name: str) -> bool:
+        return any(element.name == name.encode() for element in self.elements)
 
     def __getitem__(self, name: str) -> _Element:
         found = [element for element in self.elements if element.name == name.encode()]
@@ -324,8 +358,10 @@ def _merkle_root(statement: bytes, path: bytes) -> bytes:
 
 def _statement(document: bytes) -> Statement:
     fields = _Fields(document)
-    if (version := fields["version"].integer()) != 1:
-        raise ProofError("format", f"the statement is of version {version}, not 1")
+    if (version := fields["version"].integer()) not in (1, 2):
+        raise ProofError("format", f"the statement is of version {version}, not 1 or 2")
+    if version == 2 and not fields["uncommitted"].boolean():
+        raise ProofError("format", "a statement of version 2 must be uncommitted")
     states = fields["trace"].array()
     if not states:
         raise ProofError("format", "the trace has no state")
@@ -349,6 +385,8 @@ def _statement(document: bytes) -> Statement:
         batch=fields["batch"].integer(),
         last=fields["last"].boolean(),
         result=fields["result"].binary(_HASH_SIZE),
+        clock=fields["clock"].date() if "clock" in fields else None,
+        uncommitted=version == 2,
     )
 
 
@@ -375,9 +413,20 @@ def main() -> None:
     parser.add_argument("reply", type=Path, help="the reply's exact BSON")
     parser.add_argument("--platform", help="refuse a proof from any other platform")
     parser.add_argument("--command", type=Path, help="the command's exact BSON")
+    parser.add_argument(
+        "--deployment",
+        type=bytes.fromhex,
+        help="refuse a proof of any other deployment, given in hexadecimal",
+    )
+    parser.add_argument(
+        "--allow-uncommitted",
+        action="store_true",
+        help="accept a reply from a transaction that had written",
+    )
     args = parser.parse_args()
     try:
-        verifier = Verifier(parse_key(args.key.read_text()), args.platform)
+        key = parse_key(args.key.read_text())
+        verifier = Verifier(key, args.platform, args.deployment, args.allow_uncommitted)
         statement = verifier.reply(args.reply.read_bytes())
         if args.command is not None:
             statement.check_command(args.command.read_bytes())
@@ -390,6 +439,8 @@ def main() -> None:
     )
     if statement.policy == 0:
         print("No share was accepted: the user's name is only a claim.")
+    if statement.uncommitted:
+        print("The reply may show writes that were never committed.")
     if statement.platform == "simulated":
         print("The enclave is simulated: whoever controls its machine can sign.")
 

@@ -3,6 +3,7 @@ package verify
 import (
 	"crypto/sha256"
 	"fmt"
+	"time"
 
 	"example.com/qshield/mongoquery"
 	"example.com/qshield/mongoquery/value"
@@ -34,6 +35,12 @@ type Statement struct {
 	// Last is set on the final one.
 	Cursor, Batch int64
 	Last          bool
+
+	// Clock is the time that the user gave for the request. $$NOW, $currentDate and expiry follow it, and
+	// the user can set it at will. It is zero in proofs of the first release, which do not say.
+	Clock time.Time
+	// Uncommitted is set if the reply may show writes that Head does not hold.
+	Uncommitted bool
 
 	// Document is the signed BSON, which may have further fields.
 	Document []byte

@@ -15,6 +15,7 @@ import (
 	"example.com/qshield/internal/extjson"
 	"example.com/qshield/internal/protocol/head"
 	"example.com/qshield/internal/protocol/proof"
+	"example.com/qshield/internal/protocol/trace"
 	"example.com/qshield/internal/testsupport/testenv"
 	"example.com/qshield/mongoquery"
 	"example.com/qshield/mongoquery/value"
@@ -29,20 +30,23 @@ var update = flag.Bool("update", false, "write the test vectors again")
 
 // A vector is one file of vectorFolder. docs/proof.md describes its fields.
 type vector struct {
-	Comment  string   `json:"comment"`
-	Expect   string   `json:"expect"`
-	Says     *says    `json:"says,omitempty"`
-	Owner    hexBytes `json:"owner"`
-	Platform string   `json:"platform,omitempty"`
-	Command  hexBytes `json:"command,omitempty"`
-	Reply    hexBytes `json:"reply,omitempty"`
-	Proof    hexBytes `json:"proof,omitempty"`
+	Comment          string   `json:"comment"`
+	Expect           string   `json:"expect"`
+	Says             *says    `json:"says,omitempty"`
+	Owner            hexBytes `json:"owner"`
+	Platform         string   `json:"platform,omitempty"`
+	Deployment       hexBytes `json:"deployment,omitempty"`
+	AllowUncommitted bool     `json:"allowUncommitted,omitempty"`
+	Command          hexBytes `json:"command,omitempty"`
+	Reply            hexBytes `json:"reply,omitempty"`
+	Proof            hexBytes `json:"proof,omitempty"`
 }
 
 type says struct {
 	User      string   `json:"user"`
 	Commit    int64    `json:"commit"`
 	Operators []string `json:"operators"`
+	Clock     int64    `json:"clock,omitempty"`
 }
 
 type hexBytes []byte
@@ -73,17 +77,22 @@ type draft struct {
 	others int
 }
 
+func states(t testing.TB, plan mongoquery.Plan, endurance int, called ...int) value.Array {
+	calls := trace.New(plan, uint64(endurance))
+	testenv.Must(t, calls.Repeat(called))
+	return calls.States()
+}
+
 func newDraft(t testing.TB) *draft {
 	command := extjson.Doc(joinCommand)
 	plan := mongoquery.Compile(command)
-	trace := proof.NewTrace(plan, uint64(len(plan.Nodes)))
-	testenv.Must(t, trace.Repeat([]int{0, 1, 2, 3}))
 	certificate := &proof.Certificate{
 		Deployment: [16]byte{0xde}, Key: publicKeyOf("enclave"), Platform: "simulated", Measurement: bytes.Repeat([]byte{0x3e}, 32),
 	}
 	certificate.Signed = certificate.Sign(keyOf("owner"))
 	return &draft{signer: "enclave", command: command, Statement: proof.Statement{
-		Certificate: certificate, User: "alice", Session: [16]byte{0x5e}, Counter: 2, Command: sha256.Sum256(command), Plan: plan.Hash(), Trace: trace,
+		Certificate: certificate, User: "alice", Session: [16]byte{0x5e}, Counter: 2, Command: sha256.Sum256(command), Plan: plan.Hash(),
+		Trace:   states(t, plan, len(plan.Nodes), 0, 1, 2, 3),
 		Outcome: proof.Outcome{Head: head.Stamp{Boot: [16]byte{0xb0}, Commit: 7}, Policy: 3, Last: true},
 		Result:  extjson.Doc(`{"cursor": {"firstBatch": [{"_id": 1, "total": 25}], "id": {"$numberLong": "0"}, "ns": "shop.orders"}, "ok": 1.0}`),
 	}}
@@ -122,7 +131,7 @@ func makeVectors(t testing.TB) map[string]vector {
 	_, certificate := good.At("proof.certificate").Binary()
 	hardware := *d.Certificate
 	hardware.Platform = "sgx"
-	join := &says{"alice", 7, []string{"unlock", "source", "select", "source", "join"}}
+	join := &says{User: "alice", Commit: 7, Operators: []string{"unlock", "source", "select", "source", "join"}}
 	state := func(id, parents string) value.Value {
 		return extjson.Value(`[{"id": ` + id + `, "parents": ` + parents + `, "operator": "unlock", "parameters": {}, "endurance": 0}]`)
 	}
@@ -143,23 +152,22 @@ func makeVectors(t testing.TB) map[string]vector {
 		value.NewDoc(value.F("scan", value.Int32(0)), value.F("part", value.Int32(1)), value.F("worker", binary(publicKeyOf("worker")))).Value(),
 	).Value())})
 	add("ok", "text", "The user's name and a parameter hold what a terminal or Graphviz would act on.", vector{
-		Says: &says{hostileText, 7, []string{"unlock", "source"}}, Reply: hexBytes(drafted(func(d *draft) {
+		Says: &says{User: hostileText, Commit: 7, Operators: []string{"unlock", "source"}}, Reply: hexBytes(drafted(func(d *draft) {
 			d.User, d.command = hostileText, value.NewDoc(value.F("find", value.String(hostileText)), value.F("$db", value.String("shop")))
 			d.Command = sha256.Sum256(d.command)
 			plan := mongoquery.Compile(d.command)
-			d.Plan, d.Trace = plan.Hash(), proof.NewTrace(plan, 1)
-			testenv.Must(t, d.Trace.Repeat([]int{0}))
+			d.Plan, d.Trace = plan.Hash(), states(t, plan, 1, 0)
 		})),
 	})
 	add("ok", "large-commit", "A number past 32 bits.", vector{
-		Reply: hexBytes(drafted(func(d *draft) { d.Head.Commit = 1 << 40 })), Says: &says{"alice", 1 << 40, join.Operators},
+		Reply: hexBytes(drafted(func(d *draft) { d.Head.Commit = 1 << 40 })), Says: &says{User: "alice", Commit: 1 << 40, Operators: join.Operators},
 	})
-	add("ok", "refusal", "A refusal before any operator ran is genuine too.", vector{Says: &says{"alice", 7, []string{"unlock"}}, Reply: hexBytes(drafted(func(d *draft) {
-		d.Trace, d.Result = proof.NewTrace(mongoquery.Plan{}, 4), extjson.Doc(`{"ok": 0.0, "errmsg": "refused", "code": 13}`)
+	add("ok", "refusal", "A refusal before any operator ran is genuine too.", vector{Says: &says{User: "alice", Commit: 7, Operators: []string{"unlock"}}, Reply: hexBytes(drafted(func(d *draft) {
+		d.Trace, d.Result = states(t, mongoquery.Plan{}, 4), extjson.Doc(`{"ok": 0.0, "errmsg": "refused", "code": 13}`)
 	}))})
 	add("ok", "claimed-user", "No share was accepted, so the policy is 0 and the user is only a claim.", vector{
-		Says: &says{"alice", 0, []string{"unlock"}}, Reply: hexBytes(drafted(func(d *draft) {
-			d.Trace, d.Outcome, d.Result = proof.NewTrace(mongoquery.Plan{}, 4), proof.Outcome{Last: true}, extjson.Doc(`{"ok": 0.0, "code": 13}`)
+		Says: &says{User: "alice", Commit: 0, Operators: []string{"unlock"}}, Reply: hexBytes(drafted(func(d *draft) {
+			d.Trace, d.Outcome, d.Result = states(t, mongoquery.Plan{}, 4), proof.Outcome{Last: true}, extjson.Doc(`{"ok": 0.0, "code": 13}`)
 		})),
 	})
 	add("ok", "every-type", "The reply has a top-level field of each BSON type.", vector{Says: join, Reply: hexBytes(drafted(func(d *draft) {
@@ -178,6 +186,8 @@ func makeVectors(t testing.TB) map[string]vector {
 	add("format", "path-ragged", "The path is not whole hashes.", vector{Reply: altered(shared, binary(path[1:]), "proof", "path")})
 	add("format", "path-long", "The path has 33 hashes.", vector{Reply: altered(shared, binary(slices.Repeat(path, 11)), "proof", "path")})
 	add("format", "version", "A signed statement of version 2.", vector{Reply: signedWith("version", value.Int32(2))})
+	add("format", "version-later", "A signed statement of version 3.", vector{Reply: signedWith("version", value.Int32(3))})
+	add("format", "clock", "A signed clock that is not a date.", vector{Reply: signedWith("clock", value.Int64(5))})
 	add("format", "no-user", "A signed statement without a user.", vector{Reply: signedWith("user", value.Missing)})
 	add("format", "short-hash", "A signed statement whose plan hash has 31 bytes.", vector{Reply: signedWith("plan", binary(d.Plan[1:]))})
 	add("format", "trace-empty", "A signed trace without a state.", vector{Reply: signedWith("trace", extjson.Value(`[]`))})
@@ -200,6 +210,14 @@ func makeVectors(t testing.TB) map[string]vector {
 	add("signature", "path-short", "The path lacks its first hash.", vector{Reply: altered(shared, binary(path[32:]), "proof", "path")})
 
 	add("platform", "simulated", "Hardware is required, and the enclave was simulated.", vector{Reply: hexBytes(good), Platform: "sgx"})
+	add("ok", "deployment", "The required deployment.", vector{Reply: hexBytes(good), Deployment: d.Certificate.Deployment[:], Says: join})
+	add("deployment", "other", "Another deployment is required.", vector{Reply: hexBytes(good), Deployment: bytes.Repeat([]byte{1}, 16)})
+	add("ok", "clock", "The statement has the user's clock.", vector{
+		Reply: hexBytes(drafted(func(d *draft) { d.Clock = value.Date(1 << 40) })), Says: &says{User: "alice", Commit: 7, Operators: join.Operators, Clock: 1 << 40},
+	})
+	uncommitted := hexBytes(drafted(func(d *draft) { d.Uncommitted = true }))
+	add("uncommitted", "default", "The reply is from a transaction that had written.", vector{Reply: uncommitted})
+	add("ok", "uncommitted", "The same, for a verifier that allows it.", vector{Reply: uncommitted, AllowUncommitted: true, Says: join})
 	add("result", "document", "A total was changed.", vector{Reply: altered(good, extjson.Value(`[{"_id": 1, "total": 26}]`), "cursor", "firstBatch")})
 	add("result", "type", "ok was encoded again, as an integer.", vector{Reply: altered(good, value.Int32(1), "ok")})
 	add("command", "other", "The proof is shown for a command on another database.", vector{Reply: hexBytes(good), Command: altered(d.command, value.String("other"), "$db")})

@@ -30,6 +30,10 @@ var (
 	ErrSignature = errors.New("bad signature")
 	// ErrPlatform reports a genuine proof from another platform than the required one.
 	ErrPlatform = errors.New("wrong platform")
+	// ErrDeployment reports a genuine proof under another generation of the owner's keys than the required one.
+	ErrDeployment = errors.New("wrong deployment")
+	// ErrUncommitted reports a genuine proof of a reply that may show writes which were never committed.
+	ErrUncommitted = errors.New("uncommitted data")
 	// ErrResult reports a genuine proof that is attached to another result.
 	ErrResult = errors.New("wrong result")
 	// ErrCommand reports a genuine proof for another command.
@@ -42,6 +46,12 @@ type Verifier struct {
 	// Platform, unless empty, is the only one accepted: "sgx" or "simulated". A simulated enclave's
 	// proof is worth as much as the word of whoever controls its machine.
 	Platform string
+	// Deployment, unless zero, is the only generation of the owner's keys accepted. Set it after a full
+	// rotation: whoever stole the keys of an earlier one can still sign under it.
+	Deployment [16]byte
+	// AllowUncommitted accepts proofs from inside a transaction that had written. Their user could have
+	// made up the data and then aborted, so they show only what that user was told.
+	AllowUncommitted bool
 }
 
 // ParseKey reads the owner's public key from the contents of the file owner.pub.
@@ -106,6 +116,10 @@ func (v Verifier) Proof(document []byte) (*Statement, error) {
 		return nil, fmt.Errorf("%w: the statement names another platform, measurement or deployment than the owner certified", ErrCertificate)
 	case v.Platform != "" && s.Platform != v.Platform:
 		return nil, fmt.Errorf("%w: the enclave ran on %q, and %q is required", ErrPlatform, s.Platform, v.Platform)
+	case v.Deployment != [16]byte{} && s.Deployment != v.Deployment:
+		return nil, fmt.Errorf("%w: the proof is of deployment %x, and %x is required", ErrDeployment, s.Deployment, v.Deployment)
+	case s.Uncommitted && !v.AllowUncommitted:
+		return nil, fmt.Errorf("%w: the reply may show its user's own writes, which need never have been committed", ErrUncommitted)
 	}
 	return s, nil
 }

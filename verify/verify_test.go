@@ -19,7 +19,8 @@ import (
 func kindOf(err error) string {
 	for kind, target := range map[string]error{
 		"ok": nil, "format": verify.ErrFormat, "certificate": verify.ErrCertificate, "signature": verify.ErrSignature,
-		"platform": verify.ErrPlatform, "result": verify.ErrResult, "command": verify.ErrCommand,
+		"platform": verify.ErrPlatform, "deployment": verify.ErrDeployment, "uncommitted": verify.ErrUncommitted,
+		"result": verify.ErrResult, "command": verify.ErrCommand,
 	} {
 		if errors.Is(err, target) {
 			return kind
@@ -29,7 +30,8 @@ func kindOf(err error) string {
 }
 
 func (v vector) check() (*verify.Statement, error) {
-	verifier := verify.Verifier{Owner: ed25519.PublicKey(v.Owner), Platform: v.Platform}
+	verifier := verify.Verifier{Owner: ed25519.PublicKey(v.Owner), Platform: v.Platform, AllowUncommitted: v.AllowUncommitted}
+	copy(verifier.Deployment[:], v.Deployment)
 	if v.Proof != nil {
 		return verifier.Proof(v.Proof)
 	}
@@ -47,6 +49,9 @@ func TestVectors(t *testing.T) {
 			t.Errorf("%s: got %v, want %s", name, err, v.Expect)
 		} else if err == nil {
 			got := &says{User: s.User, Commit: s.Head.Commit}
+			if !s.Clock.IsZero() {
+				got.Clock = s.Clock.UnixMilli()
+			}
 			for _, state := range s.Trace {
 				got.Operators = append(got.Operators, state.Operator)
 			}

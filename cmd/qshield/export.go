@@ -161,6 +161,10 @@ func openOffline(ctx context.Context, dir folder, uri string) (runner owner.Runn
 	if err != nil {
 		return nil, nil, err
 	}
+	pin, err := dir.pin(keys)
+	if err != nil {
+		return nil, nil, err
+	}
 	if uri == "" && !dir.has(hostFolder) {
 		return nil, nil, fmt.Errorf("%s has no embedded store; name the MongoDB that holds the ciphertext with --backend", dir)
 	}
@@ -168,7 +172,7 @@ func openOffline(ctx context.Context, dir folder, uri string) (runner owner.Runn
 	if err != nil {
 		return nil, nil, err
 	}
-	reader, err := offline.Open(ctx, pages, keys, memory.Newest())
+	reader, err := offline.Open(ctx, pages, owner.Offline{Keys: keys, Pin: pin}, memory.Heads())
 	if err != nil {
 		return nil, nil, errors.Join(err, pages.Close())
 	}

@@ -16,6 +16,7 @@ import (
 	"example.com/qshield/internal/protocol/attest"
 	"example.com/qshield/internal/protocol/client"
 	"example.com/qshield/internal/protocol/credential"
+	"example.com/qshield/internal/protocol/link"
 )
 
 // A folder is the --dir of a command. Each zone uses its own files, and "up" has them all.
@@ -25,7 +26,8 @@ const (
 	ownerKeyFile    = "owner.key"     // owner: the one secret
 	ownerPublicFile = "owner.pub"     // owner: for verifiers
 	settingsFile    = "settings.json" // owner: the approved enclave, and where the data is
-	headFile        = "head.json"     // owner and proxy: the newest head seen
+	headFile        = "head.json"     // owner and proxy: the heads seen, and the retired builds
+	pinFile         = "policy.sealed" // owner: the newest charter seen
 	usersFolder     = "users"         // owner and proxy: credentials
 	decoyFile       = "decoy.key"     // proxy: for the salts of unknown users
 	uriFile         = "uri"           // up: output only
@@ -42,6 +44,26 @@ func (f folder) path(name string) string { return filepath.Join(string(f), name)
 func (f folder) credentials() credential.Folder { return credential.Folder(f.path(usersFolder)) }
 
 func (f folder) memory() (*client.Memory, error) { return client.LoadMemory(f.path(headFile)) }
+
+// pin returns the owner's copy of the newest charter.
+func (f folder) pin(keys *owner.Keys) (*owner.Pin, error) {
+	pin := &owner.Pin{Path: f.path(pinFile)}
+	saved, err := f.settings()
+	if err != nil || len(saved.Retired) == 0 {
+		return pin, err
+	}
+	if err := pin.Retire(keys, saved.Retired); err != nil {
+		return nil, err
+	}
+	return pin, f.saveSettings(saved)
+}
+
+// owner returns the owner, who acts through a host and remembers in this folder.
+func (f folder) owner(keys *owner.Keys, host link.Host, memory *client.Memory) (self *owner.Owner, err error) {
+	self = owner.New(keys, host, memory, f.credentials())
+	self.Pin, err = f.pin(keys)
+	return self, err
+}
 
 func (f folder) has(name string) bool {
 	_, err := os.Lstat(f.path(name))
@@ -91,7 +113,8 @@ func (f folder) savePublicKey(keys *owner.Keys) error {
 type settings struct {
 	// Enclave is the approved enclave.
 	Enclave *attest.Expectation `json:",omitempty"`
-	// Retired lists the generations that full rotations have replaced.
+	// Retired is where the first release listed the generations that full rotations had replaced.
+	// [folder.pin] moves them.
 	Retired [][16]byte `json:",omitempty"`
 	// Remote is set if the host runs elsewhere, and Backend if a local one uses MongoDB.
 	Remote  remote `json:",omitzero"`
@@ -111,6 +134,7 @@ func (f folder) settings() (settings, error) {
 }
 
 func (f folder) saveSettings(s settings) error {
+	s.Retired = nil // The pin has them by now.
 	b, err := json.MarshalIndent(s, "", "  ")
 	if err != nil {
 		return err

@@ -70,7 +70,7 @@ from there.`,
 		}},
 		{"Data:", []*cobra.Command{importCommand(), exportCommand(), checkCommand(), acceptRestoreCommand()}},
 		{"Users and rights:", []*cobra.Command{userCommand(), grantCommand(), ungrantCommand(), policyCommand()}},
-		{"Keys and trust:", []*cobra.Command{initCommand(), provisionCommand(), passphraseCommand(), rotateCommand(), verifyCommand()}},
+		{"Keys and trust:", []*cobra.Command{initCommand(), provisionCommand(), passphraseCommand(), rotateCommand(), retireCommand(), verifyCommand()}},
 	} {
 		root.AddGroup(&cobra.Group{ID: group.title, Title: group.title})
 		for _, cmd := range group.commands {

@@ -99,11 +99,10 @@ func accounts(credentials credential.Folder, host link.Host, memory *client.Memo
 			return proxy.Account{}, err
 		}
 		open := func(clientKey []byte) (proxy.Session, error) {
-			share, err := c.Share(clientKey)
+			session, err := client.Login(host, memory, credentials, c, clientKey)
 			if err != nil {
 				return nil, err
 			}
-			session := client.Open(host, memory, client.Identity{User: c.Name, Share: share, Owner: c.Owner, Deployment: c.Deployment})
 			if log != nil {
 				return recordedSession{session, log}, nil
 			}

@@ -49,7 +49,15 @@ func rotateAll(cmd *cobra.Command, self *session) error {
 	}
 	say(cmd, "Replaced every key and share. Give each user their new credential from %s, and provision each standby again.", self.dir.path(usersFolder))
 	sayWithoutCredential(cmd, without)
+	sayDeployment(cmd, self)
 	return nil
+}
+
+// sayDeployment prints what verifiers should require, if the folder knows it.
+func sayDeployment(cmd *cobra.Command, self *session) {
+	if deployment, known := self.Deployment(); known {
+		say(cmd, `The deployment is %x. Verifiers refuse the proofs of any other with "--deployment".`, deployment)
+	}
 }
 
 func sayWithoutCredential(cmd *cobra.Command, users []string) {

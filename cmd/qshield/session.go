@@ -3,7 +3,6 @@ package main
 import (
 	"context"
 	"errors"
-	"slices"
 
 	"github.com/spf13/cobra"
 
@@ -42,20 +41,7 @@ type session struct {
 	hangUp   func() error
 }
 
-func (s *session) close() error { return errors.Join(s.saveRetired(), s.Close(), s.hangUp()) }
-
-// saveRetired starts from the file, since flags may have changed the session's own settings.
-func (s *session) saveRetired() error {
-	if slices.Equal(s.Retired, s.settings.Retired) {
-		return nil
-	}
-	saved, err := s.dir.settings()
-	if err != nil {
-		return err
-	}
-	saved.Retired = s.Retired
-	return s.dir.saveSettings(saved)
-}
+func (s *session) close() error { return errors.Join(s.Close(), s.hangUp()) }
 
 // connect reaches the remote host if there is one, else the one that runs in the folder. If none
 // runs, the command has a host of its own while it lasts.
@@ -77,8 +63,9 @@ func (o ownerOptions) connect(ctx context.Context) (*session, error) {
 	if err != nil {
 		return nil, err
 	}
-	s.Owner = owner.New(keys, host, memory, o.dir.credentials())
-	s.Retired = slices.Clone(s.settings.Retired)
+	if s.Owner, err = o.dir.owner(keys, host, memory); err != nil {
+		return nil, errors.Join(err, s.hangUp())
+	}
 	if private {
 		if _, err := provisionLocal(ctx, s.Owner); err != nil {
 			return nil, errors.Join(err, s.close())

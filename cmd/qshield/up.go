@@ -93,7 +93,10 @@ func (o *upOptions) run(cmd *cobra.Command) (err error) {
 	if err != nil {
 		return err
 	}
-	self := owner.New(keys, host, memory, o.dir.credentials())
+	self, err := o.dir.owner(keys, host, memory)
+	if err != nil {
+		return err
+	}
 	err = o.prepare(cmd, self, keys, saved)
 	if err := errors.Join(err, self.Close()); err != nil {
 		if ctx.Err() != nil {

@@ -17,7 +17,8 @@ import (
 type verifyOptions struct {
 	dir                          folder
 	key, platform, command, link string
-	dot, full                    bool
+	deployment                   []byte
+	dot, full, uncommitted       bool
 }
 
 func verifyCommand() *cobra.Command {
@@ -40,6 +41,8 @@ standard input. The exit status is 0 only if everything verifies.`,
 	o.dir.flag(flags)
 	flags.StringVar(&o.key, "key", "", "the owner's public key: a `file`, or its 64 hexadecimal digits (default DIR/"+ownerPublicFile+")")
 	flags.StringVar(&o.platform, "platform", "", "accept only proofs from this `platform`, such as sgx")
+	flags.BytesHexVar(&o.deployment, "deployment", nil, "accept only proofs of this deployment (`hex`), which a full rotation changes")
+	flags.BoolVar(&o.uncommitted, "allow-uncommitted", false, "accept a reply from a transaction that had written, whose data may never have been committed")
 	flags.StringVar(&o.command, "command", "", "`file` with the command, and its $db, that a reply must answer")
 	flags.StringVar(&o.link, "link", "", "a link, noted earlier, that a log must still hold (`hex`)")
 	flags.BoolVar(&o.dot, "dot", false, "print the operators as Graphviz, one graph for each proof")
@@ -52,6 +55,11 @@ func (o *verifyOptions) run(cmd *cobra.Command, path string) error {
 	if err != nil {
 		return err
 	}
+	verifier := verify.Verifier{Owner: owner, Platform: o.platform, AllowUncommitted: o.uncommitted}
+	copy(verifier.Deployment[:], o.deployment)
+	if cmd.Flags().Changed("deployment") && (len(o.deployment) != len(verifier.Deployment) || verifier.Deployment == [16]byte{}) {
+		return errors.New(`--deployment is the 32 hexadecimal digits that "qshield rotate --full" prints, and each proof shows`)
+	}
 	in := cmd.InOrStdin()
 	if path != "-" {
 		file, err := os.Open(path)
@@ -62,7 +70,7 @@ func (o *verifyOptions) run(cmd *cobra.Command, path string) error {
 		in = file
 	}
 	out := bufio.NewWriter(cmd.OutOrStdout())
-	auditor := audit.Auditor{Verifier: verify.Verifier{Owner: owner, Platform: o.platform}, Out: out, Graph: o.dot, Full: o.full}
+	auditor := audit.Auditor{Verifier: verifier, Out: out, Graph: o.dot, Full: o.full}
 	if err = o.audit(cmd, auditor, bufio.NewReader(in)); err != nil {
 		err = fmt.Errorf("%s is not verified: %w", path, err)
 	}

@@ -39,16 +39,6 @@ func (k *Keys) DeploymentKey(generation [16]byte) *secret.Key {
 	return k.secret.Derive("qshield deployment key v1", generation[:])
 }
 
-// RootKey returns the root key under a charter that this owner signed.
-func (k *Keys) RootKey(signedCharter []byte) (*secret.Key, error) {
-	c, err := k.openCharter(signedCharter)
-	if err != nil {
-		return nil, err
-	}
-	root, _ := k.root(c)
-	return root, nil
-}
-
 // AdminPassword returns the first password of the user that "qshield up" creates.
 func (k *Keys) AdminPassword() string {
 	return hex.EncodeToString(k.secret.Derive("qshield admin password v1", nil)[:16])
@@ -86,7 +76,7 @@ func newSalt() []byte {
 func (k *Keys) issue(c *charter.Charter, name string) {
 	salt := newSalt()
 	_, part := k.share(c.Generation, salt)
-	c.Holders[name] = charter.Holder{Salt: salt, Part: part}
+	c.Holders[name] = share.Holder{Salt: salt, Part: part}
 }
 
 // newRoot gives the charter another root key. Users' shares stay valid.
@@ -94,7 +84,7 @@ func (k *Keys) newRoot(c *charter.Charter) {
 	c.RootSalt = newSalt()
 	root, held := k.root(c)
 	defer root.Wipe()
-	c.Share, c.RootCheck = held, charter.RootCheck(root)
+	c.Share, c.RootCheck = held, share.RootCheck(root)
 }
 
 // newGeneration replaces every key and share of the charter.
@@ -102,7 +92,7 @@ func (k *Keys) newGeneration(c *charter.Charter) {
 	c.Generation = [16]byte(newSalt())
 	k.newRoot(c)
 	_, part := k.share(c.Generation, nil)
-	c.Holders = map[string]charter.Holder{charter.Owner: {Part: part}}
+	c.Holders = map[string]share.Holder{charter.Owner: {Part: part}}
 	for _, user := range c.Policy.Users {
 		k.issue(c, user.Name)
 	}

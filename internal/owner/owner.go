@@ -3,11 +3,8 @@ package owner
 import (
 	"context"
 	"crypto/ed25519"
-	"errors"
-	"fmt"
 	"slices"
 	"sync"
-	"time"
 
 	"example.com/qshield/internal/protocol/charter"
 	"example.com/qshield/internal/protocol/client"
@@ -16,13 +13,8 @@ import (
 	"example.com/qshield/internal/protocol/fault"
 	"example.com/qshield/internal/protocol/link"
 	"example.com/qshield/internal/protocol/proof"
-	"example.com/qshield/internal/protocol/signed"
-	"example.com/qshield/mongoquery/errcode"
 	"example.com/qshield/mongoquery/value"
 )
-
-// amendTries bounds how often a change to the policy is made again after losing to another.
-const amendTries = 20
 
 // An Owner acts on a deployment through its host. Run is safe for concurrent use; the methods that
 // change the policy or the keys are called one at a time.
@@ -31,9 +23,8 @@ type Owner struct {
 	// user gets the default, and a new password keeps the rounds of the old one.
 	Rounds int
 
-	// Retired lists generations whose enclaves may be compromised, and so get no command. A full
-	// rotation adds to it and an accepted restore takes from it. The caller keeps it between runs.
-	Retired [][16]byte
+	// Pin is the charter that the backend must not fall behind. To keep it between runs, set its Path.
+	Pin *Pin
 
 	keys        *Keys
 	host        link.Host
@@ -48,13 +39,15 @@ type Owner struct {
 
 // New returns an Owner who remembers heads in memory and keeps users' credentials in a folder.
 func New(keys *Keys, host link.Host, memory *client.Memory, credentials credential.Folder) *Owner {
-	return &Owner{keys: keys, host: host, memory: memory, credentials: credentials}
+	return &Owner{Pin: &Pin{}, keys: keys, host: host, memory: memory, credentials: credentials}
 }
 
 // At returns the same owner, acting through another host.
-func (o *Owner) At(host link.Host) *Owner { return New(o.keys, host, o.memory, o.credentials) }
+func (o *Owner) At(host link.Host) *Owner {
+	return &Owner{Pin: o.Pin, keys: o.keys, host: host, memory: o.memory, credentials: o.credentials}
+}
 
-// Close ends the owner's session and saves the newest head.
+// Close ends the owner's session and saves the heads that it has seen.
 func (o *Owner) Close() error {
 	o.closeSession()
 	return o.memory.Save()
@@ -88,16 +81,35 @@ func (o *Owner) connect(ctx context.Context) (*client.Session, error) {
 	if o.session != nil {
 		return o.session, nil
 	}
+	before, err := o.pinned()
+	if err != nil {
+		return nil, err
+	}
 	certificate, err := o.Enclave(ctx)
 	if err != nil {
 		return nil, err
 	}
-	if slices.Contains(o.Retired, certificate.Deployment) {
-		return nil, fault.Integrity(`the host answers with an enclave from before a full rotation. ` +
-			`After restoring a backup on purpose, run "qshield accept-restore"`)
+	if slices.Contains(before.Retired, certificate.Deployment) {
+		return nil, errRetiredGeneration()
 	}
-	o.session = o.open(certificate, o.memory)
-	return o.session, nil
+	session := o.open(certificate, o.memory)
+	// A generation that this folder does not know gets no other command until its charter has shown that
+	// it replaced the known one.
+	if before.Charter != nil && certificate.Deployment != before.Generation {
+		if _, err := o.readChecked(ctx, session); err != nil {
+			session.Close()
+			return nil, err
+		}
+	}
+	o.session = session
+	return session, nil
+}
+
+// pinned returns the content of the Pin, having told the memory of the builds that its charter retires.
+func (o *Owner) pinned() (pinned, error) {
+	p, err := o.Pin.read(o.keys)
+	o.memory.Retire(o.keys.Public(), p.Builds)
+	return p, err
 }
 
 // Run runs a command, which carries its $db, with every right. It returns the verified reply, or the
@@ -121,75 +133,4 @@ func run(ctx context.Context, session *client.Session, command value.Doc) (value
 // Command returns a command for a [Runner].
 func Command(db, name string, argument value.Value, fields ...value.Field) value.Doc {
 	return value.NewDoc(append(append([]value.Field{value.F(name, argument)}, fields...), value.F("$db", value.String(db)))...)
-}
-
-// Charter returns the policy in force, with its shares.
-func (o *Owner) Charter(ctx context.Context) (*charter.Charter, error) {
-	reply, err := o.Run(ctx, Command("admin", charter.Read, value.Int32(1)))
-	if err != nil {
-		return nil, err
-	}
-	_, signedCharter := reply.Get("charter").Binary()
-	return o.keys.openCharter(signedCharter)
-}
-
-// ErrNoReceipt marks a change for which the enclave gave no signed receipt.
-var ErrNoReceipt = errors.New("the enclave gave no receipt, so the change has not taken effect as far as anyone can show; run the command again")
-
-// amend changes the charter, and returns the new one once the enclave has signed for it.
-func (o *Owner) amend(ctx context.Context, change func(*charter.Charter) error) (*charter.Charter, error) {
-	for try := 1; ; try++ {
-		c, err := o.Charter(ctx)
-		if err != nil {
-			return nil, fmt.Errorf("the change has not taken effect: %w", err)
-		}
-		generation := c.Generation
-		if err := change(c); err != nil {
-			return nil, err
-		}
-		c.Policy.Version++
-		if err := c.Policy.Validate(); err != nil {
-			return nil, err
-		}
-		switch err = o.propose(ctx, c, generation); {
-		case err == nil:
-			return c, o.memory.Save()
-		case errcode.Of(err) != errcode.WriteConflict || try == amendTries:
-			return nil, fmt.Errorf("%w: %w", ErrNoReceipt, err)
-		}
-	}
-}
-
-func (o *Owner) propose(ctx context.Context, c *charter.Charter, previous [16]byte) error {
-	signedCharter, err := signed.JSON(o.keys.signing, c)
-	if err != nil {
-		return err
-	}
-	share, _ := o.keys.share(c.Generation, nil)
-	fields := []value.Field{value.F("share", value.Binary(0, share))}
-	if c.Generation != previous {
-		fields = append(fields, value.F("deploymentKey", value.Binary(0, o.keys.DeploymentKey(c.Generation)[:])))
-	}
-	_, err = o.Run(ctx, Command("admin", charter.Amend, value.Binary(0, signedCharter), fields...))
-	return err
-}
-
-// AcceptRestore makes every client accept the backend's present state, although they have seen a
-// newer one.
-func (o *Owner) AcceptRestore(ctx context.Context) error {
-	certificate, err := o.Enclave(ctx)
-	if err != nil {
-		return err
-	}
-	forgetful := &client.Memory{}
-	session := o.open(certificate, forgetful)
-	defer session.Close()
-	// The restored head does not know the eras that followed it. The clock is past them all.
-	era := max(uint64(time.Now().Unix()), o.memory.Newest().Era+1)
-	if _, err := run(ctx, session, Command("admin", charter.AcceptRestore, value.Int64(int64(era)))); err != nil {
-		return err
-	}
-	o.Retired = slices.DeleteFunc(o.Retired, func(generation [16]byte) bool { return generation == certificate.Deployment })
-	o.memory.See(forgetful.Newest())
-	return o.memory.Save()
 }

@@ -82,6 +82,12 @@ func (o *Owner) provision(ctx context.Context, approval Approval) (*proof.Certif
 	if err := approval.Check(claims, attest.Binding(*challenge, evidence.SigningKey, evidence.EncryptionKey)); err != nil {
 		return nil, err
 	}
+	if _, err := o.pinned(); err != nil {
+		return nil, err
+	}
+	if o.memory.Retired(claims.Measurement) {
+		return nil, fmt.Errorf("build %x of the enclave has been retired; have the host run another", claims.Measurement)
+	}
 
 	p := control.Provision{Challenge: *challenge}
 	generation := evidence.Generation
@@ -98,7 +104,14 @@ func (o *Owner) provision(ctx context.Context, approval Approval) (*proof.Certif
 	}
 	certificate := proof.Certificate{Deployment: *generation, Key: evidence.SigningKey, Platform: claims.Platform, Measurement: claims.Measurement}
 	p.Certificate, p.DeploymentKey = certificate.Sign(o.keys.signing), *o.keys.DeploymentKey(*generation)
-	return &certificate, o.send(ctx, evidence, p)
+	if err := o.send(ctx, evidence, p); err != nil || p.Charter == nil {
+		return &certificate, err
+	}
+	// The owner has deleted the memory of heads, and starts afresh.
+	return &certificate, o.Pin.update(o.keys, func(content *pinned) (bool, error) {
+		*content = pinned{Retired: content.Retired}
+		return true, nil
+	})
 }
 
 func (o *Owner) send(ctx context.Context, evidence *control.Evidence, p control.Provision) error {

@@ -3,9 +3,10 @@ package owner
 import (
 	"context"
 	"fmt"
-	"slices"
+	"log/slog"
 
 	"example.com/qshield/internal/protocol/charter"
+	"example.com/qshield/internal/protocol/client"
 	"example.com/qshield/internal/protocol/fault"
 	"example.com/qshield/mongoquery/errcode"
 	"example.com/qshield/mongoquery/value"
@@ -34,11 +35,6 @@ func incomplete(err error) error {
 	return fmt.Errorf("the rotation is not complete; run it again: %w", err)
 }
 
-// rekeyAll re-encrypts every table, or only finishes those that an interrupted run began.
-func (o *Owner) rekeyAll(ctx context.Context, begunOnly bool) error {
-	return o.rekey(ctx, "admin", value.Int32(1), begunOnly)
-}
-
 func (o *Owner) rekey(ctx context.Context, db string, target value.Value, begunOnly bool) error {
 	for after := value.Int64(0); ; {
 		reply, err := o.Run(ctx, Command(db, charter.Rekey, target, value.F("after", after), value.F("begunOnly", value.Bool(begunOnly))))
@@ -52,6 +48,8 @@ func (o *Owner) rekey(ctx context.Context, db string, target value.Value, begunO
 // RotateAll replaces everything that a compromised enclave could have learnt: its identity, the
 // deployment key, 2r+m, every share, the root key and every data key. It rewrites the credentials in
 // the owner's folder, and returns the users who have none there.
+//
+// One commit changes every key that anything is written under. The older pages are re-encrypted afterwards.
 func (o *Owner) RotateAll(ctx context.Context, approval Approval) (without []string, err error) {
 	defer func() {
 		o.closeSession()
@@ -63,11 +61,7 @@ func (o *Owner) RotateAll(ctx context.Context, approval Approval) (without []str
 	if _, err := o.confine(ctx, approval); err != nil {
 		return nil, err
 	}
-	// A table that is half re-encrypted would go on under a key from before the compromise.
-	if err := o.rekeyAll(ctx, true); err != nil {
-		return nil, err
-	}
-	next, err := o.amend(ctx, func(c *charter.Charter) error {
+	next, err := o.amendFrom(ctx, o.readOrPinned, func(c *charter.Charter) error {
 		c.Former = append(c.Former, c.Generation)
 		o.keys.newGeneration(c)
 		return nil
@@ -80,11 +74,10 @@ func (o *Owner) RotateAll(ctx context.Context, approval Approval) (without []str
 		err = fault.Integrity("the host shows the head from before the rotation")
 	}
 	if err == nil {
-		o.retire(next.Former)
 		without, err = o.Reissue(ctx)
 	}
 	if err == nil {
-		err = o.rekeyAll(ctx, false)
+		err = o.rekey(ctx, "admin", value.Int32(1), true)
 	}
 	if err != nil {
 		return nil, incomplete(err)
@@ -103,10 +96,32 @@ func (o *Owner) confine(ctx context.Context, approval Approval) ([16]byte, error
 	return certificate.Deployment, nil
 }
 
-func (o *Owner) retire(generations [][16]byte) {
-	for _, generation := range generations {
-		if !slices.Contains(o.Retired, generation) {
-			o.Retired = append(o.Retired, generation)
-		}
+// readOrPinned is readChecked, except that it takes the pinned charter's content in place of an older one.
+// Whoever had the leaked keys could have rolled the policy back, and the owner must not sign that again.
+func (o *Owner) readOrPinned(ctx context.Context, session *client.Session) (stored, error) {
+	before, err := o.Pin.read(o.keys)
+	if err != nil {
+		return stored{}, err
 	}
+	shown, err := o.read(ctx, session)
+	switch {
+	case err != nil:
+		return stored{}, err
+	case before.Charter == nil:
+		slog.Warn(`this folder had no copy of the policy, so the backend's is taken on trust; review it with "qshield policy export"`)
+	case shown.Generation == before.Generation && before.replaces(shown):
+		slog.Warn("the backend's policy had been rolled back, and is put right", "found", shown.Policy.Version, "restored", before.Version)
+		shown.Charter, err = o.keys.openCharter(before.Charter)
+		return shown, err
+	}
+	if err := before.admits(shown); err != nil {
+		return stored{}, err
+	}
+	return shown, o.pin(shown)
+}
+
+// Deployment returns the generation of the newest charter that the owner has seen.
+func (o *Owner) Deployment() (generation [16]byte, known bool) {
+	p, err := o.Pin.read(o.keys)
+	return p.Generation, err == nil && p.Charter != nil
 }

@@ -69,6 +69,7 @@ func (o *Owner) enrol(ctx context.Context, name, password string, change func(*c
 func (o *Owner) saveCredential(c *charter.Charter, file *credential.Credential) error {
 	share, _ := o.keys.share(c.Generation, c.Holders[file.Name].Salt)
 	defer clear(share)
+	file.Retired = c.Retired
 	if err := file.Fill(o.keys.Public(), c.Generation, share); err != nil {
 		return err
 	}

@@ -54,7 +54,7 @@ func TestFullRotationSendsNothingToAStolenIdentity(t *testing.T) {
 	s.must(err)
 	// A stolen identity can sign for any head, so the owner's memory of heads is no defence.
 	later := owner.New(s.keys, stolen, &client.Memory{}, s.credentials)
-	later.Retired = s.owner.Retired
+	later.Pin = s.owner.Pin
 	_, err = later.Charter(t.Context())
 	s.says(err, "before a full rotation")
 

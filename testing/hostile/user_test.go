@@ -11,9 +11,9 @@ import (
 	"example.com/qshield/internal/protocol/client"
 	"example.com/qshield/internal/protocol/control"
 	"example.com/qshield/internal/protocol/fault"
-	"example.com/qshield/internal/protocol/proof"
 	"example.com/qshield/internal/protocol/secret"
 	"example.com/qshield/internal/protocol/token"
+	"example.com/qshield/internal/protocol/trace"
 	"example.com/qshield/mongoquery"
 	"example.com/qshield/mongoquery/errcode"
 	"example.com/qshield/mongoquery/value"
@@ -29,10 +29,10 @@ type forger struct {
 }
 
 func (s *scene) forge(identity client.Identity) *forger {
-	_, tokenKey, err := control.Greet(s.t.Context(), s.cloud, s.keys.Public())
+	_, greeting, err := control.Greet(s.t.Context(), s.cloud, s.keys.Public())
 	s.must(err)
 	f := &forger{scene: s, key: secret.NewKey(), kind: token.WithShare}
-	f.pass, err = (&token.Opening{SessionKey: *f.key, User: identity.User, Share: identity.Share}).Seal(tokenKey)
+	f.pass, err = (&token.Opening{SessionKey: *f.key, User: identity.User, Share: identity.Share}).Seal(greeting.TokenKey)
 	s.must(err)
 	return f
 }
@@ -42,7 +42,7 @@ func (f *forger) send(cmd value.Doc, plan mongoquery.Plan, endurance uint64) val
 	f.t.Helper()
 	f.counter++
 	order := &token.Order{Counter: f.counter, Endurance: endurance, Plan: plan.Hash(), Command: cmd}
-	sealed, err := f.Query(f.t.Context(), token.Seal(f.kind, f.pass, f.key, order), proof.Shape(plan))
+	sealed, err := f.Query(f.t.Context(), token.Seal(f.kind, f.pass, f.key, order, token.Handover{}), trace.Shape(plan))
 	f.must(err)
 	answer, err := token.OpenAnswer(f.key, f.counter, sealed)
 	f.must(err)
@@ -166,7 +166,7 @@ func TestRevocationEndsCursorsAndRotationEndsTickets(t *testing.T) {
 
 	s.must(s.owner.RotateRoot(t.Context()))
 	plan := mongoquery.Compile(command(total))
-	sealed, err := s.Query(t.Context(), token.Seal(f.kind, f.pass, f.key, &token.Order{Counter: 9, Endurance: 3, Plan: plan.Hash(), Command: command(total)}), proof.Shape(plan))
+	sealed, err := s.Query(t.Context(), token.Seal(f.kind, f.pass, f.key, &token.Order{Counter: 9, Endurance: 3, Plan: plan.Hash(), Command: command(total)}, token.Handover{}), trace.Shape(plan))
 	s.must(err)
 	if _, err := token.OpenAnswer(f.key, 9, sealed); !errors.Is(err, token.ErrTicketEnded) {
 		t.Errorf("a ticket from before the rotation got %v", err)

@@ -3,13 +3,14 @@ package broker
 import (
 	"bytes"
 	"context"
+	"crypto/sha256"
 
 	"example.com/qshield/enclave/internal/command"
 	"example.com/qshield/enclave/internal/database"
+	"example.com/qshield/enclave/internal/database/catalog"
+	"example.com/qshield/enclave/internal/keys"
 	"example.com/qshield/enclave/internal/storage/store"
-	"example.com/qshield/enclave/internal/unlock"
 	"example.com/qshield/internal/protocol/charter"
-	"example.com/qshield/internal/protocol/secret"
 	"example.com/qshield/mongoquery/errcode"
 	"example.com/qshield/mongoquery/value"
 )
@@ -53,12 +54,13 @@ func binaryField(command value.Doc, name string) []byte {
 	return b
 }
 
+// readCharter returns the charter that admitted the request. The newest one could be of a generation that
+// this session must not see.
 func (q *query) readCharter(context.Context, *command.Request) (value.Doc, error) {
-	_, config := q.store.Status()
-	return value.NewDoc(value.F("charter", value.Binary(0, config.Data))), nil
+	return value.NewDoc(value.F("charter", value.Binary(0, q.admitted.signed))), nil
 }
 
-// amend commits the charter that follows the present one. Sending the same charter again succeeds.
+// amend commits a charter in the place of the one that the command names. Sending the same charter again succeeds.
 func (q *query) amend(ctx context.Context, r *command.Request) (value.Doc, error) {
 	signedCharter := bytes.Clone(binaryField(r.Command, charter.Amend))
 	next, err := q.rules.parse(signedCharter)
@@ -68,14 +70,10 @@ func (q *query) amend(ctx context.Context, r *command.Request) (value.Doc, error
 	if err != nil {
 		return nil, errcode.New(errcode.BadValue, "the policy is refused: %v", err)
 	}
-	root, err := unlock.Root(next, charter.Owner, binaryField(r.Command, "share"))
+	root, deployment, err := q.Handover(&next.Set)
 	if err != nil {
 		return nil, errcode.New(errcode.BadValue, "the policy is refused: it would lock the owner out")
 	}
-	keys := store.NewKeys(root)
-	root.Wipe()
-	defer keys.Wipe()
-
 	err = q.write(ctx, r, func(tx *store.Tx) error {
 		if bytes.Equal(tx.Config().Data, signedCharter) {
 			return nil
@@ -84,13 +82,19 @@ func (q *query) amend(ctx context.Context, r *command.Request) (value.Doc, error
 		if err != nil {
 			return err
 		}
-		if next.Policy.Version != previous.Policy.Version+1 {
+		replaced := sha256.Sum256(tx.Config().Data)
+		if next.Policy.Version <= previous.Policy.Version || !bytes.Equal(replaced[:], binaryField(r.Command, "replaces")) {
 			return errcode.New(errcode.WriteConflict, "the policy has changed meanwhile, to version %d", previous.Policy.Version)
 		}
 		if err := database.RecordAuthors(tx, previous.Policy.Users); err != nil {
 			return err
 		}
-		if err := changeKeys(tx, previous, next, keys, binaryField(r.Command, "deploymentKey")); err != nil {
+		if next.Generation != previous.Generation {
+			err = changeGeneration(tx, deployment, root)
+		} else if !bytes.Equal(next.RootCheck, previous.RootCheck) {
+			err = tx.ChangeRoot(root)
+		}
+		if err != nil {
 			return err
 		}
 		return tx.SetConfig(signedCharter)
@@ -103,19 +107,14 @@ func (q *query) amend(ctx context.Context, r *command.Request) (value.Doc, error
 	return nil, err
 }
 
-func changeKeys(tx *store.Tx, previous, next *charter.Charter, keys *store.Keys, deploymentKey []byte) error {
-	if next.Generation != previous.Generation {
-		if len(deploymentKey) != len(secret.Key{}) {
-			return errcode.New(errcode.BadValue, "a new generation needs its deployment key")
-		}
-		if err := tx.ChangeDeployment(store.Deployment{Generation: next.Generation, Key: new(secret.Key(deploymentKey))}); err != nil {
-			return err
-		}
+func changeGeneration(tx *store.Tx, deployment *keys.Deployment, root *keys.Root) error {
+	if deployment == nil {
+		return errcode.New(errcode.BadValue, "a new generation needs its deployment key")
 	}
-	if bytes.Equal(next.RootCheck, previous.RootCheck) {
-		return nil
+	if err := tx.ChangeGeneration(deployment, root); err != nil {
+		return err
 	}
-	return tx.ChangeRoot(keys)
+	return catalog.CheckTables(&tx.View)
 }
 
 func (q *query) acceptRestore(ctx context.Context, r *command.Request) (value.Doc, error) {

@@ -6,41 +6,25 @@ package broker
 
 import (
 	"context"
-	"crypto/ed25519"
 	"errors"
 	"fmt"
 	"log/slog"
+	"slices"
 	"sync"
 	"sync/atomic"
 
 	"example.com/qshield/enclave/internal/command"
+	"example.com/qshield/enclave/internal/keys/identity"
 	"example.com/qshield/enclave/internal/keys/workerkeys"
-	"example.com/qshield/enclave/internal/notary"
 	"example.com/qshield/enclave/internal/storage/store"
-	"example.com/qshield/enclave/internal/unlock"
 	"example.com/qshield/enclave/internal/workers/pool"
 	"example.com/qshield/internal/process/solo"
-	"example.com/qshield/internal/protocol/attest"
 	"example.com/qshield/internal/protocol/control"
 	"example.com/qshield/internal/protocol/fault"
 	"example.com/qshield/internal/protocol/head"
 	"example.com/qshield/internal/protocol/link"
-	"example.com/qshield/internal/protocol/proof"
 	"example.com/qshield/mongoquery/errcode"
 )
-
-// A Platform is what trusted hardware gives an enclave.
-type Platform interface {
-	// Name is "sgx" or "simulated".
-	Name() string
-	// Report returns evidence that this build, on this platform, chose the 64 bytes of data.
-	Report(data []byte) ([]byte, error)
-	// Verify returns the claims of another enclave's report, if this platform vouches for it.
-	Verify(report []byte) (attest.Claims, error)
-	// Seal encrypts data so that only this build, on this machine, can Unseal it.
-	Seal(data []byte) ([]byte, error)
-	Unseal(sealed []byte) ([]byte, error)
-}
 
 // Options size a Broker.
 type Options struct {
@@ -55,40 +39,32 @@ type Options struct {
 
 // A Broker implements link.Enclave.
 type Broker struct {
-	platform Platform
+	platform identity.Platform
 	storage  link.Storage
 	options  Options
-	gate     unlock.Gate
 	running  atomic.Int32 // queries
 	cores    solo.Governor
 
 	// mu makes start-up and provisioning happen one at a time.
 	mu       sync.Mutex
-	identity *identity
-	offered  ed25519.PrivateKey // attested, and not yet certified
+	identity *identity.Identity
+	offers   identity.Offers
 	service  atomic.Pointer[service]
 }
 
 // A service is a provisioned enclave with its store open.
 type service struct {
-	*credentials
-	store  *store.Store
-	engine *command.Engine
-	rules  *rulebook
-	booted *atomic.Bool
-	pool   *pool.Pool // nil without workers
-}
-
-// credentials are what an enclave signs with.
-type credentials struct {
-	key         ed25519.PrivateKey
-	certificate *proof.Certificate
-	notary      *notary.Notary
+	identity *identity.Identity
+	store    *store.Store
+	engine   *command.Engine
+	rules    *rulebook
+	booted   *atomic.Bool
+	pool     *pool.Pool // nil without workers
 }
 
 // New returns a Broker. It touches the backend only once it is asked something, so a standby fences
 // nobody off before it is needed.
-func New(platform Platform, storage link.Storage, options Options) *Broker {
+func New(platform identity.Platform, storage link.Storage, options Options) *Broker {
 	return &Broker{platform: platform, storage: storage, options: options}
 }
 
@@ -122,71 +98,81 @@ func (b *Broker) resume(ctx context.Context) (*service, error) {
 }
 
 // start opens the store, without writing to it. A first charter creates it if the backend is empty.
-func (b *Broker) start(ctx context.Context, id *identity, firstCharter []byte) (*service, error) {
-	signer, err := id.credentials()
-	if err != nil {
-		return nil, err
-	}
-	deployment := store.Deployment{Generation: signer.certificate.Deployment, Key: &id.DeploymentKey}
-	st, err := store.Open(ctx, b.storage, deployment, b.options.Store)
+func (b *Broker) start(ctx context.Context, id *identity.Identity, firstCharter []byte) (*service, error) {
+	st, err := store.Open(ctx, b.storage, id.Deployment, b.options.Store)
 	booted := new(atomic.Bool)
 	if errors.Is(err, store.ErrNoHead) && firstCharter != nil {
-		st = store.New(b.storage, deployment, firstCharter, b.options.Store)
+		st = store.New(b.storage, id.Deployment, firstCharter, b.options.Store)
 		err = st.Boot(ctx, b.storage)
 		booted.Store(true)
 	}
 	if err != nil {
 		return nil, problemOf(err)
 	}
-	s := &service{credentials: signer, store: st, rules: &rulebook{owner: id.Owner}, booted: booted}
+	s := &service{identity: id, pool: b.newPool(id), store: st, rules: &rulebook{owner: id.Owner}, booted: booted}
 	_, config := st.Status()
 	if _, _, err := s.rules.at(config); err != nil {
 		return nil, control.Damaged
-	}
-	if workers, ok := b.storage.(link.Workers); ok && b.options.WorkerRows > 0 && b.options.WorkerSecret != nil {
-		s.pool = pool.New(workers, b.platform, b.options.WorkerSecret, signer.certificate, b.options.WorkerRows, b.options.Logger)
 	}
 	s.engine = command.NewEngine(st, b.options.Limits)
 	return s, nil
 }
 
-// vouch checks that the data is no older than a client has seen. The first client to pass has the
-// enclave take the backend over. Until then nothing is written or swept, so a head that was rolled
-// back by mistake can still be put right, and the next greeting reads it.
-func (b *Broker) vouch(ctx context.Context, s *service, seen head.Stamp) error {
+// newPool returns the workers for one identity, or nil if the host has none. Each identity attests them afresh.
+func (b *Broker) newPool(id *identity.Identity) *pool.Pool {
+	if workers, ok := b.storage.(link.Workers); ok && b.options.WorkerRows > 0 && b.options.WorkerSecret != nil {
+		return pool.New(workers, b.platform, b.options.WorkerSecret, id.Certificate, b.options.WorkerRows, b.options.Logger)
+	}
+	return nil
+}
+
+// checkFresh returns nil if the data descends from every head that a client has seen.
+//
+// An enclave that has not booted has written nothing. If its head is refused it lets go of it, so that a
+// backend which was rolled back by mistake can still be put right, and the next greeting reads it again.
+func (b *Broker) checkFresh(ctx context.Context, s *service, seen []head.Stamp) error {
+	if s.store.Fenced() {
+		return fault.OfLink(ctx, link.ErrFenced)
+	}
+	missing := slices.IndexFunc(seen, func(stamp head.Stamp) bool { return !s.store.Descends(stamp) })
+	if missing < 0 {
+		return nil
+	}
+	if !s.booted.Load() {
+		b.mu.Lock()
+		defer b.mu.Unlock()
+		b.abandon(s)
+	}
+	return fault.Integrity(fmt.Sprintf(`the backend was rolled back or forked: it lacks commit %d, which this client has seen. `+
+		`After restoring a backup on purpose, the owner runs "qshield accept-restore"`, seen[missing].Commit))
+}
+
+// boot has the enclave take the backend over, unless it has. It is called for a user who has been admitted.
+func (b *Broker) boot(ctx context.Context, s *service) error {
 	if s.booted.Load() {
-		return fresh(ctx, s.store, seen)
+		return nil
 	}
 	b.mu.Lock()
 	defer b.mu.Unlock()
-	if current := b.service.Load(); current == nil || current.store != s.store {
+	switch {
+	case s.booted.Load():
+		return nil
+	case b.service.Load() != s:
 		return fault.Retry("the enclave is starting again")
 	}
-	err := fresh(ctx, s.store, seen)
-	if s.booted.Load() {
-		return err
-	}
-	if err == nil {
-		err = s.store.Boot(ctx, b.storage)
-	}
-	if err != nil {
-		b.service.Store(nil)
-		s.engine.Close()
+	if err := s.store.Boot(ctx, b.storage); err != nil {
+		b.abandon(s)
 		return err
 	}
 	s.booted.Store(true)
 	return nil
 }
 
-func fresh(ctx context.Context, s *store.Store, seen head.Stamp) error {
-	if s.Fenced() {
-		return fault.OfLink(ctx, link.ErrFenced)
+// abandon ends a service that has not booted. The caller holds mu.
+func (b *Broker) abandon(s *service) {
+	if !s.booted.Load() && b.service.CompareAndSwap(s, nil) {
+		s.engine.Close()
 	}
-	if !s.Descends(seen) {
-		return fault.Integrity(fmt.Sprintf(`the backend was rolled back or forked: it lacks commit %d, which this client has seen. `+
-			`After restoring a backup on purpose, the owner runs "qshield accept-restore"`, seen.Commit))
-	}
-	return nil
 }
 
 func problemOf(err error) control.Problem {

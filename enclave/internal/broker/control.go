@@ -2,14 +2,12 @@ package broker
 
 import (
 	"context"
-	"crypto/ed25519"
 	"encoding/json"
 	"errors"
 
+	"example.com/qshield/enclave/internal/keys/identity"
 	"example.com/qshield/enclave/internal/storage/store"
-	"example.com/qshield/internal/protocol/attest"
 	"example.com/qshield/internal/protocol/control"
-	"example.com/qshield/internal/protocol/signed"
 )
 
 // Control implements link.Enclave.
@@ -46,8 +44,11 @@ func (b *Broker) greet(ctx context.Context, challenge control.Challenge) (contro
 	if err != nil {
 		return control.Response{}, err
 	}
-	greeting, err := signed.JSON(s.key, control.Greeting{Challenge: challenge, TokenKey: b.gate.TokenKey()})
-	return control.Response{Certificate: s.certificate.Signed, Greeting: greeting}, err
+	current, err := s.currentRules()
+	if err != nil {
+		return control.Response{}, control.Damaged
+	}
+	return s.identity.Greet(challenge, current.Retired)
 }
 
 // probe tries what a greeting needs and keeps none of it, since a standby's head goes stale.
@@ -64,18 +65,11 @@ func (b *Broker) probe(ctx context.Context) error {
 	return err
 }
 
-// attest offers a signing key that has never been sealed, so provisioning always gives a new identity.
 func (b *Broker) attest(ctx context.Context, challenge control.Challenge) (control.Response, error) {
 	b.mu.Lock()
 	defer b.mu.Unlock()
-	var err error
-	if b.offered == nil {
-		if _, b.offered, err = ed25519.GenerateKey(nil); err != nil {
-			return control.Response{}, err
-		}
-	}
-	evidence := &control.Evidence{Platform: b.platform.Name(), SigningKey: b.offered[ed25519.SeedSize:], EncryptionKey: b.gate.TokenKey()}
-	if evidence.Report, err = b.platform.Report(attest.Binding(challenge, evidence.SigningKey, evidence.EncryptionKey)); err != nil {
+	evidence, err := b.offers.Attest(b.platform, challenge)
+	if err != nil {
 		return control.Response{}, err
 	}
 	head, err := b.storage.Head(ctx)
@@ -86,54 +80,59 @@ func (b *Broker) attest(ctx context.Context, challenge control.Challenge) (contr
 }
 
 func (b *Broker) provision(ctx context.Context, sealed []byte) (control.Response, error) {
-	message, err := b.gate.Receive(control.Provision{}.Purpose(), sealed)
-	if err != nil || len(message) < ed25519.PublicKeySize {
-		return control.Response{}, control.Malformed
-	}
-	defer clear(message)
-	owner := ed25519.PublicKey(append([]byte{}, message[:ed25519.PublicKeySize]...))
-	p, err := signed.OpenJSON[control.Provision](owner, message[ed25519.PublicKeySize:])
-	if err != nil {
-		return control.Response{}, control.Malformed
-	}
-
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	if err := b.loadIdentity(ctx); err != nil {
 		return control.Response{}, err
 	}
-	if b.identity != nil && !b.identity.Owner.Equal(owner) {
-		return control.Response{}, control.OtherOwner
-	}
-	// The certificate has to be for the key on offer, so a provision that is replayed fails.
-	id := &identity{Format: identityFormat, SigningKey: b.offered, Owner: owner, Certificate: p.Certificate, DeploymentKey: p.DeploymentKey}
-	s, err := b.adopt(ctx, id, p.Charter)
+	p, err := b.offers.Accept(sealed, b.identity)
 	if err != nil {
 		return control.Response{}, err
 	}
-	b.offered = nil
-	return control.Response{Receipt: signed.Sign(s.key, control.ReceiptPurpose, p.Challenge[:])}, nil
+	return control.Response{Receipt: p.Receipt}, b.adopt(ctx, p)
 }
 
-// adopt makes an identity the enclave's. A running enclave keeps its store. One that is not running
-// opens the backend only if it has to create it, and otherwise when it is first greeted.
-func (b *Broker) adopt(ctx context.Context, id *identity, firstCharter []byte) (*credentials, error) {
-	signer, err := id.credentials()
-	if err != nil {
-		return nil, err
-	}
+// adopt makes a new identity the enclave's. The caller holds mu.
+//
+// A running enclave keeps its store if that is of the certificate's generation. The owner learns the
+// generation from the host, which could otherwise have old data signed under a new certificate. In any other
+// case the enclave opens the backend when it is next greeted, or now if it has to create it.
+func (b *Broker) adopt(ctx context.Context, p *identity.Provision) (err error) {
 	var next *service
-	if running := b.service.Load(); running != nil && running.booted.Load() {
+	running := b.service.Load()
+	keep := running != nil && running.booted.Load() && running.store.Generation() == p.Identity.Certificate.Deployment
+	if keep {
 		next = new(*running)
-		next.credentials = signer
-	} else if firstCharter != nil {
-		if next, err = b.start(ctx, id, firstCharter); err != nil {
-			return nil, err
+		next.identity, next.pool = p.Identity, b.newPool(p.Identity)
+	} else if p.Charter != nil {
+		if next, err = b.start(ctx, p.Identity, p.Charter); err != nil {
+			return err
 		}
 	}
-	if err := b.saveIdentity(ctx, id); err != nil {
-		return nil, err
+	sealed, err := p.Identity.Seal(b.platform)
+	if err == nil {
+		err = b.storage.SaveSealed(ctx, sealed)
 	}
-	b.service.Store(next)
-	return signer, nil
+	unused := next
+	if err == nil {
+		b.identity, unused = p.Identity, running
+		b.service.Store(next)
+	}
+	if !keep && unused != nil {
+		unused.engine.Close()
+	}
+	return err
+}
+
+// loadIdentity reads the sealed state once. The caller holds mu.
+func (b *Broker) loadIdentity(ctx context.Context) error {
+	if b.identity != nil {
+		return nil
+	}
+	sealed, err := b.storage.Sealed(ctx)
+	if err != nil {
+		return control.Unavailable
+	}
+	b.identity, err = identity.Unseal(b.platform, sealed)
+	return err
 }

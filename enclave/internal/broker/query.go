@@ -9,13 +9,14 @@ import (
 	"time"
 
 	"example.com/qshield/enclave/internal/command"
-	"example.com/qshield/enclave/internal/storage/store"
-	"example.com/qshield/enclave/internal/unlock"
+	"example.com/qshield/enclave/internal/keys"
+	"example.com/qshield/enclave/internal/keys/gate"
 	"example.com/qshield/internal/protocol/charter"
 	"example.com/qshield/internal/protocol/fault"
 	"example.com/qshield/internal/protocol/link"
 	"example.com/qshield/internal/protocol/proof"
 	"example.com/qshield/internal/protocol/token"
+	"example.com/qshield/internal/protocol/trace"
 	"example.com/qshield/mongoquery"
 	"example.com/qshield/mongoquery/errcode"
 	"example.com/qshield/mongoquery/value"
@@ -31,29 +32,36 @@ func (b *Broker) Query(ctx context.Context, sealed []byte, schedule []link.Call)
 	if s == nil {
 		return token.Refusal(), nil
 	}
-	request, err := b.gate.Open(sealed)
+	request, err := s.identity.Gate.Open(sealed)
 	if err != nil {
 		return token.Refusal(), nil //nolint:nilerr // the refusal is the answer
 	}
-	defer request.Wipe()
+	defer request.Close()
+	if request.Inherited() {
+		return request.SealTicketEnded(), nil
+	}
 	commandHash := proof.HashCommand(request.Command)
 
-	q := &query{broker: b, service: s, Request: request, trace: proof.NewTrace(mongoquery.Plan{}, request.Endurance)}
+	q := &query{broker: b, service: s, Request: request, trace: trace.New(mongoquery.Plan{}, request.Endurance)}
 	q.answer.Last = true
 	err = b.guard(func() error { return q.run(ctx, schedule) })
 	if errors.Is(err, token.ErrTicketEnded) {
-		return token.TicketEnded(&request.SessionKey, request.Counter), nil
+		return request.SealTicketEnded(), nil
 	}
 	if err != nil {
 		q.answer.Result = fault.Reply(err)
 	}
 	statement := proof.Statement{
-		Certificate: s.certificate, User: request.User, Session: request.Session, Counter: request.Counter,
-		Command: commandHash(), Plan: request.Plan, Trace: q.trace, Outcome: q.answer.Outcome, Result: q.answer.Result,
+		Certificate: s.identity.Certificate, User: request.User, Session: request.Session, Counter: request.Counter,
+		Command: commandHash(), Plan: request.Plan, Trace: q.trace.States(), Clock: value.Date(request.Clock),
+		Outcome: q.answer.Outcome, Result: q.answer.Result,
+	}
+	if q.fresh {
+		q.answer.Newest, _ = s.store.Status()
 	}
 	q.answer.Called = q.trace.Called()
-	q.answer.Seal = s.notary.Sign(statement.Encode(), b.running.Load() > 1, s.store.Waking)
-	return token.SealAnswer(&request.SessionKey, request.Counter, &q.answer), nil
+	q.answer.Seal = s.identity.Sign(statement.Encode(), b.running.Load() > 1, s.store.Waking)
+	return request.SealAnswer(&q.answer), nil
 }
 
 // guard keeps a bug in one request from ending the others. A panic's value could quote data, so the
@@ -79,26 +87,40 @@ func (b *Broker) guard(run func() error) (err error) {
 // A query is one token on its way to an answer.
 type query struct {
 	*service
-	*unlock.Request
+	*gate.Request
 	broker *Broker
-	trace  *proof.Trace
+	trace  *trace.Trace
 	answer token.Answer
+	// fresh is set once the data has been found to descend from every head that the client has seen.
+	fresh bool
+	// admitted is the charter under which the token was unlocked.
+	admitted *rules
+}
+
+// unlock checks the data against what the client has seen, and the user against the charter, and returns
+// the root key. The data comes first: a refusal from a forked or older policy would be a wrong answer.
+func (q *query) unlock(ctx context.Context) (root *keys.Root, err error) {
+	if err := q.broker.checkFresh(ctx, q.service, q.Seen); err != nil {
+		return nil, err
+	}
+	q.fresh = true
+	if q.admitted, err = q.currentRules(); err != nil {
+		return nil, err
+	}
+	if q.admitted.Generation != q.identity.Certificate.Deployment {
+		return nil, fault.Retry(`every key is being replaced; if this lasts, the owner has to run "qshield rotate --full" again`)
+	}
+	// Retiring a build ends every ticket, so that each client greets again and is told.
+	if root, err = q.Unlock(&q.admitted.Set, uint64(len(q.admitted.Retired))); err != nil {
+		return nil, err
+	}
+	q.answer.Policy = q.admitted.Policy.Version
+	return root, q.broker.boot(ctx, q.service)
 }
 
 func (q *query) run(ctx context.Context, schedule []link.Call) error {
-	current, err := q.currentRules()
+	root, err := q.unlock(ctx)
 	if err != nil {
-		return err
-	}
-	root, err := q.Unlock(current.Charter, q.certificate.Key)
-	if errcode.Of(err) == errcode.Unauthorized && current.Generation != q.certificate.Deployment {
-		return fault.Retry(`every key is being replaced; if this lasts, the owner has to run "qshield rotate --full" again`)
-	}
-	if err != nil {
-		return err
-	}
-	q.answer.Policy = current.Policy.Version
-	if err := q.broker.vouch(ctx, q.service, q.Seen); err != nil {
 		return err
 	}
 	q.answer.Head, _ = q.store.Status()
@@ -111,10 +133,8 @@ func (q *query) run(ctx context.Context, schedule []link.Call) error {
 		q.broker.cores.Widen()
 	}
 
-	keys := store.NewKeys(root)
-	defer keys.Wipe()
 	request := &command.Request{
-		Command: q.Command, Plan: plan, User: current.users[q.User], Users: current.users, Rights: q.rights, Keys: keys,
+		Command: q.Command, Plan: plan, User: q.admitted.users[q.User], Users: q.admitted.users, Rights: q.rights, Keys: root,
 		// Neither clock alone can make a document expire.
 		Now: q.Clock, Expiry: min(q.Clock, time.Now().UnixMilli()),
 	}
@@ -149,7 +169,7 @@ func (q *query) admit(schedule []link.Call) (mongoquery.Plan, error) {
 	if plan.Hash() != q.Plan {
 		return plan, errcode.New(errcode.ProtocolError, "the token's plan is not the plan of its command")
 	}
-	q.trace = proof.NewTrace(plan, q.Endurance)
+	q.trace = trace.New(plan, q.Endurance)
 	for _, call := range schedule {
 		if err := q.trace.Call(call); err != nil {
 			return plan, fault.Integrity(err.Error())

@@ -14,10 +14,11 @@ import (
 // rules are a charter, ready for look-ups by name.
 type rules struct {
 	*charter.Charter
-	users map[string]*policy.User
+	signed []byte
+	users  map[string]*policy.User
 }
 
-// A rulebook follows the charter under the head. It parses each version once.
+// A rulebook keeps the rules of the charter under the head, so that each version is parsed once.
 type rulebook struct {
 	owner ed25519.PublicKey
 
@@ -46,7 +47,7 @@ func (r *rulebook) at(config *store.Config) (current *rules, changed []string, e
 	if r.rules != nil && c.Policy.Version < r.rules.Policy.Version {
 		return r.rules, nil, nil
 	}
-	next := &rules{Charter: c, users: map[string]*policy.User{charter.Owner: {Name: charter.Owner, Admin: true}}}
+	next := &rules{Charter: c, signed: config.Data, users: map[string]*policy.User{charter.Owner: {Name: charter.Owner, Admin: true}}}
 	for _, user := range c.Policy.Users {
 		next.users[user.Name] = user
 	}

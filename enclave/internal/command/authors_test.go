@@ -5,6 +5,7 @@ import (
 
 	"example.com/qshield/enclave/internal/database"
 	"example.com/qshield/enclave/internal/database/catalog"
+	"example.com/qshield/enclave/internal/keys"
 	"example.com/qshield/enclave/internal/storage/store"
 	"example.com/qshield/internal/extjson"
 	"example.com/qshield/mongoquery/errcode"
@@ -29,7 +30,7 @@ func TestDefinitionsWithoutRecordedAuthors(t *testing.T) {
 	for _, authorHasGrant := range []bool{true, false} {
 		d := deploy(t)
 		write := func(work func(*store.Tx) error) {
-			if _, err := d.engine.shared.Store.Write(t.Context(), store.NewKeys(d.rootKey), work); err != nil {
+			if _, err := d.engine.shared.Store.Write(t.Context(), keys.NewRoot(d.rootKey), work); err != nil {
 				t.Fatal(err)
 			}
 		}

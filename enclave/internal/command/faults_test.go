@@ -6,6 +6,7 @@ import (
 	"testing"
 	"testing/synctest"
 
+	"example.com/qshield/enclave/internal/keys"
 	"example.com/qshield/enclave/internal/storage/store"
 	"example.com/qshield/internal/extjson"
 	"example.com/qshield/internal/protocol/link"
@@ -20,7 +21,7 @@ import (
 // overFaultyStorage returns a deployment that caches nothing, and soon moves its edits to pages.
 func overFaultyStorage(t *testing.T, storage link.Storage) *deployment {
 	d := &deployment{t: t, storage: storage, limits: DefaultLimits(), users: testUsers(), rootKey: secret.NewKey()}
-	d.boot(store.New(storage, store.Deployment{Key: secret.NewKey()}, nil, store.Options{CacheBytes: 1, BufferBytes: 4 << 10}))
+	d.boot(store.New(storage, keys.NewDeployment([16]byte{}, secret.NewKey()), nil, store.Options{CacheBytes: 1, BufferBytes: 4 << 10}))
 	t.Cleanup(d.engine.Close)
 	return d
 }
@@ -58,7 +59,7 @@ func TestRequestAdmittedJustBeforeARevocationReachesNoData(t *testing.T) {
 	for _, text := range []string{`{"find": "open", "$db": "d"}`, `{"insert": "open", "documents": [{}], "$db": "d"}`} {
 		command := extjson.Doc(text)
 		result := d.engine.Run(t.Context(), &Request{
-			Command: command, Plan: mongoquery.Compile(command), Keys: store.NewKeys(d.rootKey),
+			Command: command, Plan: mongoquery.Compile(command), Keys: keys.NewRoot(d.rootKey),
 			User: d.users["reader"], Rights: func() *policy.User { return nil },
 		})
 		if codeOf(result.Reply) != errcode.Unauthorized {

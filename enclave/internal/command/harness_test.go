@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"example.com/qshield/enclave/internal/command/call"
+	"example.com/qshield/enclave/internal/keys"
 	"example.com/qshield/enclave/internal/storage/store"
 	"example.com/qshield/internal/extjson"
 	"example.com/qshield/internal/protocol/link"
@@ -34,7 +35,7 @@ type deployment struct {
 
 func newDeployment(t testing.TB, storage link.Storage, limits Limits) *deployment {
 	d := &deployment{t: t, storage: storage, limits: limits, users: testUsers(), deploymentKey: secret.NewKey(), rootKey: secret.NewKey()}
-	d.boot(store.New(storage, store.Deployment{Key: d.deploymentKey}, nil, store.Options{}))
+	d.boot(store.New(storage, keys.NewDeployment([16]byte{}, d.deploymentKey), nil, store.Options{}))
 	t.Cleanup(func() { d.engine.Close() })
 	return d
 }
@@ -78,7 +79,7 @@ func (d *deployment) boot(s *store.Store) {
 // restart keeps nothing but what the backend holds.
 func (d *deployment) restart() {
 	d.engine.Close()
-	s, err := store.Open(d.t.Context(), d.storage, store.Deployment{Key: d.deploymentKey}, store.Options{})
+	s, err := store.Open(d.t.Context(), d.storage, keys.NewDeployment([16]byte{}, d.deploymentKey), store.Options{})
 	if err != nil {
 		d.t.Fatal(err)
 	}
@@ -90,9 +91,9 @@ func (d *deployment) send(ctx context.Context, user string, command value.Doc) R
 	if !command.Has("$db") {
 		command = command.With("$db", value.String("d"))
 	}
-	keys, now := store.NewKeys(d.rootKey), time.Now().Add(d.ahead).UnixMilli()
-	defer keys.Wipe()
-	return d.engine.Run(ctx, &Request{Command: command, Plan: mongoquery.Compile(command), User: d.users[user], Users: d.users, Keys: keys, Now: now, Expiry: now})
+	root, now := keys.NewRoot(d.rootKey), time.Now().Add(d.ahead).UnixMilli()
+	defer root.Close()
+	return d.engine.Run(ctx, &Request{Command: command, Plan: mongoquery.Compile(command), User: d.users[user], Users: d.users, Keys: root, Now: now, Expiry: now})
 }
 
 // try runs a command as the admin.

@@ -7,6 +7,7 @@ import (
 	"testing"
 	"time"
 
+	"example.com/qshield/enclave/internal/keys"
 	"example.com/qshield/enclave/internal/storage/store"
 	"example.com/qshield/internal/extjson"
 	"example.com/qshield/internal/protocol/link/linktest"
@@ -73,7 +74,7 @@ func TestOutputEvaluatesNothingAsTheWriterBeforeItsRightIsChecked(t *testing.T) 
 		if got := send(failsWhenRead, output); got != errcode.Unauthorized {
 			t.Errorf("%s read its input first: code %d", output, got)
 		}
-		_, err := d.engine.shared.Store.Write(t.Context(), store.NewKeys(d.rootKey), func(*store.Tx) error {
+		_, err := d.engine.shared.Store.Write(t.Context(), keys.NewRoot(d.rootKey), func(*store.Tx) error {
 			if got := send(failsWhenOpened, output); got != 5858203 {
 				t.Errorf("%s waited to be the writer first: code %d", output, got)
 			}

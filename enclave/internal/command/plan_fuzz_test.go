@@ -9,7 +9,7 @@ import (
 	"example.com/qshield/internal/extjson"
 	"example.com/qshield/internal/protocol/fault"
 	"example.com/qshield/internal/protocol/link"
-	"example.com/qshield/internal/protocol/proof"
+	"example.com/qshield/internal/protocol/trace"
 	"example.com/qshield/mongoquery"
 	"example.com/qshield/mongoquery/errcode"
 	"example.com/qshield/mongoquery/value"
@@ -33,12 +33,12 @@ func FuzzPlan(f *testing.F) {
 			return
 		}
 		plan := mongoquery.Compile(command)
-		schedule, err := link.Schedule(proof.Shape(plan))
-		trace := proof.NewTrace(plan, uint64(len(plan.Nodes)))
+		schedule, err := link.Schedule(trace.Shape(plan))
+		calls := trace.New(plan, uint64(len(plan.Nodes)))
 		for i := 0; err == nil && i < len(schedule); i++ {
-			err = trace.Call(schedule[i])
+			err = calls.Call(schedule[i])
 		}
-		if err != nil || trace.Finish() != nil || value.Validate(value.Doc(trace.States())) != nil && value.Doc(command).Depth() < value.MaxStoredDepth {
+		if err != nil || calls.Finish() != nil || value.Validate(value.Doc(calls.States())) != nil && value.Doc(command).Depth() < value.MaxStoredDepth {
 			t.Fatalf("the plan cannot be scheduled or traced: %v", err)
 		}
 

@@ -6,6 +6,7 @@ import (
 	"testing"
 
 	"example.com/qshield/enclave/internal/database"
+	"example.com/qshield/enclave/internal/keys"
 	"example.com/qshield/enclave/internal/storage/store"
 	"example.com/qshield/enclave/internal/storage/store/storetest"
 	"example.com/qshield/internal/extjson"
@@ -28,7 +29,7 @@ func doc(text string) value.Doc { return extjson.Doc(strings.ReplaceAll(text, "'
 type fixture struct {
 	testing.TB
 	store  *store.Store
-	keys   *store.Keys
+	keys   *keys.Root
 	caller database.Caller
 }
 

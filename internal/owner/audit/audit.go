@@ -92,13 +92,17 @@ func matchCommand(s *verify.Statement, saved io.Reader) (string, error) {
 }
 
 // Log checks each record of a log. Unless link is empty, the chain must pass through it.
+//
+// A log records what was asked and holds no result, so the statements of transactions belong in it. They
+// are marked, and counted at the end.
 func (a Auditor) Log(ctx context.Context, log *receipts.Reader, link string) error {
-	found, simulated := link == "", false
+	a.Verifier.AllowUncommitted = true
+	found, simulated, uncommitted := link == "", false, 0
 	for ctx.Err() == nil {
 		found = found || strings.EqualFold(link, hex.EncodeToString(log.Link[:]))
 		record, err := log.Next()
 		if errors.Is(err, io.EOF) {
-			return a.conclude(log, found, simulated)
+			return a.conclude(log, found, simulated, uncommitted)
 		}
 		if err != nil {
 			return err
@@ -108,7 +112,10 @@ func (a Auditor) Log(ctx context.Context, log *receipts.Reader, link string) err
 			return fmt.Errorf("record %d: %w", log.Records, err)
 		}
 		simulated = simulated || s.Platform == attest.Simulated
-		heading := fmt.Sprintf("%d  %s", log.Records, record.Time.UTC().Format("2006-01-02T15:04:05.000Z"))
+		if s.Uncommitted {
+			uncommitted++
+		}
+		heading := fmt.Sprintf("%d  %s", log.Records, record.Time.UTC().Format(timeLayout))
 		switch {
 		case a.Graph:
 			a.print("// Record "+heading, graph(s))
@@ -121,7 +128,7 @@ func (a Auditor) Log(ctx context.Context, log *receipts.Reader, link string) err
 	return ctx.Err()
 }
 
-func (a Auditor) conclude(log *receipts.Reader, found, simulated bool) error {
+func (a Auditor) conclude(log *receipts.Reader, found, simulated bool, uncommitted int) error {
 	if !found {
 		return errors.New("the log does not hold that link: it was cut short or rewritten, or is another log")
 	}
@@ -130,6 +137,9 @@ func (a Auditor) conclude(log *receipts.Reader, found, simulated bool) error {
 		fmt.Sprintf("Last link: %x", log.Link),
 		"Keep it elsewhere. Only a link given with --link shows that no record before it was removed.",
 	)
+	if uncommitted > 0 {
+		a.note(fmt.Sprintf("%d of them are from transactions that had written, and vouch for no data.", uncommitted))
+	}
 	if log.Torn {
 		a.note("The log ends in part of a record, which was ignored: a proxy is writing it or died, or the file was cut.")
 	}

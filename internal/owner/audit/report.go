@@ -11,6 +11,8 @@ import (
 	"example.com/qshield/verify"
 )
 
+const timeLayout = "2006-01-02T15:04:05.000Z"
+
 // description gives all of a statement that a person would ask about.
 func description(s *verify.Statement) string {
 	lines := []string{
@@ -21,6 +23,12 @@ func description(s *verify.Statement) string {
 		row("Measurement", fmt.Sprintf("%x", s.Measurement)),
 		row("Deployment", fmt.Sprintf("%x", s.Deployment)),
 		row("Result", fmt.Sprintf("SHA-256 %x", s.Result)),
+	}
+	if !s.Clock.IsZero() {
+		lines = append(lines, row("User's clock", s.Clock.Format(timeLayout)))
+	}
+	if s.Uncommitted {
+		lines = append(lines, row("Uncommitted", "the reply may show writes that were never committed"))
 	}
 	if s.Cursor != 0 {
 		end := "more follow"
@@ -71,12 +79,19 @@ func summary(s *verify.Statement) string {
 	} else if operators == nil {
 		operators = []string{"refused"}
 	}
-	return printable(fmt.Sprintf("%q  era %d commit %d  %s  %s", s.User, s.Head.Era, s.Head.Commit, s.Platform, strings.Join(operators, ", ")))
+	return printable(fmt.Sprintf("%q  era %d commit %d%s  %s  %s", s.User, s.Head.Era, s.Head.Commit, uncommitted(s), s.Platform, strings.Join(operators, ", ")))
+}
+
+func uncommitted(s *verify.Statement) string {
+	if s.Uncommitted {
+		return " + uncommitted writes"
+	}
+	return ""
 }
 
 // graph gives a statement in Graphviz's language.
 func graph(s *verify.Statement) string {
-	title := label(role(s)+" "+s.User, fmt.Sprintf("commit %d, era %d, platform %s", s.Head.Commit, s.Head.Era, s.Platform))
+	title := label(role(s)+" "+s.User, fmt.Sprintf("commit %d%s, era %d, platform %s", s.Head.Commit, uncommitted(s), s.Head.Era, s.Platform))
 	lines := []string{"digraph proof {", "  label=" + title + ";", "  node [shape=box];"}
 	for id, state := range s.Trace {
 		lines = append(lines, fmt.Sprintf("  s%d [label=%s];", id, label(state.Operator, parameters(state))))

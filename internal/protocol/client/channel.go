@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"context"
 	"errors"
+	"fmt"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -14,6 +15,7 @@ import (
 	"example.com/qshield/internal/protocol/proof"
 	"example.com/qshield/internal/protocol/secret"
 	"example.com/qshield/internal/protocol/token"
+	"example.com/qshield/internal/protocol/trace"
 	"example.com/qshield/mongoquery/errcode"
 	"example.com/qshield/mongoquery/value"
 )
@@ -21,7 +23,7 @@ import (
 // ticketUse is how long a ticket is used. The enclave honours it for longer.
 const ticketUse = 10 * time.Minute
 
-// A channel is a session as one boot of the enclave knows it.
+// A channel is the key and ticket that a Session has with one enclave. A restart of the enclave ends it.
 type channel struct {
 	certificate *proof.Certificate
 	key         *secret.Key
@@ -83,22 +85,21 @@ func (s *Session) connect(ctx context.Context) (*channel, error) {
 
 // handshake spends the share once, for a ticket.
 func (s *Session) handshake(ctx context.Context) (*channel, error) {
-	certificate, tokenKey, err := control.Greet(ctx, s.host, s.identity.Owner)
+	certificate, greeting, err := control.Greet(ctx, s.host, s.identity.Owner)
 	if err != nil {
 		return nil, err
 	}
+	s.memory.Retire(s.identity.Owner, greeting.Retired)
 	if only := s.identity.Enclave; only != nil && !only.Equal(certificate.Key) {
 		return nil, fault.Integrity("the host answers with another enclave than the one that was just attested")
 	}
 	if certificate.Deployment != s.identity.Deployment {
-		// This code makes a driver drop its connections, so that it logs in with the file as it is now.
-		return nil, errcode.New(errcode.ShutdownInProgress,
-			"the credential and the enclave are of different generations; after a full rotation, log in again with the new credential")
+		return nil, errOtherGeneration()
 	}
 	c := &channel{certificate: certificate, key: secret.NewKey(), opened: time.Now()}
 	c.id = token.SessionID(c.key)
 	opening := token.Opening{SessionKey: *c.key, User: s.identity.User, Share: s.identity.Share}
-	pass, err := opening.Seal(tokenKey)
+	pass, err := opening.Seal(greeting.TokenKey)
 	opening.SessionKey.Wipe()
 	if err != nil {
 		return nil, fault.Integrity("the enclave's key for tokens is malformed")
@@ -134,10 +135,17 @@ type verified struct {
 func (s *Session) exchange(ctx context.Context, c *channel, kind token.Kind, pass []byte, r *request) (*verified, error) {
 	order := token.Order{
 		Counter: c.counter.Add(1), Endurance: uint64(len(r.plan.Nodes)), Clock: time.Now().UnixMilli(),
-		Seen: s.memory.Newest(), Plan: r.planHash, Command: r.command,
+		Seen: s.memory.Heads(), Plan: r.planHash, Command: r.command,
+	}
+	if s.memory.Retired(c.certificate.Measurement) {
+		s.disconnect(c)
+		if kind == token.WithTicket {
+			return nil, token.ErrTicketEnded // Nothing was sent, and the next greeting may find another build.
+		}
+		return nil, fault.Integrity(fmt.Sprintf("the host runs build %x of the enclave, which the owner has retired", c.certificate.Measurement))
 	}
 	commandHash := proof.HashCommand(r.command)
-	sealed, err := s.host.Query(ctx, token.Seal(kind, pass, c.key, &order), proof.Shape(r.plan))
+	sealed, err := s.host.Query(ctx, token.Seal(kind, pass, c.key, &order, r.handover), trace.Shape(r.plan))
 	if errors.Is(err, link.ErrTooLarge) {
 		return nil, errcode.New(errcode.BSONObjectTooLarge, "%v", link.ErrTooLarge)
 	}
@@ -152,22 +160,22 @@ func (s *Session) exchange(ctx context.Context, c *channel, kind token.Kind, pas
 		return nil, err
 	}
 
-	trace := proof.NewTrace(r.plan, order.Endurance)
-	if trace.Repeat(answer.Called) != nil {
+	calls := trace.New(r.plan, order.Endurance)
+	if calls.Repeat(answer.Called) != nil {
 		return nil, fault.Integrity("the reply's trace does not follow the plan")
 	}
 	statement := (&proof.Statement{
 		Certificate: c.certificate, User: s.identity.User, Session: c.id, Counter: order.Counter,
-		Command: commandHash(), Plan: r.planHash, Trace: trace, Outcome: answer.Outcome, Result: answer.Result,
+		Command: commandHash(), Plan: r.planHash, Trace: calls.States(), Clock: value.Date(order.Clock),
+		Outcome: answer.Outcome, Result: answer.Result,
 	}).Encode()
 	if !c.signed(statement, answer.Seal) {
 		return nil, fault.Integrity("the reply's proof does not verify")
 	}
-	if trace.Finish() != nil && fault.OfReply(answer.Result) == nil {
+	if calls.Finish() != nil && fault.OfReply(answer.Result) == nil {
 		return nil, fault.Integrity("the reply's trace does not cover the plan")
 	}
-	// A refusal for showing an old or forked head names no head, so it is never remembered.
-	s.memory.See(answer.Head)
+	s.memory.See(answer.Newest, order.Seen...)
 	return &verified{answer, proof.Assemble(statement, answer.Seal, c.certificate)}, nil
 }
 

@@ -36,6 +36,8 @@ type Session struct {
 	host    link.Host
 	memory  *Memory
 	cursors cursors
+	// outdated, if set, reports whether the user has a credential of another generation by now.
+	outdated func() bool
 
 	// opening admits one handshake at a time.
 	opening  chan struct{}
@@ -65,7 +67,24 @@ func (s *Session) Close() {
 // is such a reply too, with ok: 0. An error means that there is none: it is an *errcode.Error or the
 // context's, and leaves open whether a write took effect.
 func (s *Session) Run(ctx context.Context, command value.Doc) (body, proof value.Doc, err error) {
+	return s.do(ctx, newRequest(command))
+}
+
+// RunWithHandover is Run for the owner's command that changes the charter.
+func (s *Session) RunWithHandover(ctx context.Context, command value.Doc, handover token.Handover) (value.Doc, error) {
 	r := newRequest(command)
+	r.handover = handover
+	reply, _, err := s.do(ctx, r)
+	return reply, err
+}
+
+// Deployment returns the generation of the enclaves that the session trusts.
+func (s *Session) Deployment() [16]byte { return s.identity.Deployment }
+
+func (s *Session) do(ctx context.Context, r *request) (body, proof value.Doc, err error) {
+	if s.outdated != nil && s.outdated() {
+		return nil, nil, r.label(errOtherGeneration())
+	}
 	if !r.repeatable && r.plan.Writes() && !r.inTransaction {
 		// This write cannot be sent twice, so first make sure that the enclave knows the session.
 		if _, err := s.run(ctx, newRequest(ping())); err != nil {
@@ -74,7 +93,7 @@ func (s *Session) Run(ctx context.Context, command value.Doc) (body, proof value
 	}
 	reply, err := s.run(ctx, r)
 	if err == nil {
-		err = s.cursors.follow(command, reply)
+		err = s.cursors.follow(r.command, reply)
 	}
 	if err != nil {
 		return nil, nil, r.label(err)
@@ -127,6 +146,7 @@ type request struct {
 	command  value.Doc
 	plan     mongoquery.Plan
 	planHash [32]byte
+	handover token.Handover
 
 	inTransaction, advancesCursor bool
 	// retryableWrite marks a write that the enclave applies once however often it comes, and

@@ -14,12 +14,16 @@ import (
 
 	"example.com/qshield/internal/protocol/fault"
 	"example.com/qshield/internal/protocol/link"
+	"example.com/qshield/internal/protocol/proof"
 	"example.com/qshield/internal/protocol/secret"
 	"example.com/qshield/mongoquery/errcode"
 )
 
 // MaxRequest bounds a request, in bytes.
 const MaxRequest = 1 << 20
+
+// Protocol is the version of the tokens that this build sends and reads.
+const Protocol = 2
 
 // A Challenge makes an answer fresh.
 type Challenge [32]byte
@@ -52,7 +56,10 @@ type Response struct {
 // A Greeting offers the key for opening a session.
 type Greeting struct {
 	Challenge Challenge
+	Protocol  int
 	TokenKey  []byte
+	// Retired is what the charter says of other builds.
+	Retired []proof.Retirement `json:",omitempty"`
 }
 
 // Purpose implements signed.Message.
@@ -63,8 +70,8 @@ type Evidence struct {
 	Platform                  string
 	Report                    []byte
 	SigningKey, EncryptionKey []byte
-	// Generation is that of the backend's head, or nil if the backend is empty. It needs no
-	// authentication: the key that the owner derives from a wrong one opens nothing.
+	// Generation is that of the backend's head, or nil if the backend is empty. It is the host's word:
+	// an enclave signs under a certificate only for a head that opens under the key which came with it.
 	Generation *[16]byte
 }
 

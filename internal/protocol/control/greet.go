@@ -8,11 +8,12 @@ import (
 	"example.com/qshield/internal/protocol/link"
 	"example.com/qshield/internal/protocol/proof"
 	"example.com/qshield/internal/protocol/signed"
+	"example.com/qshield/mongoquery/errcode"
 )
 
-// Greet returns the certificate of the enclave behind a host and its present key for tokens, once
+// Greet returns the certificate of the enclave behind a host and its greeting, once
 // both lead back to the owner's key.
-func Greet(ctx context.Context, host link.Host, owner ed25519.PublicKey) (*proof.Certificate, []byte, error) {
+func Greet(ctx context.Context, host link.Host, owner ed25519.PublicKey) (*proof.Certificate, *Greeting, error) {
 	challenge := NewChallenge()
 	response, err := Exchange(ctx, host, Request{Greet: challenge})
 	if err != nil {
@@ -26,5 +27,9 @@ func Greet(ctx context.Context, host link.Host, owner ed25519.PublicKey) (*proof
 	if err != nil || greeting.Challenge != *challenge {
 		return nil, nil, fault.Integrity("the enclave's greeting is forged or replayed")
 	}
-	return certificate, greeting.TokenKey, nil
+	if greeting.Protocol != Protocol {
+		return nil, nil, errcode.New(errcode.ProtocolError,
+			"the enclave speaks version %d of the protocol, and this program version %d; upgrade hosts and proxies together", max(greeting.Protocol, 1), Protocol)
+	}
+	return certificate, &greeting, nil
 }

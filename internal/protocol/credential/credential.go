@@ -18,6 +18,7 @@ import (
 
 	"github.com/xdg-go/stringprep"
 
+	"example.com/qshield/internal/protocol/proof"
 	"example.com/qshield/internal/protocol/secret"
 	"example.com/qshield/internal/protocol/share"
 	"example.com/qshield/policy"
@@ -46,6 +47,8 @@ type Credential struct {
 	// Owner and Deployment say which enclaves the user trusts.
 	Owner      ed25519.PublicKey
 	Deployment [16]byte
+	// Retired lists the builds of the enclave that the user must not trust.
+	Retired []proof.Retirement `json:",omitempty"`
 
 	Salt                 []byte
 	Iterations           int

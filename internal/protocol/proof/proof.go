@@ -11,8 +11,12 @@ import (
 	"example.com/qshield/mongoquery/value"
 )
 
-// Version is the format of a statement.
-const Version = 1
+// The versions of a statement. They differ in meaning alone: one of UncommittedVersion is about data that
+// may never exist, and has another number so that a verifier which cannot tell refuses it.
+const (
+	Version            = 1
+	UncommittedVersion = 2
+)
 
 // Field is the name of the proof in a reply.
 const Field = "proof"
@@ -28,6 +32,8 @@ type Outcome struct {
 	// Batch counts a cursor's replies from zero, and Last is set on the final one.
 	Batch uint64
 	Last  bool
+	// Uncommitted is set if the reply may show writes that the head does not hold.
+	Uncommitted bool
 	// Parts lists what workers did for this reply, as [Part] gives it. It is nil if none ran.
 	Parts value.Array
 }
@@ -40,7 +46,10 @@ type Statement struct {
 	Counter     uint64
 	Command     [sha256.Size]byte // see [HashCommand]
 	Plan        [32]byte
-	Trace       *Trace
+	// Trace is the states of the operator calls.
+	Trace value.Array
+	// Clock is the time that the user gave, as a date. Proofs of the first release have none.
+	Clock value.Value
 	Outcome
 	Result value.Doc
 }
@@ -53,8 +62,12 @@ func (s *Statement) Encode() value.Doc {
 	if len(s.Parts) > 0 {
 		parts = s.Parts.Value()
 	}
+	version, uncommitted := int32(Version), value.Missing
+	if s.Uncommitted {
+		version, uncommitted = UncommittedVersion, value.Bool(true)
+	}
 	return value.NewDoc(
-		value.F("version", value.Int32(Version)),
+		value.F("version", value.Int32(version)),
 		value.F("platform", value.String(s.Certificate.Platform)),
 		value.F("measurement", bytes(s.Certificate.Measurement)),
 		value.F("deployment", bytes(s.Certificate.Deployment[:])),
@@ -62,7 +75,7 @@ func (s *Statement) Encode() value.Doc {
 		value.F("token", bytes(binary.BigEndian.AppendUint64(s.Session[:], s.Counter))),
 		value.F("command", bytes(s.Command[:])),
 		value.F("plan", bytes(s.Plan[:])),
-		value.F("trace", s.Trace.States().Value()),
+		value.F("trace", s.Trace.Value()),
 		value.F("head", value.NewDoc(
 			value.F("era", value.Int(int64(s.Head.Era))),
 			value.F("boot", bytes(s.Head.Boot[:])),
@@ -74,6 +87,8 @@ func (s *Statement) Encode() value.Doc {
 		value.F("last", value.Bool(s.Last)),
 		value.F("result", bytes(result[:])),
 		value.F("parts", parts),
+		value.F("clock", s.Clock),
+		value.F("uncommitted", uncommitted),
 	)
 }
 

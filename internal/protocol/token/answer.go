@@ -25,6 +25,9 @@ var (
 type Answer struct {
 	// Ticket is set in the answer to a session's first token.
 	Ticket []byte
+	// Newest is the enclave's newest head as it answers, which descends from every head that the order had
+	// seen. It is zero if the enclave refused the order because its data does not.
+	Newest head.Stamp
 	proof.Outcome
 	// Called lists the plan's nodes in the order of their calls.
 	Called []int
@@ -46,13 +49,9 @@ func sealAnswer(sessionKey *secret.Key, counter uint64, b []byte) []byte {
 
 // SealAnswer returns the answer to the order that had the counter.
 func SealAnswer(sessionKey *secret.Key, counter uint64, a *Answer) []byte {
-	b := append(make([]byte, 0, 192+len(a.Ticket)+len(a.Parts)+len(a.Path)+len(a.Result)), 1)
-	b = a.Head.Append(pack.Bytes(b, a.Ticket))
-	var last uint64
-	if a.Last {
-		last = 1
-	}
-	for _, n := range [...]uint64{a.Policy, uint64(a.Cursor), a.Batch, last, uint64(len(a.Called))} {
+	b := append(make([]byte, 0, 256+len(a.Ticket)+len(a.Parts)+len(a.Path)+len(a.Result)), 1)
+	b = a.Head.Append(a.Newest.Append(pack.Bytes(b, a.Ticket)))
+	for _, n := range [...]uint64{a.Policy, uint64(a.Cursor), a.Batch, bit(a.Last), bit(a.Uncommitted), uint64(len(a.Called))} {
 		b = pack.Number(b, n)
 	}
 	for _, node := range a.Called {
@@ -60,6 +59,13 @@ func SealAnswer(sessionKey *secret.Key, counter uint64, a *Answer) []byte {
 	}
 	b = append(pack.Bytes(pack.Bytes(pack.Bytes(b, a.Parts), a.Path), a.Signature), a.Result...)
 	return sealAnswer(sessionKey, counter, b)
+}
+
+func bit(set bool) uint64 {
+	if set {
+		return 1
+	}
+	return 0
 }
 
 // OpenAnswer reads the answer to the order that had the counter.
@@ -78,8 +84,11 @@ func OpenAnswer(sessionKey *secret.Key, counter uint64, sealed []byte) (*Answer,
 		return nil, ErrTicketEnded
 	}
 	r := pack.NewReader(b[1:])
-	a := &Answer{Ticket: r.Bytes()}
-	a.Outcome = proof.Outcome{Head: head.ReadStamp(&r), Policy: r.Number(), Cursor: int64(r.Number()), Batch: r.Number(), Last: r.Number() == 1}
+	a := &Answer{Ticket: r.Bytes(), Newest: head.ReadStamp(&r)}
+	a.Outcome = proof.Outcome{
+		Head: head.ReadStamp(&r), Policy: r.Number(), Cursor: int64(r.Number()), Batch: r.Number(),
+		Last: r.Number() == 1, Uncommitted: r.Number() == 1,
+	}
 	for count := r.Number(); count > 0 && r.More(); count-- {
 		a.Called = append(a.Called, int(r.Number()))
 	}

@@ -6,12 +6,13 @@
 //
 //	version (1) | kind (1) | length | opening or ticket | [order]
 //	opening  session key (32) | user | share | padding
-//	order    counter | endurance | clock | newest head seen | plan hash (32) | command
+//	order    counter | endurance | clock | count | head seen... | next share | next deployment key | plan hash (32) | command
 //
 // An answer is one byte of 0 if the token did not open, and otherwise, bound to the order's counter:
 //
 //	1 | [0, if the ticket has ended]
-//	1 | [1 | ticket | head | policy version | cursor | batch | last | count | node called... | path | signature | result]
+//	1 | [1 | ticket | newest head | head | policy version | cursor | batch | last | uncommitted | count | node called... |
+//	     parts | path | signature | result]
 //
 // Numbers and byte strings are in the encoding of package pack.
 package token
@@ -27,11 +28,17 @@ import (
 )
 
 const (
-	version        = 1
+	// version is that of the protocol. No token is stored, so an enclave reads its own version alone.
+	version        = 2
 	openingPurpose = "qshield opening v1"
 	orderPurpose   = "qshield order v1"
 	// openingSize hides the length of the user's name.
 	openingSize = 512
+
+	// MaxUser is the length of the longest name, in bytes.
+	MaxUser = 128
+	// maxSeen bounds the heads that one token asks about. An honest cloud gives a client one or two.
+	maxSeen = 256
 )
 
 // ErrInvalid reports a token or an answer that is malformed, altered, or under another key.
@@ -74,7 +81,8 @@ func OpenOpening(recipient secret.Recipient, pass []byte) (*Opening, error) {
 	clear(b[:min(len(b), len(o.SessionKey))])
 	o.User, o.Share = string(r.Bytes()), r.Bytes()
 	r.Rest()
-	if r.End() != nil {
+	if r.End() != nil || len(o.User) > MaxUser {
+		o.Wipe()
 		return nil, ErrInvalid
 	}
 	return &o, nil
@@ -98,19 +106,44 @@ type Order struct {
 	// Endurance is the paper's ω: how many operator calls the token pays for.
 	Endurance uint64
 	// Clock is the client's time, in milliseconds since 1970.
-	Clock   int64
-	Seen    head.Stamp
+	Clock int64
+	// Seen is the heads that the data must descend from.
+	Seen    []head.Stamp
 	Plan    [32]byte
 	Command value.Doc
 }
 
+// A Handover is the secrets that go with the owner's next charter. They travel beside the command, which
+// the whole enclave sees. For any other request it is empty.
+type Handover struct {
+	Share share.User
+	// DeploymentKey is set if the charter is of a new generation.
+	DeploymentKey *secret.Key
+}
+
+// Wipe zeroes the secrets.
+func (h Handover) Wipe() {
+	clear(h.Share)
+	if h.DeploymentKey != nil {
+		h.DeploymentKey.Wipe()
+	}
+}
+
 // Seal returns a token.
-func Seal(kind Kind, pass []byte, sessionKey *secret.Key, o *Order) []byte {
-	header := pack.Bytes(append(make([]byte, 0, len(pass)+len(o.Command)+256), version, byte(kind)), pass)
+func Seal(kind Kind, pass []byte, sessionKey *secret.Key, o *Order, h Handover) []byte {
+	header := pack.Bytes(append(make([]byte, 0, len(pass)+len(o.Command)+48*len(o.Seen)+len(h.Share)+256), version, byte(kind)), pass)
 	// The order is put where its ciphertext goes, so a large command is copied once.
 	start := len(header) + secret.SaltSize
 	b := pack.Number(header[start:start], o.Counter)
-	b = o.Seen.Append(pack.Number(pack.Number(b, o.Endurance), uint64(o.Clock)))
+	b = pack.Number(pack.Number(pack.Number(b, o.Endurance), uint64(o.Clock)), uint64(len(o.Seen)))
+	for _, stamp := range o.Seen {
+		b = stamp.Append(b)
+	}
+	var deploymentKey []byte
+	if h.DeploymentKey != nil {
+		deploymentKey = h.DeploymentKey[:]
+	}
+	b = pack.Bytes(pack.Bytes(b, h.Share), deploymentKey)
 	b = append(append(b, o.Plan[:]...), o.Command...)
 	return sessionKey.Seal(header, orderPurpose, b, header)
 }
@@ -136,18 +169,28 @@ func Parse(b []byte) (Token, error) {
 	return t, nil
 }
 
-// Open returns the order. Its command is whatever the user sent, and has yet to be validated.
-func (t Token) Open(sessionKey *secret.Key) (Order, error) {
+// Open returns the order. Its command is whatever the user sent, and has yet to be validated. The caller
+// wipes the handover.
+func (t Token) Open(sessionKey *secret.Key) (Order, Handover, error) {
 	b, err := sessionKey.Open(orderPurpose, t.order, t.header)
 	if err != nil {
-		return Order{}, ErrInvalid
+		return Order{}, Handover{}, ErrInvalid
 	}
 	r := pack.NewReader(b)
-	o := Order{Counter: r.Number(), Endurance: r.Number(), Clock: int64(r.Number()), Seen: head.ReadStamp(&r)}
+	o := Order{Counter: r.Number(), Endurance: r.Number(), Clock: int64(r.Number())}
+	seen := r.Number()
+	for range min(seen, maxSeen) {
+		o.Seen = append(o.Seen, head.ReadStamp(&r))
+	}
+	h := Handover{Share: r.Bytes()}
+	if key := r.Bytes(); len(key) == len(secret.Key{}) {
+		h.DeploymentKey = (*secret.Key)(key)
+	}
 	r.Fill(o.Plan[:])
 	o.Command = r.Rest()
-	if r.End() != nil {
-		return Order{}, ErrInvalid
+	if r.End() != nil || seen > maxSeen {
+		h.Wipe()
+		return Order{}, Handover{}, ErrInvalid
 	}
-	return o, nil
+	return o, h, nil
 }

@@ -9,7 +9,12 @@ from qshield_verify import ProofError, Verifier, parse_key
 
 
 def outcome(vector: dict[str, Any]) -> tuple[str, object]:
-    verifier = Verifier(parse_key(vector["owner"]), vector.get("platform"))
+    verifier = Verifier(
+        parse_key(vector["owner"]),
+        vector.get("platform"),
+        bytes.fromhex(vector["deployment"]) if "deployment" in vector else None,
+        vector.get("allowUncommitted", False),
+    )
     try:
         if "proof" in vector:
             statement = verifier.proof(bytes.fromhex(vector["proof"]))
@@ -23,6 +28,7 @@ def outcome(vector: dict[str, Any]) -> tuple[str, object]:
         "user": statement.user,
         "commit": statement.head.commit,
         "operators": [state.operator for state in statement.trace],
+        **({} if statement.clock is None else {"clock": statement.clock}),
     }
 
 

@@ -3,6 +3,7 @@ package call
 import (
 	"context"
 
+	"example.com/qshield/enclave/internal/keys"
 	"example.com/qshield/enclave/internal/storage/store"
 	"example.com/qshield/mongoquery"
 	"example.com/qshield/mongoquery/value"
@@ -23,8 +24,8 @@ type Request struct {
 	// Rights, if not nil, returns what User would be now. A revocation stops only requests that are
 	// already running, so [Call.CheckRights] asks again.
 	Rights func() *policy.User
-	// Keys may be wiped once Run returns.
-	Keys *store.Keys
+	// Keys may be closed once Run returns.
+	Keys *keys.Root
 	// Now is the user's clock, for $$NOW, and Expiry the time by which data expires. Both are
 	// milliseconds after the Unix epoch.
 	Now, Expiry int64

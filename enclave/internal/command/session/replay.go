@@ -7,6 +7,7 @@ import (
 
 	"example.com/qshield/enclave/internal/command/history"
 	"example.com/qshield/enclave/internal/database"
+	"example.com/qshield/enclave/internal/keys"
 	"example.com/qshield/enclave/internal/storage/store"
 	"example.com/qshield/mongoquery/errcode"
 	"example.com/qshield/mongoquery/value"
@@ -29,16 +30,16 @@ func unrestricted(caller database.Caller) database.Caller {
 
 // Write runs one statement's work on the draft. It fails at the first document that another open
 // transaction has written, or that has changed since the snapshot.
-func (t *Transaction) Write(ctx context.Context, s *store.Store, keys *store.Keys, caller database.Caller,
+func (t *Transaction) Write(ctx context.Context, s *store.Store, root *keys.Root, caller database.Caller,
 	work func(*database.DB, *history.Packer) error,
 ) error {
-	newest, err := s.Read(ctx, keys)
+	newest, err := s.Read(ctx, root)
 	if err != nil {
 		return err
 	}
 	defer newest.Close()
 	current := database.Read(&newest.View, unrestricted(caller))
-	changes := &history.Packer{Emit: func(chunk history.Chunk) error { return t.keep(keys, chunk) }}
+	changes := &history.Packer{Emit: func(chunk history.Chunk) error { return t.keep(root, chunk) }}
 	caller.KeepExpired = true
 	caller.Observe = func(change *database.Change) error {
 		if change.Expired { // the commit removes such a document again, if it is still in the way
@@ -88,11 +89,11 @@ func unchanged(collection *database.Collection, change *database.Change) (record
 }
 
 // Replay repeats the transaction's changes on the newest state, and tells changes of them.
-func (t *Transaction) Replay(tx *store.Tx, keys *store.Keys, caller database.Caller, changes *history.Packer) error {
+func (t *Transaction) Replay(tx *store.Tx, root *keys.Root, caller database.Caller, changes *history.Packer) error {
 	caller.Observe = changes.Add
 	r := replay{db: database.Write(tx, unrestricted(caller)), created: map[[16]byte]bool{}}
 	for _, sealed := range t.sealedChunks {
-		chunk, err := keys.Open(sealed)
+		chunk, err := store.OpenHeld(root, sealed)
 		if err != nil {
 			return err
 		}

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"example.com/qshield/enclave/internal/command/history"
+	"example.com/qshield/enclave/internal/keys"
 	"example.com/qshield/enclave/internal/storage/store"
 	"example.com/qshield/mongoquery/errcode"
 	"example.com/qshield/mongoquery/value"
@@ -31,13 +32,13 @@ type heldSnapshot struct {
 func NewSnapshots(most int, life time.Duration) *Snapshots { return &Snapshots{most: most, life: life} }
 
 // Read returns the state at a cluster time, or the newest if that is missing, and holds on to it.
-func (s *Snapshots) Read(ctx context.Context, from *store.Store, keys *store.Keys, at value.Value) (*store.Snapshot, error) {
+func (s *Snapshots) Read(ctx context.Context, from *store.Store, root *keys.Root, at value.Value) (*store.Snapshot, error) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if held := s.find(at); held != nil {
-		return held.Again(ctx, keys)
+		return held.Again(ctx, root)
 	}
-	newest, err := from.Read(ctx, keys)
+	newest, err := from.Read(ctx, root)
 	if err != nil {
 		return nil, err
 	}
@@ -49,7 +50,7 @@ func (s *Snapshots) Read(ctx context.Context, from *store.Store, keys *store.Key
 	s.drop(func(i int, held heldSnapshot) bool { return held.at == now || len(s.held)-i >= s.most })
 	defer newest.Suspend()
 	s.held = append(s.held, heldSnapshot{newest, now, time.Now()})
-	return newest.Again(ctx, keys)
+	return newest.Again(ctx, root)
 }
 
 func (s *Snapshots) find(at value.Value) *store.Snapshot {

@@ -7,6 +7,7 @@ import (
 
 	"example.com/qshield/enclave/internal/command/allowance"
 	"example.com/qshield/enclave/internal/command/history"
+	"example.com/qshield/enclave/internal/keys"
 	"example.com/qshield/enclave/internal/storage/store"
 	"example.com/qshield/mongoquery/errcode"
 	"example.com/qshield/policy"
@@ -60,8 +61,8 @@ func (t *Transaction) Begin(snapshot *store.Snapshot, rights *policy.User) error
 }
 
 // Resume lends an open transaction the keys of a later request.
-func (t *Transaction) Resume(ctx context.Context, keys *store.Keys) error {
-	return t.Draft.Resume(ctx, keys)
+func (t *Transaction) Resume(ctx context.Context, root *keys.Root) error {
+	return t.Draft.Resume(ctx, root)
 }
 
 // Release seals the transaction's writes, and lets the next request hold it.
@@ -112,11 +113,15 @@ func (t *Transaction) ChargeMemory() error { return t.charge.Set(int64(t.chunkBy
 // HasWrites reports whether a commit has anything to do.
 func (t *Transaction) HasWrites() bool { return len(t.sealedChunks) > 0 }
 
-func (t *Transaction) keep(keys *store.Keys, chunk history.Chunk) error {
+func (t *Transaction) keep(root *keys.Root, chunk history.Chunk) error {
 	if t.chunkBytes += len(chunk); t.chunkBytes > store.MaxDraftBytes {
 		return errcode.New(errcode.TransactionTooLarge, "a transaction may write at most %d MiB", store.MaxDraftBytes>>20)
 	}
-	t.sealedChunks = append(t.sealedChunks, keys.Seal(chunk))
+	sealed, err := root.SealHeld(chunk)
+	if err != nil {
+		return err
+	}
+	t.sealedChunks = append(t.sealedChunks, sealed)
 	return nil
 }
 

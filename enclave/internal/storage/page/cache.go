@@ -7,9 +7,9 @@ import (
 	"fmt"
 	"sync"
 
+	"example.com/qshield/enclave/internal/keys"
 	"example.com/qshield/internal/protocol/fault"
 	"example.com/qshield/internal/protocol/link"
-	"example.com/qshield/internal/protocol/secret"
 )
 
 // A Source gives the pieces of pages. It is not trusted.
@@ -74,7 +74,7 @@ func (c *Cache) Read(ctx context.Context, ref Ref, ahead ...Ref) ([]byte, error)
 }
 
 // ReadPlain returns the content of a page that was sealed under key as one section.
-func (c *Cache) ReadPlain(ctx context.Context, key *secret.Key, ref Ref) ([]byte, error) {
+func (c *Cache) ReadPlain(ctx context.Context, key *keys.Data, ref Ref) ([]byte, error) {
 	data, err := c.Read(ctx, ref)
 	if err != nil {
 		return nil, err

@@ -5,29 +5,26 @@
 //
 //	version (1) | salt (24) | [table length (4)] | [section length (4)...] | [section]... | [padding]
 //
-// The nonce of a bracket is its position. The whole is padded to a size class, and all lengths are
+// The whole is padded to a size class, and all lengths are
 // encrypted, so the host sees the class only. A page larger than link.MaxPage is stored in pieces.
 // Each piece is addressed by its SHA-256, and a [Ref] lists the addresses.
 package page
 
 import (
-	"crypto/cipher"
-	"crypto/rand"
 	"crypto/sha256"
 	"encoding/binary"
 	"math/bits"
 	"slices"
 
+	"example.com/qshield/enclave/internal/keys"
 	"example.com/qshield/internal/protocol/fault"
 	"example.com/qshield/internal/protocol/link"
-	"example.com/qshield/internal/protocol/secret"
 )
 
 const (
 	version       = 1
-	purpose       = "qshield page v1"
-	headerSize    = 1 + secret.SaltSize
-	tableStart    = headerSize + 4 + secret.TagSize
+	headerSize    = 1 + keys.SaltSize
+	tableStart    = headerSize + 4 + keys.TagSize
 	smallestClass = 1 << 10
 	addressSize   = len(link.Address{})
 )
@@ -49,26 +46,24 @@ func sizeClass(size int) int {
 	return (size + step - 1) / step * step
 }
 
-func nonce(position int) []byte {
-	return binary.BigEndian.AppendUint64(make([]byte, 4, 12), uint64(position))
-}
-
 // Seal encrypts sections as a new page, and returns its pieces.
-func Seal(key *secret.Key, sections [][]byte) (Ref, []link.Page) {
+func Seal(key *keys.Data, sections [][]byte) (Ref, []link.Page, error) {
+	writer, err := key.NewPage()
+	if err != nil {
+		return nil, nil, err
+	}
 	table := make([]byte, 0, 4*len(sections))
-	size := tableStart + 2*secret.TagSize
+	size := tableStart + 2*keys.TagSize
 	for _, section := range sections {
 		table = binary.LittleEndian.AppendUint32(table, uint32(len(section)))
-		size += 4 + len(section) + secret.TagSize
+		size += 4 + len(section) + keys.TagSize
 	}
 	padding := make([]byte, sizeClass(size)-size)
-	data := make([]byte, headerSize, size+len(padding))
-	data[0] = version
-	rand.Read(data[1:])
-	aead := key.Cipher(purpose, data[1:])
+	salt := writer.Salt()
+	data := append(append(make([]byte, 0, size+len(padding)), version), salt[:]...)
 	tableLength := binary.LittleEndian.AppendUint32(nil, uint32(len(table)))
-	for position, part := range slices.Concat([][]byte{tableLength, table}, sections, [][]byte{padding}) {
-		data = aead.Seal(data, nonce(position), part, nil)
+	for _, part := range slices.Concat([][]byte{tableLength, table}, sections, [][]byte{padding}) {
+		data = writer.Seal(data, part)
 	}
 
 	var ref Ref
@@ -77,12 +72,12 @@ func Seal(key *secret.Key, sections [][]byte) (Ref, []link.Page) {
 		address := sha256.Sum256(piece)
 		ref, pieces = append(ref, address[:]...), append(pieces, link.Page{Address: address, Data: piece})
 	}
-	return ref, pieces
+	return ref, pieces, nil
 }
 
 // A Page is ready to decrypt its sections. It holds the key of this page alone.
 type Page struct {
-	aead   cipher.AEAD
+	reader keys.PageReader
 	data   []byte
 	starts []int // of each section, and of the padding
 	buffer *Buffer
@@ -96,34 +91,41 @@ func Salt(data []byte) []byte {
 	return data[1:headerSize]
 }
 
-// OwnKey returns the key that opens the one page that was sealed under key with this salt.
-func OwnKey(key *secret.Key, salt []byte) *secret.Key { return key.Derive(purpose, salt) }
-
 // Open prepares a page that was sealed under the key.
-func Open(key *secret.Key, data []byte) (*Page, error) {
-	own := OwnKey(key, Salt(data))
-	defer own.Wipe()
-	return OpenOwn(own, data)
+func Open(key *keys.Data, data []byte) (*Page, error) {
+	reader, err := key.Page(Salt(data))
+	if err != nil {
+		return nil, err
+	}
+	return open(reader, data)
 }
 
-// OpenOwn prepares a page with its [OwnKey].
-func OpenOwn(own *secret.Key, data []byte) (*Page, error) {
+// OpenExported prepares a page with the key that [keys.Data.ExportPage] gave for it.
+func OpenExported(exported, data []byte) (*Page, error) {
+	reader, err := keys.ImportPage(exported)
+	if err != nil {
+		return nil, fault.Integrity("a page's key is malformed")
+	}
+	return open(reader, data)
+}
+
+func open(reader keys.PageReader, data []byte) (*Page, error) {
 	if len(data) < tableStart || data[0] != version {
 		return nil, fault.Integrity("a page has an unknown format")
 	}
-	p := &Page{aead: own.OwnCipher(), data: data}
+	p := &Page{reader: reader, data: data}
 	tableLength, err := p.decrypt(0, headerSize, tableStart)
 	if err != nil {
 		return nil, err
 	}
-	start := tableStart + int(binary.LittleEndian.Uint32(tableLength)) + secret.TagSize
+	start := tableStart + int(binary.LittleEndian.Uint32(tableLength)) + keys.TagSize
 	table, err := p.decrypt(1, tableStart, start)
 	if err != nil {
 		return nil, err
 	}
 	p.starts = append(make([]int, 0, len(table)/4+1), start)
 	for ; len(table) >= 4; table = table[4:] {
-		start += int(binary.LittleEndian.Uint32(table)) + secret.TagSize
+		start += int(binary.LittleEndian.Uint32(table)) + keys.TagSize
 		p.starts = append(p.starts, start)
 	}
 	return p, nil
@@ -142,7 +144,7 @@ func (p *Page) Section(i int) ([]byte, error) {
 
 func (p *Page) decrypt(position, start, end int) ([]byte, error) {
 	if end <= len(p.data) {
-		if plain, err := p.aead.Open(p.buffer.take(end-start-secret.TagSize), nonce(position), p.data[start:end], nil); err == nil {
+		if plain, err := p.reader.Open(p.buffer.take(end-start-keys.TagSize), position, p.data[start:end]); err == nil {
 			return plain, nil
 		}
 	}

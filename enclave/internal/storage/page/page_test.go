@@ -6,9 +6,11 @@ import (
 	"crypto/sha256"
 	"testing"
 
+	"example.com/qshield/enclave/internal/keys"
 	"example.com/qshield/enclave/internal/storage/page"
 	"example.com/qshield/internal/protocol/link"
 	"example.com/qshield/internal/protocol/secret"
+	"example.com/qshield/internal/testsupport/testenv"
 	"example.com/qshield/mongoquery/errcode"
 )
 
@@ -26,8 +28,11 @@ func (s *source) Pages(_ context.Context, addresses []link.Address) ([][]byte, e
 	return found, nil
 }
 
-func (s *source) seal(key *secret.Key, sections ...[]byte) page.Ref {
-	ref, pieces := page.Seal(key, sections)
+func (s *source) seal(key *keys.Data, sections ...[]byte) page.Ref {
+	ref, pieces, err := page.Seal(key, sections)
+	if err != nil {
+		panic(err)
+	}
 	if s.pieces == nil {
 		s.pieces = map[link.Address][]byte{}
 	}
@@ -37,7 +42,7 @@ func (s *source) seal(key *secret.Key, sections ...[]byte) page.Ref {
 	return ref
 }
 
-func sections(key *secret.Key, data []byte) ([][]byte, error) {
+func sections(key *keys.Data, data []byte) ([][]byte, error) {
 	p, err := page.Open(key, data)
 	if err != nil {
 		return nil, err
@@ -52,7 +57,7 @@ func sections(key *secret.Key, data []byte) ([][]byte, error) {
 }
 
 func TestLargePageSpansPieces(t *testing.T) {
-	key, src := secret.NewKey(), &source{}
+	key, src := keys.NewTemporary(), &source{}
 	want := [][]byte{[]byte("first"), {}, bytes.Repeat([]byte("long"), link.MaxPage)}
 	data, err := page.NewCache(src, 1<<30).Read(t.Context(), src.seal(key, want...))
 	if err != nil {
@@ -70,9 +75,10 @@ func TestLargePageSpansPieces(t *testing.T) {
 }
 
 func TestSizesFallIntoClasses(t *testing.T) {
-	key, classes := secret.NewKey(), map[int]bool{}
+	key, classes := keys.NewTemporary(), map[int]bool{}
 	for size := 64 << 10; size < 128<<10; size += 499 {
-		_, pieces := page.Seal(key, [][]byte{make([]byte, size)})
+		_, pieces, err := page.Seal(key, [][]byte{make([]byte, size)})
+		testenv.Must(t, err)
 		stored := len(pieces[0].Data)
 		if classes[stored] = true; stored > size+size/7 {
 			t.Fatalf("%d bytes take %d", size, stored)
@@ -85,7 +91,7 @@ func TestSizesFallIntoClasses(t *testing.T) {
 
 func TestEachFlippedByteIsCaughtAndNotCached(t *testing.T) {
 	src := &source{}
-	ref := src.seal(secret.NewKey(), []byte("a"), []byte("b"))
+	ref := src.seal(keys.NewTemporary(), []byte("a"), []byte("b"))
 	cache, stored := page.NewCache(src, 1<<20), src.pieces[link.Address(ref)]
 	for i := range stored {
 		stored[i] ^= 1
@@ -106,7 +112,7 @@ func TestEachFlippedByteIsCaughtAndNotCached(t *testing.T) {
 }
 
 func TestDamageAheadDoesNotFailTheRead(t *testing.T) {
-	key, src := secret.NewKey(), &source{}
+	key, src := keys.NewTemporary(), &source{}
 	first, second, third := src.seal(key, []byte("1")), src.seal(key, []byte("2")), src.seal(key, []byte("3"))
 	delete(src.pieces, link.Address(second))
 	cache := page.NewCache(src, 1<<20)
@@ -116,7 +122,7 @@ func TestDamageAheadDoesNotFailTheRead(t *testing.T) {
 }
 
 func TestCacheStaysWithinItsLimit(t *testing.T) {
-	key, src := secret.NewKey(), &source{}
+	key, src := keys.NewTemporary(), &source{}
 	cache := page.NewCache(src, 10<<10)
 	var refs []page.Ref
 	for range 50 {
@@ -138,9 +144,10 @@ func TestCacheStaysWithinItsLimit(t *testing.T) {
 
 // FuzzPage alters a sealed page: whatever still opens is what was sealed.
 func FuzzPage(f *testing.F) {
-	key := &secret.Key{1}
+	key := keys.NewDeployment([16]byte{}, &secret.Key{1}).Notes()
 	want := [][]byte{[]byte("first"), []byte("second")}
-	_, pieces := page.Seal(key, want)
+	_, pieces, err := page.Seal(key, want)
+	testenv.Must(f, err)
 	f.Add(0, []byte{}, 0)
 	f.Add(30, []byte{0xFF}, 0)
 	f.Add(0, []byte{}, 990)

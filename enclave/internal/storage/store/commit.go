@@ -6,6 +6,7 @@ import (
 	"slices"
 	"time"
 
+	"example.com/qshield/enclave/internal/keys"
 	"example.com/qshield/enclave/internal/storage/tree"
 	"example.com/qshield/internal/protocol/fault"
 	"example.com/qshield/internal/protocol/link"
@@ -23,7 +24,7 @@ type attempt struct {
 
 // await returns once the group's commit has succeeded or failed. Whichever member gets there first
 // commits for all. Members do not give up early, since the last to leave would take the keys along.
-func (s *Store) await(g *group, keys *Keys) error {
+func (s *Store) await(g *group, root *keys.Root) error {
 	g.join()
 	defer g.waiting.Add(-1)
 	select {
@@ -37,7 +38,7 @@ func (s *Store) await(g *group, keys *Keys) error {
 		return g.err
 	default:
 	}
-	if !s.commit(g, keys) {
+	if !s.commit(g, root) {
 		<-s.committer
 		<-g.done
 		s.committer <- struct{}{}
@@ -47,7 +48,7 @@ func (s *Store) await(g *group, keys *Keys) error {
 
 // commit ends the open group, unless it is under other keys. It does so even if a bug panics, or
 // another member would commit the next group and take that for its own.
-func (s *Store) commit(g *group, keys *Keys) (ended bool) {
+func (s *Store) commit(g *group, root *keys.Root) (ended bool) {
 	s.crowd.linger(g)
 	began := time.Now()
 	var err error = errcode.New(errcode.InternalError, "the commit hit a bug in the enclave")
@@ -58,7 +59,7 @@ func (s *Store) commit(g *group, keys *Keys) (ended bool) {
 			close(g.done)
 		}
 	}()
-	next, failure := s.cut(keys, s.settle())
+	next, failure := s.cut(root, s.settle())
 	if failure == nil {
 		failure = s.send(next)
 	}
@@ -71,21 +72,25 @@ var errOtherKeys = errors.New("the group is under another root key")
 
 // cut closes the open group and seals its state as a head. If the previous commit is still
 // unsettled, or the head cannot be made, the group is abandoned.
-func (s *Store) cut(keys *Keys, unsettled error) (*attempt, error) {
+func (s *Store) cut(root *keys.Root, unsettled error) (*attempt, error) {
 	s.writer <- struct{}{}
 	defer func() { <-s.writer }()
 	g := s.open
-	if g.state.keyID != keys.id {
+	if g.state.keyID != root.ID() {
 		return nil, errOtherKeys
 	}
 	s.open = nil
-	tx := &Tx{View: View{state: g.state, store: s, ctx: context.Background(), keys: keys}, created: g.created, dead: g.dead}
+	tx := &Tx{View: View{state: g.state, store: s, ctx: context.Background(), keys: root}, created: g.created, dead: g.dead}
 	defer tx.lock()
 	tx.staging.closing = true
 	var log []byte
+	var v *version
 	err := unsettled
 	if err == nil {
 		log, err = tx.closeLog()
+	}
+	if err == nil {
+		v, err = tx.state.lock(root, log)
 	}
 	if err != nil {
 		s.orphans = append(s.orphans, tx.created...)
@@ -97,7 +102,6 @@ func (s *Store) cut(keys *Keys, unsettled error) (*attempt, error) {
 	previous := s.current
 	s.flight, s.carried = g, tx.staging.batch
 	s.mu.Unlock()
-	v := tx.state.lock(keys, log)
 	commit := link.Commit{
 		Attempt: v.attempt(), Pages: tx.staging.batch, Dead: slices.Concat(tx.dead, s.orphans),
 		Previous: previous.digest, Head: v.seal(),

@@ -3,6 +3,7 @@ package store
 import (
 	"context"
 
+	"example.com/qshield/enclave/internal/keys"
 	"example.com/qshield/enclave/internal/storage/tree"
 )
 
@@ -25,10 +26,11 @@ func (s *Snapshot) Draft() *Draft {
 // Held returns about how many bytes the writes take, while the draft is not suspended.
 func (d *Draft) Held() int { return d.buffer.size }
 
-// Suspend seals the writes and wipes the keys.
+// Suspend seals the writes and lets go of the keys.
 func (d *Draft) Suspend() {
 	if d.keys != nil {
-		d.sealed = d.keys.Seal(tree.EncodeBlock(d.buffer.entries()))
+		// If sealing fails, nothing is left to open, and Resume reports that.
+		d.sealed, _ = d.keys.SealHeld(tree.EncodeBlock(d.buffer.entries()))
 	}
 	d.forget()
 }
@@ -39,9 +41,9 @@ func (d *Draft) forget() {
 	d.snapshot.Suspend()
 }
 
-// Resume lends the draft a later request's keys.
-func (d *Draft) Resume(ctx context.Context, keys *Keys) error {
-	encoded, err := keys.Open(d.sealed)
+// Resume gives the draft a later request's keys.
+func (d *Draft) Resume(ctx context.Context, root *keys.Root) error {
+	encoded, err := OpenHeld(root, d.sealed)
 	if err != nil {
 		return err
 	}
@@ -49,10 +51,10 @@ func (d *Draft) Resume(ctx context.Context, keys *Keys) error {
 	if err != nil {
 		return err
 	}
-	if err := d.snapshot.Resume(ctx, keys); err != nil {
+	if err := d.snapshot.Resume(ctx, root); err != nil {
 		return err
 	}
-	d.log, d.ctx, d.keys = d.snapshot.log, ctx, keys
+	d.log, d.ctx, d.keys = d.snapshot.log, ctx, root
 	for i := range writes.Len() {
 		d.buffer.set(writes.At(i))
 	}

@@ -65,10 +65,12 @@ func unprefixed(edits []tree.Entry) []tree.Entry {
 	return edits
 }
 
-func (tx *Tx) foldTable(t *table, edits []tree.Entry) (descriptor, error) {
-	d := t.descriptor
+func (tx *Tx) foldTable(t *table, edits []tree.Entry) (d descriptor, err error) {
+	d = t.descriptor
 	if len(d.key) == 0 {
-		d.key = tx.keys.newDataKey()
+		if d.key, err = tx.keys.NewDataKey(); err != nil {
+			return descriptor{}, err
+		}
 	}
 	if last := startOf(edits[len(edits)-1].Key); bytes.Compare(last, d.ceiling) > 0 {
 		d.ceiling = last

@@ -10,6 +10,7 @@ import (
 	"strings"
 	"testing"
 
+	"example.com/qshield/enclave/internal/keys"
 	"example.com/qshield/enclave/internal/storage/store"
 	"example.com/qshield/enclave/internal/storage/tree"
 	"example.com/qshield/internal/protocol/secret"
@@ -154,7 +155,7 @@ func runModel(t *testing.T, r *rig, layout store.Layout, seed uint64) {
 		oldModel.verify(t, &old.View, id, layout, random)
 		old.Close()
 		if step%40 == 19 {
-			rotated := store.NewKeys(secret.NewKey())
+			rotated := keys.NewRoot(secret.NewKey())
 			r.write(func(tx *store.Tx) error { return tx.ChangeRoot(rotated) })
 			r.keys = rotated
 			r.restart()

@@ -4,9 +4,9 @@ import (
 	"context"
 	"sync"
 
+	"example.com/qshield/enclave/internal/keys"
 	"example.com/qshield/enclave/internal/storage/page"
 	"example.com/qshield/internal/protocol/pack"
-	"example.com/qshield/internal/protocol/secret"
 	"example.com/qshield/mongoquery/column"
 )
 
@@ -17,7 +17,7 @@ const remoteReadAhead = 48
 // tell which key they are under.
 func CanSend(l column.Leaf) bool {
 	own, ok := l.(*leaf)
-	return ok && len(own.table.oldKey) == 0
+	return ok && len(own.table.oldKeys) == 0
 }
 
 // AppendLeaf appends what another enclave needs to read a committed leaf, and nothing else:
@@ -32,9 +32,9 @@ func AppendLeaf(dst []byte, l column.Leaf) ([]byte, error) {
 		if err != nil {
 			return dst, err
 		}
-		pageKey := page.OwnKey(key, own.stored.Salt)
-		dst = append(dst, pageKey[:]...)
-		pageKey.Wipe()
+		if dst, err = key.ExportPage(dst, own.stored.Salt); err != nil {
+			return dst, err
+		}
 	}
 	dst = pack.Number(dst, uint64(len(own.edits)))
 	for _, edit := range own.edits {
@@ -51,7 +51,7 @@ func DecodeLeaves(ctx context.Context, cache *page.Cache, encoded []byte) ([]col
 	for r.More() {
 		l := &remoteLeaf{span: span, place: len(span.refs)}
 		if ref := r.Bytes(); len(ref) > 0 {
-			if l.key = r.Take(uint64(len(secret.Key{}))); l.key != nil {
+			if l.key = r.Take(uint64(keys.ExportedSize)); l.key != nil {
 				span.refs = append(span.refs, ref)
 			}
 		}
@@ -102,7 +102,7 @@ func (b *remoteLeaf) Open() (*column.Batch, error) {
 	if err != nil {
 		return nil, err
 	}
-	p, err := page.OpenOwn((*secret.Key)(b.key), data)
+	p, err := page.OpenExported(b.key, data)
 	if err != nil {
 		return nil, err
 	}

@@ -1,6 +1,10 @@
 package store
 
 import (
+	"bytes"
+	"slices"
+
+	"example.com/qshield/enclave/internal/keys"
 	"example.com/qshield/enclave/internal/storage/page"
 	"example.com/qshield/enclave/internal/storage/tree"
 	"example.com/qshield/internal/protocol/fault"
@@ -18,15 +22,8 @@ func (tx *Tx) SetConfig(data []byte) error {
 	return err
 }
 
-// ChangeDeployment puts the head under another deployment key. SetConfig must follow.
-func (tx *Tx) ChangeDeployment(next Deployment) (err error) {
-	tx.deployment = next
-	tx.lineage, err = tx.replaceNote(tx.lineage, tx.store.lineage.Encode())
-	return err
-}
-
 func (tx *Tx) replaceNote(old page.Ref, data []byte) (page.Ref, error) {
-	notes := sink{tx, tx.deployment.Key}
+	notes := sink{tx, tx.deployment.Notes()}
 	written, err := notes.Write([][]byte{data})
 	if err != nil {
 		return nil, err
@@ -42,26 +39,76 @@ func (tx *Tx) StartEra(era uint64) {
 }
 
 // ChangeRoot puts the data under another root key: it rewraps each data key and re-encrypts the
-// directory. The new keys must stay whole until Write returns.
-func (tx *Tx) ChangeRoot(next *Keys) error {
+// directory. The next root must stay open until Write returns.
+func (tx *Tx) ChangeRoot(next *keys.Root) error { return tx.changeRoot(next, false) }
+
+// ChangeGeneration is ChangeRoot after a leak. It also puts the head under another deployment key, and
+// gives every table a new data key, so that no page written from now on opens under a key from before.
+// [Tx.Rekey] re-encrypts the older pages afterwards. SetConfig must follow.
+//
+// Whoever had the old keys could write any state, so none of them is kept for writing, not even one that a
+// re-encryption seems to have just made.
+func (tx *Tx) ChangeGeneration(deployment *keys.Deployment, next *keys.Root) (err error) {
+	tx.deployment = deployment
+	if tx.lineage, err = tx.replaceNote(tx.lineage, tx.store.lineage.Encode()); err != nil {
+		return err
+	}
+	if err := tx.rebuildCatalog(); err != nil {
+		return err
+	}
+	return tx.changeRoot(next, true)
+}
+
+// rebuildCatalog writes the log and the catalog again, in order. In ones that were forged out of order, a
+// lookup could find an entry that a listing misses, and so that nobody has checked.
+func (tx *Tx) rebuildCatalog() error {
+	edits := tx.buffer.entries()
+	tx.buffer = buffer{}
+	for _, e := range slices.Concat(tx.log.Entries(0, tx.log.Len()), edits) {
+		tx.buffer.set(e)
+	}
+	tx.log, tx.tables = tree.Block{}, nil
+
+	var listed []tree.Entry
+	it := tx.Range(Catalog, nil, nil, false)
+	for it.Next() {
+		listed = append(listed, tree.Entry{Key: prefixed(Catalog, it.Key()), Value: it.Value()})
+	}
+	if it.Err() != nil {
+		return it.Err()
+	}
+	for _, e := range listed {
+		tx.buffer.set(e)
+	}
+	// With its descriptor gone, the table is its buffered entries alone.
+	return tx.DropTable(Catalog)
+}
+
+func (tx *Tx) changeRoot(next *keys.Root, newDataKeys bool) error {
 	var described []tree.Entry
 	it := tx.Range(directory, nil, nil, false)
 	for it.Next() {
+		key := prefixed(directory, it.Key())
+		if n := len(described); n > 0 && bytes.Compare(described[n-1].Key, key) >= 0 {
+			return fault.Integrity("the list of tables is out of order")
+		}
 		d, err := decodeDescriptor(it.Value())
 		if err != nil {
 			return err
 		}
-		for _, wrapped := range []*[]byte{&d.key, &d.oldKey} {
-			if len(*wrapped) == 0 {
-				continue
-			}
-			key, err := tx.dataKey(*wrapped)
-			if err != nil {
+		if d.key, err = tx.rewrap(d.key, next); err != nil {
+			return err
+		}
+		if d.oldKeys, err = tx.rewrap(d.oldKeys, next); err != nil {
+			return err
+		}
+		if newDataKeys {
+			d.oldKeys, d.rekeyFrom = slices.Concat(d.key, d.oldKeys), nil
+			if d.key, err = next.NewDataKey(); err != nil {
 				return err
 			}
-			*wrapped = next.root.Wrap(dataKeyPurpose, key)
 		}
-		described = append(described, tree.Entry{Key: prefixed(directory, it.Key()), Value: d.encode()})
+		described = append(described, tree.Entry{Key: key, Value: d.encode()})
 	}
 	if it.Err() != nil {
 		return it.Err()
@@ -74,11 +121,22 @@ func (tx *Tx) ChangeRoot(next *Keys) error {
 		return err
 	}
 	tx.lock()
-	tx.keys, tx.keyID, tx.directory, tx.dirty = next, next.id, tree.Root{}, true
+	tx.keys, tx.keyID, tx.directory, tx.dirty = next, next.ID(), tree.Root{}, true
 	for _, e := range described {
 		tx.buffer.set(e)
 	}
 	return nil
+}
+
+// rewrap returns wrapped data keys, which are joined, as the next root key wraps them.
+func (tx *Tx) rewrap(joined []byte, next *keys.Root) (rewrapped []byte, err error) {
+	for wrapped := range slices.Chunk(joined, keys.WrappedSize) {
+		if wrapped, err = tx.keys.Rewrap(wrapped, next); err != nil {
+			return nil, fault.Integrity("a data key does not open under the root key")
+		}
+		rewrapped = append(rewrapped, wrapped...)
+	}
+	return rewrapped, nil
 }
 
 // Rekey takes one step in re-encrypting a table under a new data key, rewriting about budget bytes,
@@ -90,8 +148,13 @@ func (tx *Tx) Rekey(id TableID, budget uint64) (done bool, err error) {
 		return err == nil, err
 	}
 	d := t.descriptor
-	if len(d.oldKey) == 0 {
-		d.key, d.oldKey, d.rekeyFrom = tx.keys.newDataKey(), d.key, nil
+	if len(d.oldKeys) == 0 {
+		d.oldKeys, d.rekeyFrom = d.key, nil
+		if d.key, err = tx.keys.NewDataKey(); err != nil {
+			return false, err
+		}
+	}
+	if len(d.rekeyFrom) == 0 {
 		// The edits are few, so the first step takes them all.
 		if d.inbox, _, err = tx.rewrite(t.inboxTree, d.key, nil, d.inbox.Bytes+1); err != nil {
 			return false, err
@@ -104,7 +167,7 @@ func (tx *Tx) Rekey(id TableID, budget uint64) (done bool, err error) {
 		return false, err
 	}
 	if done = d.rekeyFrom == nil; done {
-		d.oldKey = nil
+		d.oldKeys = nil
 	}
 	if err := tx.flushPages(); err != nil {
 		return false, err
@@ -112,10 +175,10 @@ func (tx *Tx) Rekey(id TableID, budget uint64) (done bool, err error) {
 	return done, tx.describe(id, d)
 }
 
-// Rekeying reports whether a table's re-encryption has begun and not ended.
+// Rekeying reports whether a table may still have pages under an old key.
 func (v *View) Rekeying(id TableID) (bool, error) {
 	t, err := v.findTable(id)
-	return t != nil && len(t.oldKey) > 0, err
+	return t != nil && len(t.oldKeys) > 0, err
 }
 
 // rewrite writes leaves again under a key, with the paths to them, by setting an entry of each to

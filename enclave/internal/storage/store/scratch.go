@@ -32,13 +32,18 @@ func (s *Scratch) Put(block []byte) (handle []byte, err error) {
 		return nil, errcode.New(errcode.ExceededMemoryLimit, "the query is over its memory budget and cannot spill here")
 	}
 	if s.key == nil {
-		s.key = s.view.keys.newDataKey()
+		if s.key, err = s.view.keys.NewDataKey(); err != nil {
+			return nil, err
+		}
 	}
 	key, err := s.view.dataKey(s.key)
 	if err != nil {
 		return nil, err
 	}
-	ref, pieces := page.Seal(key, [][]byte{block})
+	ref, pieces, err := page.Seal(key, [][]byte{block})
+	if err != nil {
+		return nil, err
+	}
 	s.unsent, s.unsentSize = append(s.unsent, pieces...), s.unsentSize+len(block)
 	if s.unsentSize >= stageBytes {
 		err = s.send()

@@ -4,6 +4,7 @@ import (
 	"context"
 	"slices"
 
+	"example.com/qshield/enclave/internal/keys"
 	"example.com/qshield/enclave/internal/storage/tree"
 	"example.com/qshield/internal/protocol/fault"
 	"example.com/qshield/internal/protocol/link"
@@ -16,44 +17,44 @@ type Snapshot struct {
 }
 
 // Read returns the newest committed state. It never waits for a writer.
-func (s *Store) Read(ctx context.Context, keys *Keys) (*Snapshot, error) {
+func (s *Store) Read(ctx context.Context, root *keys.Root) (*Snapshot, error) {
 	if s.Fenced() {
 		return nil, fault.OfLink(ctx, link.ErrFenced)
 	}
-	return s.pin(ctx, keys, func() *version { return s.current })
+	return s.pin(ctx, root, func() *version { return s.current })
 }
 
 // Again returns another snapshot of the same state. It may be called while s is suspended.
-func (s *Snapshot) Again(ctx context.Context, keys *Keys) (*Snapshot, error) {
-	return s.store.pin(ctx, keys, func() *version { return s.version })
+func (s *Snapshot) Again(ctx context.Context, root *keys.Root) (*Snapshot, error) {
+	return s.store.pin(ctx, root, func() *version { return s.version })
 }
 
 // pin chooses the version under mu, so that it cannot be released first.
-func (s *Store) pin(ctx context.Context, keys *Keys, choose func() *version) (*Snapshot, error) {
+func (s *Store) pin(ctx context.Context, root *keys.Root, choose func() *version) (*Snapshot, error) {
 	s.mu.Lock()
 	snapshot := &Snapshot{View: View{store: s}, version: choose()}
 	s.pins[snapshot.version.stamp.Commit]++
 	s.mu.Unlock()
-	if err := snapshot.Resume(ctx, keys); err != nil {
+	if err := snapshot.Resume(ctx, root); err != nil {
 		snapshot.Close()
 		return nil, err
 	}
 	return snapshot, nil
 }
 
-// Suspend wipes the keys. Iterators keep their positions, and go on after Resume.
+// Suspend lets go of the keys. Iterators keep their positions, and go on after Resume.
 func (s *Snapshot) Suspend() {
 	s.lock()
 	s.log = tree.Block{}
 }
 
-// Resume lends the snapshot a later request's keys.
-func (s *Snapshot) Resume(ctx context.Context, keys *Keys) error {
-	unlocked, err := s.version.unlock(keys)
+// Resume gives the snapshot a later request's keys.
+func (s *Snapshot) Resume(ctx context.Context, root *keys.Root) error {
+	unlocked, err := s.version.unlock(root)
 	if err != nil {
 		return err
 	}
-	s.state, s.ctx, s.keys = unlocked, ctx, keys
+	s.state, s.ctx, s.keys = unlocked, ctx, root
 	return nil
 }
 

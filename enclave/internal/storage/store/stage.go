@@ -4,11 +4,11 @@ import (
 	"context"
 	"slices"
 
+	"example.com/qshield/enclave/internal/keys"
 	"example.com/qshield/enclave/internal/storage/page"
 	"example.com/qshield/enclave/internal/storage/tree"
 	"example.com/qshield/internal/protocol/fault"
 	"example.com/qshield/internal/protocol/link"
-	"example.com/qshield/internal/protocol/secret"
 )
 
 // stageBytes is how much ciphertext goes to the host at a time.
@@ -26,13 +26,16 @@ type staging struct {
 // A sink writes pages under one key for a Tx. It implements tree.Sink.
 type sink struct {
 	tx  *Tx
-	key *secret.Key
+	key *keys.Data
 }
 
 func (s sink) Retire(ref page.Ref) { s.tx.dead = ref.Addresses(s.tx.dead) }
 
 func (s sink) Write(sections [][]byte) (tree.Child, error) {
-	ref, pieces := page.Seal(s.key, sections)
+	ref, pieces, err := page.Seal(s.key, sections)
+	if err != nil {
+		return tree.Child{}, err
+	}
 	s.tx.created = ref.Addresses(s.tx.created)
 	child := tree.Child{Ref: ref, Salt: page.Salt(pieces[0].Data)}
 	for _, piece := range pieces {

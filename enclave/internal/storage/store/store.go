@@ -9,8 +9,8 @@
 //	base   per table, a tree of everything else
 //
 // Readers see them merged. Table 0, the directory, describes the others and holds their data
-// keys, each wrapped by the root key. The store keeps no key that opens data: each call borrows
-// [Keys] from its request.
+// keys, each wrapped by the root key. The store keeps no key that opens data: each call is given
+// the [keys.Root] of its request.
 //
 // Errors for users are *errcode.Error, apart from the error of a context that has ended.
 package store
@@ -23,6 +23,7 @@ import (
 	"sync"
 	"time"
 
+	"example.com/qshield/enclave/internal/keys"
 	"example.com/qshield/enclave/internal/storage/page"
 	"example.com/qshield/internal/protocol/fault"
 	"example.com/qshield/internal/protocol/head"
@@ -92,7 +93,7 @@ type Store struct {
 }
 
 // Open reads the head. The Store can be read at once, and written after [Store.Boot].
-func Open(ctx context.Context, backend Backend, deployment Deployment, options Options) (*Store, error) {
+func Open(ctx context.Context, backend Backend, deployment *keys.Deployment, options Options) (*Store, error) {
 	s := New(backend, deployment, nil, options)
 	sealed, err := backend.Head(ctx)
 	if err != nil {
@@ -117,7 +118,7 @@ func Open(ctx context.Context, backend Backend, deployment Deployment, options O
 }
 
 // New returns an empty Store with a first configuration, for a backend that has no head.
-func New(backend Backend, deployment Deployment, config []byte, options Options) *Store {
+func New(backend Backend, deployment *keys.Deployment, config []byte, options Options) *Store {
 	options.CacheBytes = orDefault(options.CacheBytes, DefaultCacheBytes)
 	options.LogBytes = orDefault(options.LogBytes, defaultLogBytes)
 	options.BufferBytes = orDefault(options.BufferBytes, defaultBufferBytes)
@@ -145,9 +146,15 @@ func (s *Store) Boot(ctx context.Context, storage link.Storage) error {
 	next.stamp = s.stampAfter(s.current.stamp)
 	commit := link.Commit{Attempt: next.attempt(), Previous: s.current.digest, Dead: next.lineage.Addresses(nil)}
 	lineage := append(slices.Clone(s.lineage), commit.Attempt)
-	next.lineage, commit.Pages = page.Seal(next.deployment.Key, [][]byte{lineage.Encode()})
+	var err error
+	if next.lineage, commit.Pages, err = page.Seal(next.deployment.Notes(), [][]byte{lineage.Encode()}); err != nil {
+		return err
+	}
 	if next.config.ref == nil {
-		ref, pieces := page.Seal(next.deployment.Key, [][]byte{next.config.Data})
+		ref, pieces, err := page.Seal(next.deployment.Notes(), [][]byte{next.config.Data})
+		if err != nil {
+			return err
+		}
 		next.config, commit.Pages = &Config{Data: next.config.Data, ref: ref}, append(commit.Pages, pieces...)
 	}
 	commit.Head = next.seal()
@@ -157,7 +164,9 @@ func (s *Store) Boot(ctx context.Context, storage link.Storage) error {
 	if err := storage.Sweep(ctx, lineage); err != nil {
 		return fault.OfLink(ctx, err)
 	}
+	s.mu.Lock()
 	s.storage, s.lineage = storage, lineage
+	s.mu.Unlock()
 	s.publish(&attempt{commit, &next})
 	return nil
 }
@@ -168,7 +177,7 @@ func (s *Store) stampAfter(previous Stamp) Stamp {
 
 // readNote reads a page that is sealed under the deployment key.
 func (s *Store) readNote(ctx context.Context, ref page.Ref) ([]byte, error) {
-	return s.cache.ReadPlain(ctx, s.current.deployment.Key, ref)
+	return s.cache.ReadPlain(ctx, s.current.deployment.Notes(), ref)
 }
 
 // Status returns the newest committed state's stamp and configuration.
@@ -180,8 +189,17 @@ func (s *Store) Status() (Stamp, *Config) {
 
 // Descends reports whether the newest state is seen, or came from it.
 func (s *Store) Descends(seen Stamp) bool {
-	current, _ := s.Status()
-	return s.lineage.Includes(current, seen)
+	s.mu.Lock()
+	current, lineage := s.current.stamp, s.lineage
+	s.mu.Unlock()
+	return lineage.Includes(current, seen)
+}
+
+// Generation returns that of the deployment key under which the newest state is sealed.
+func (s *Store) Generation() [16]byte {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return s.current.deployment.Generation()
 }
 
 // Fenced reports whether another enclave has taken the backend over.

@@ -11,6 +11,7 @@ import (
 	"testing"
 	"time"
 
+	"example.com/qshield/enclave/internal/keys"
 	"example.com/qshield/enclave/internal/storage/store"
 	"example.com/qshield/enclave/internal/storage/tree"
 	"example.com/qshield/internal/protocol/link"
@@ -59,15 +60,15 @@ type rig struct {
 	*store.Store
 	t          *testing.T
 	storage    *hooked
-	deployment store.Deployment
+	deployment *keys.Deployment
 	options    store.Options
-	keys       *store.Keys
+	keys       *keys.Root
 }
 
 func newRig(t *testing.T, options store.Options) *rig {
 	r := &rig{
 		t: t, storage: &hooked{Storage: linktest.NewStorage()}, options: options,
-		deployment: store.Deployment{Key: secret.NewKey()}, keys: store.NewKeys(secret.NewKey()),
+		deployment: keys.NewDeployment([16]byte{}, secret.NewKey()), keys: keys.NewRoot(secret.NewKey()),
 	}
 	r.Store = store.New(r.storage, r.deployment, []byte("first"), options)
 	must(t, r.Boot(t.Context(), r.storage))
@@ -334,7 +335,7 @@ func TestSuspendedSnapshotReadsNothingUntilResumed(t *testing.T) {
 		t.Error("a whole table was read without keys")
 	}
 	r.write(fill(id, 2000, 2))
-	if snapshot.Resume(t.Context(), store.NewKeys(secret.NewKey())) == nil {
+	if snapshot.Resume(t.Context(), keys.NewRoot(secret.NewKey())) == nil {
 		t.Error("another root key resumed the snapshot")
 	}
 	must(t, snapshot.Resume(t.Context(), r.keys))

@@ -1,13 +1,15 @@
 package store
 
 import (
+	"errors"
+	"slices"
 	"sync"
 
+	"example.com/qshield/enclave/internal/keys"
 	"example.com/qshield/enclave/internal/storage/page"
 	"example.com/qshield/enclave/internal/storage/tree"
 	"example.com/qshield/internal/protocol/fault"
 	"example.com/qshield/internal/protocol/pack"
-	"example.com/qshield/internal/protocol/secret"
 	"example.com/qshield/mongoquery/errcode"
 )
 
@@ -34,15 +36,13 @@ const (
 	Columns = tree.Columns
 )
 
-const dataKeyPurpose = "qshield data key v1"
-
 // A descriptor is a table's entry in the directory, encoded in the order of its fields.
 type descriptor struct {
 	layout Layout
-	// key is the wrapped data key. While a table is being re-encrypted, oldKey opens the pages from
-	// rekeyFrom on.
-	key, oldKey, rekeyFrom []byte
-	base, delta, inbox     tree.Root
+	// key is the wrapped data key, under which every new page is written. While a table is being
+	// re-encrypted, its leaves from rekeyFrom on may be under one of oldKeys, which are wrapped and joined.
+	key, oldKeys, rekeyFrom []byte
+	base, delta, inbox      tree.Root
 	// drainFrom is where the delta is next moved into the base.
 	drainFrom []byte
 	// ceiling is the greatest start that a key in the pages has had. A rising _id is above it, and so
@@ -54,14 +54,14 @@ func startOf(key []byte) []byte { return key[:min(len(key), 32)] }
 
 func (d descriptor) encode() []byte {
 	b := pack.Number(make([]byte, 0, 256), uint64(d.layout))
-	b = pack.Bytes(pack.Bytes(pack.Bytes(b, d.key), d.oldKey), d.rekeyFrom)
+	b = pack.Bytes(pack.Bytes(pack.Bytes(b, d.key), d.oldKeys), d.rekeyFrom)
 	return pack.Bytes(pack.Bytes(d.inbox.Append(d.delta.Append(d.base.Append(b))), d.drainFrom), d.ceiling)
 }
 
 func decodeDescriptor(b []byte) (descriptor, error) {
 	r := pack.NewReader(b)
 	d := descriptor{
-		layout: Layout(r.Number()), key: r.Bytes(), oldKey: r.Bytes(), rekeyFrom: r.Bytes(),
+		layout: Layout(r.Number()), key: r.Bytes(), oldKeys: r.Bytes(), rekeyFrom: r.Bytes(),
 		base: tree.ReadRoot(&r), delta: tree.ReadRoot(&r), inbox: tree.ReadRoot(&r), drainFrom: r.Bytes(), ceiling: r.Bytes(),
 	}
 	if r.End() != nil {
@@ -102,13 +102,18 @@ func (t *table) Open(ref page.Ref, ahead func() []page.Ref) (*page.Page, error) 
 		return nil, err
 	}
 	p, err := page.Open(key, data)
-	if err == nil || len(t.oldKey) == 0 {
-		return p, err
+	if err == nil {
+		return p, nil
 	}
-	if key, err = t.view.dataKey(t.oldKey); err != nil {
-		return nil, err
+	for wrapped := range slices.Chunk(t.oldKeys, keys.WrappedSize) {
+		if key, err = t.view.dataKey(wrapped); err != nil {
+			return nil, err
+		}
+		if p, err = page.Open(key, data); err == nil {
+			break
+		}
 	}
-	return page.Open(key, data)
+	return p, err
 }
 
 func (t *table) read(ref page.Ref, ahead func() []page.Ref) ([]byte, error) {
@@ -135,35 +140,17 @@ func (t *table) get(key []byte) ([]byte, bool, error) {
 	return e.Value, found, err
 }
 
-// dataKey unwraps a data key for the rest of the request. The directory, whose descriptor has no
-// key, is encrypted under one derived from the root key.
-func (v *View) dataKey(wrapped []byte) (*secret.Key, error) {
+// dataKey returns the handle of a table's key. The directory's descriptor has an empty one.
+func (v *View) dataKey(wrapped []byte) (*keys.Data, error) {
 	v.keyring.Lock()
-	defer v.keyring.Unlock()
-	if v.keys == nil {
+	root := v.keys
+	v.keyring.Unlock()
+	if root == nil {
 		return nil, errcode.New(errcode.InternalError, "a snapshot was read outside a request")
 	}
-	if key := v.dataKeys[string(wrapped)]; key != nil {
-		return key, nil
+	key, err := root.DataKey(wrapped)
+	if errors.Is(err, keys.ErrOpen) {
+		return nil, fault.Integrity("a data key does not open under the root key")
 	}
-	var key *secret.Key
-	if len(wrapped) == 0 {
-		key = v.keys.root.Derive("qshield directory key v1", nil)
-	} else {
-		var err error
-		if key, err = v.keys.root.Unwrap(dataKeyPurpose, wrapped); err != nil {
-			return nil, fault.Integrity("a data key does not open under the root key")
-		}
-	}
-	if v.dataKeys == nil {
-		v.dataKeys = map[string]*secret.Key{}
-	}
-	v.dataKeys[string(wrapped)] = key
-	return key, nil
-}
-
-func (k *Keys) newDataKey() []byte {
-	key := secret.NewKey()
-	defer key.Wipe()
-	return k.root.Wrap(dataKeyPurpose, key)
+	return key, err
 }

@@ -20,9 +20,13 @@ type Tx struct {
 
 // CreateTable adds an empty table with a data key of its own.
 func (tx *Tx) CreateTable(layout Layout) (TableID, error) {
+	key, err := tx.keys.NewDataKey()
+	if err != nil {
+		return 0, err
+	}
 	id := tx.nextTable
 	tx.nextTable++
-	return id, tx.describe(id, descriptor{layout: layout, key: tx.keys.newDataKey()})
+	return id, tx.describe(id, descriptor{layout: layout, key: key})
 }
 
 func (tx *Tx) describe(id TableID, d descriptor) error {
@@ -103,3 +107,6 @@ func (v *View) Tables() ([]TableID, error) {
 	}
 	return ids, it.Err()
 }
+
+// Allotted reports whether [Tx.CreateTable] has given out an id, and so will not again.
+func (v *View) Allotted(id TableID) bool { return firstTable <= id && id < v.nextTable }

@@ -2,22 +2,20 @@ package store
 
 import (
 	"crypto/sha256"
+	"errors"
 	"fmt"
 
+	"example.com/qshield/enclave/internal/keys"
 	"example.com/qshield/enclave/internal/storage/page"
 	"example.com/qshield/enclave/internal/storage/tree"
 	"example.com/qshield/internal/protocol/fault"
 	"example.com/qshield/internal/protocol/head"
 	"example.com/qshield/internal/protocol/link"
 	"example.com/qshield/internal/protocol/pack"
-	"example.com/qshield/internal/protocol/secret"
-	"example.com/qshield/mongoquery/errcode"
 )
 
 const (
-	headFormat  = 1
-	headPurpose = "qshield head v1"
-	rootPurpose = "qshield root v1"
+	headFormat = 1
 	// rootPadding hides the exact size of a write.
 	rootPadding = 256
 )
@@ -27,13 +25,6 @@ const (
 type Config struct {
 	Data []byte
 	ref  page.Ref
-}
-
-// A Deployment is the key of heads and configurations. It opens no data.
-type Deployment struct {
-	// Generation stands in the clear in each head, so that the owner can derive the key.
-	Generation [16]byte
-	Key        *secret.Key
 }
 
 // GenerationOf returns the generation that a head claims.
@@ -46,11 +37,11 @@ func GenerationOf(sealed []byte) (generation [16]byte) {
 //
 //	format (1) | generation (16) | [stamp | lineage ref | config ref | key id (16) | [next table | directory root | log | padding]]
 type version struct {
-	deployment Deployment
+	deployment *keys.Deployment
 	stamp      Stamp
 	lineage    page.Ref
 	config     *Config
-	keyID      keyID
+	keyID      keys.RootID
 	root       []byte // sealed; empty before the first write
 
 	digest [32]byte // of the whole head
@@ -64,18 +55,18 @@ func (v *version) seal() []byte {
 	b := v.stamp.Append(make([]byte, 0, 256+len(v.root)))
 	b = pack.Bytes(pack.Bytes(b, v.lineage), v.config.ref)
 	b = append(append(b, v.keyID[:]...), v.root...)
-	header := append([]byte{headFormat}, v.deployment.Generation[:]...)
-	sealed := v.deployment.Key.Seal(header, headPurpose, b, header)
+	generation := v.deployment.Generation()
+	sealed := v.deployment.SealHead(append([]byte{headFormat}, generation[:]...), b)
 	v.digest = sha256.Sum256(sealed)
 	return sealed
 }
 
-func openVersion(deployment Deployment, sealed []byte) (*version, error) {
+func openVersion(deployment *keys.Deployment, sealed []byte) (*version, error) {
 	if len(sealed) > 0 && sealed[0] != headFormat {
 		return nil, fault.Integrity(fmt.Sprintf("the head has format %d, and this build reads format %d", sealed[0], headFormat))
 	}
-	split := min(1+len(deployment.Generation), len(sealed))
-	b, err := deployment.Key.Open(headPurpose, sealed[split:], sealed[:split])
+	split := min(1+len(deployment.Generation()), len(sealed))
+	b, err := deployment.OpenHead(sealed[:split], sealed[split:])
 	if err != nil {
 		return nil, fault.Integrity("the backend's head is altered, or belongs to another deployment")
 	}
@@ -91,28 +82,31 @@ func openVersion(deployment Deployment, sealed []byte) (*version, error) {
 
 // A state is a version as someone with the root key sees it, with any edits made since.
 type state struct {
-	deployment Deployment
+	deployment *keys.Deployment
 	lineage    page.Ref
 	stamp      Stamp
 	config     *Config
-	keyID      keyID
+	keyID      keys.RootID
 	nextTable  TableID
 	directory  tree.Root
 	log        tree.Block
 	buffer     buffer
 }
 
-func (v *version) unlock(keys *Keys) (state, error) {
-	s := state{deployment: v.deployment, lineage: v.lineage, stamp: v.stamp, config: v.config, keyID: keys.id, nextTable: firstTable}
+func (v *version) unlock(root *keys.Root) (state, error) {
+	s := state{deployment: v.deployment, lineage: v.lineage, stamp: v.stamp, config: v.config, keyID: root.ID(), nextTable: firstTable}
 	if len(v.root) == 0 {
 		return s, nil
 	}
-	if v.keyID != keys.id {
+	if v.keyID != root.ID() {
 		return state{}, errRotated()
 	}
-	b, err := keys.root.Open(rootPurpose, v.root, nil)
+	b, err := root.OpenLog(v.root)
+	if errors.Is(err, keys.ErrOpen) {
+		return state{}, fault.Integrity("the head's log does not open under the root key")
+	}
 	if err != nil {
-		return state{}, errcode.New(errcode.InternalError, "the request's keys are gone")
+		return state{}, err
 	}
 	r := pack.NewReader(b)
 	s.nextTable, s.directory = TableID(r.Number()), tree.ReadRoot(&r)
@@ -123,12 +117,19 @@ func (v *version) unlock(keys *Keys) (state, error) {
 func errRotated() error { return fault.Retry("the root key was rotated during the request") }
 
 // lock returns the version of a state whose edits are all in the given log.
-func (s *state) lock(keys *Keys, log []byte) *version {
+func (s *state) lock(root *keys.Root, log []byte) (*version, error) {
 	b := pack.Number(make([]byte, 0, len(log)+2*rootPadding), uint64(s.nextTable))
 	b = pack.Bytes(s.directory.Append(b), log)
 	b = append(b, make([]byte, rootPadding-len(b)%rootPadding)...)
-	return &version{
-		deployment: s.deployment, stamp: s.stamp, lineage: s.lineage, config: s.config,
-		keyID: s.keyID, root: keys.root.Seal(nil, rootPurpose, b, nil),
+	sealed, err := root.SealLog(b)
+	return &version{deployment: s.deployment, stamp: s.stamp, lineage: s.lineage, config: s.config, keyID: s.keyID, root: sealed}, err
+}
+
+// OpenHeld reads what an earlier request sealed with [keys.Root.SealHeld].
+func OpenHeld(root *keys.Root, sealed []byte) ([]byte, error) {
+	message, err := root.OpenHeld(sealed)
+	if errors.Is(err, keys.ErrOpen) {
+		return nil, errRotated()
 	}
+	return message, err
 }

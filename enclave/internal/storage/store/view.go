@@ -5,9 +5,9 @@ import (
 	"context"
 	"sync"
 
+	"example.com/qshield/enclave/internal/keys"
 	"example.com/qshield/enclave/internal/storage/page"
 	"example.com/qshield/enclave/internal/storage/tree"
-	"example.com/qshield/internal/protocol/secret"
 	"example.com/qshield/mongoquery/errcode"
 )
 
@@ -18,13 +18,12 @@ type View struct {
 	store  *Store
 	ctx    context.Context // of the request that lent the keys
 	tables map[TableID]*table
-	// carry is how many more bytes of definitions a transaction writes again as it reads them. They are
-	// then in the log, and the writes that follow, which run one at a time, open no page for them.
+	// carry is how many more bytes of descriptors and catalog entries this transaction may copy into the
+	// log as it reads them. The writes that follow then find them there, and need not open a page.
 	carry int
 
-	keyring  sync.Mutex
-	keys     *Keys
-	dataKeys map[string]*secret.Key // by wrapped form
+	keyring sync.Mutex // guards keys against leaves that are being opened
+	keys    *keys.Root
 }
 
 // Stamp names the state. For a Tx it names the commit that will carry its writes.
@@ -34,15 +33,12 @@ func (v *View) Stamp() Stamp { return v.stamp }
 func (v *View) lock() {
 	v.keyring.Lock()
 	defer v.keyring.Unlock()
-	for _, key := range v.dataKeys {
-		key.Wipe()
-	}
 	for _, t := range v.tables {
 		for _, pages := range t.trees() {
 			pages.Forget()
 		}
 	}
-	v.keys, v.dataKeys, v.tables = nil, nil, nil
+	v.keys, v.tables = nil, nil
 }
 
 // table returns the reader of a table that exists.

@@ -4,6 +4,7 @@ import (
 	"context"
 	"sync/atomic"
 
+	"example.com/qshield/enclave/internal/keys"
 	"example.com/qshield/internal/protocol/fault"
 	"example.com/qshield/internal/protocol/link"
 	"example.com/qshield/mongoquery/errcode"
@@ -27,7 +28,7 @@ type group struct {
 //
 // The next transaction runs while this one's commit is in flight, and those that ran meanwhile share
 // the next commit.
-func (s *Store) Write(ctx context.Context, keys *Keys, write func(*Tx) error) (Stamp, error) {
+func (s *Store) Write(ctx context.Context, root *keys.Root, write func(*Tx) error) (Stamp, error) {
 	if s.storage == nil {
 		return Stamp{}, errcode.New(errcode.IllegalOperation, "the data is open for reading only")
 	}
@@ -36,7 +37,7 @@ func (s *Store) Write(ctx context.Context, keys *Keys, write func(*Tx) error) (S
 	}
 	s.crowd.writing.Add(1)
 	defer s.crowd.writing.Add(-1)
-	ran, err := s.run(ctx, keys, write)
+	ran, err := s.run(ctx, root, write)
 	if ran.group != nil {
 		if err := s.await(ran.group, ran.keys); err != nil {
 			return Stamp{}, err
@@ -49,21 +50,21 @@ func (s *Store) Write(ctx context.Context, keys *Keys, write func(*Tx) error) (S
 type outcome struct {
 	group *group // nil if its state is durable already
 	stamp Stamp
-	keys  *Keys
+	keys  *keys.Root
 }
 
-func (s *Store) run(ctx context.Context, keys *Keys, write func(*Tx) error) (outcome, error) {
+func (s *Store) run(ctx context.Context, root *keys.Root, write func(*Tx) error) (outcome, error) {
 	select {
 	case s.writer <- struct{}{}:
 		defer func() { <-s.writer }()
 	case <-ctx.Done():
 		return outcome{}, ctx.Err()
 	}
-	base, pending, err := s.newest(ctx, keys)
+	base, pending, err := s.newest(ctx, root)
 	if err != nil {
 		return outcome{}, err
 	}
-	tx := &Tx{View: View{state: base, store: s, ctx: ctx, keys: keys, carry: s.options.LogBytes / 16}}
+	tx := &Tx{View: View{state: base, store: s, ctx: ctx, keys: root, carry: s.options.LogBytes / 16}}
 	defer tx.lock()
 	tx.buffer = base.buffer.fork()
 	if s.open == nil {
@@ -71,7 +72,7 @@ func (s *Store) run(ctx context.Context, keys *Keys, write func(*Tx) error) (out
 	}
 	if err := write(tx); err != nil || !tx.dirty {
 		s.orphans = append(s.orphans, tx.created...)
-		return outcome{pending, base.stamp, keys}, err
+		return outcome{pending, base.stamp, root}, err
 	}
 	if s.open == nil {
 		s.open = &group{waiting: new(atomic.Int32), joined: make(chan struct{}, 1), done: make(chan struct{})}
@@ -82,7 +83,7 @@ func (s *Store) run(ctx context.Context, keys *Keys, write func(*Tx) error) (out
 }
 
 // newest returns the state that the next transaction builds on, and its group if it is not durable.
-func (s *Store) newest(ctx context.Context, keys *Keys) (state, *group, error) {
+func (s *Store) newest(ctx context.Context, root *keys.Root) (state, *group, error) {
 	s.mu.Lock()
 	current, pending, unsettled, fenced := s.current, s.flight, s.unsettled, s.fenced
 	s.mu.Unlock()
@@ -92,14 +93,14 @@ func (s *Store) newest(ctx context.Context, keys *Keys) (state, *group, error) {
 	switch {
 	case fenced:
 		return state{}, nil, fault.OfLink(ctx, link.ErrFenced)
-	case pending != nil && pending.state.keyID != keys.id:
+	case pending != nil && pending.state.keyID != root.ID():
 		return state{}, nil, errRotated()
 	case pending != nil:
 		return pending.state, pending, nil
 	case unsettled != nil:
 		return state{}, nil, fault.OfLink(ctx, link.ErrUnavailable)
 	default:
-		base, err := current.unlock(keys)
+		base, err := current.unlock(root)
 		return base, nil, err
 	}
 }

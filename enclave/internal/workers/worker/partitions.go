@@ -3,12 +3,11 @@ package worker
 import (
 	"context"
 	"errors"
-	"slices"
 	"sync"
 
+	"example.com/qshield/enclave/internal/keys"
 	"example.com/qshield/enclave/internal/storage/page"
 	"example.com/qshield/internal/protocol/link"
-	"example.com/qshield/internal/protocol/secret"
 )
 
 // A partitionStore passes partitions between the tasks of a query, through relays that are not trusted. Each
@@ -23,10 +22,16 @@ type partitionStore struct {
 func (d partitionStore) Leave(partitions [][]byte) (handles [][]byte, err error) {
 	var all []link.Page
 	for _, partition := range partitions {
-		key := secret.NewKey()
-		ref, pieces := page.Seal(key, [][]byte{partition})
-		handles, all = append(handles, slices.Concat(key[:], ref)), append(all, pieces...)
-		key.Wipe()
+		key := keys.NewTemporary()
+		ref, pieces, err := page.Seal(key, [][]byte{partition})
+		if err != nil {
+			return nil, err
+		}
+		handle, err := key.ExportPage(nil, page.Salt(pieces[0].Data))
+		if err != nil {
+			return nil, err
+		}
+		handles, all = append(handles, append(handle, ref...)), append(all, pieces...)
 	}
 	return handles, d.relay.PutPartitions(d.ctx, all)
 }
@@ -35,11 +40,23 @@ func (d partitionStore) Collect(handles [][]byte) ([][]byte, error) {
 	partitions, errs := make([][]byte, len(handles)), make([]error, len(handles))
 	var collecting sync.WaitGroup
 	for i, handle := range handles {
-		key, ref := (*secret.Key)(handle), page.Ref(handle[len(secret.Key{}):])
-		collecting.Go(func() { partitions[i], errs[i] = page.NewCache(d, 0).ReadPlain(d.ctx, key, ref) })
+		collecting.Go(func() { partitions[i], errs[i] = d.collect(handle) })
 	}
 	collecting.Wait()
 	return partitions, errors.Join(errs...)
+}
+
+func (d partitionStore) collect(handle []byte) ([]byte, error) {
+	split := min(keys.ExportedSize, len(handle))
+	data, err := page.NewCache(d, 0).Read(d.ctx, handle[split:])
+	if err != nil {
+		return nil, err
+	}
+	p, err := page.OpenExported(handle[:split], data)
+	if err != nil {
+		return nil, err
+	}
+	return p.Section(0)
 }
 
 // Pages implements page.Source.

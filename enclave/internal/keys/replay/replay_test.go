@@ -5,7 +5,7 @@ import (
 	"math/rand/v2"
 	"testing"
 
-	"example.com/qshield/enclave/internal/replay"
+	"example.com/qshield/enclave/internal/keys/replay"
 )
 
 func TestWindowAgreesWithASet(t *testing.T) {

@@ -1,5 +1,4 @@
-// Package notary signs statements, those that are ready together under one signature.
-package notary
+package identity
 
 import (
 	"crypto/ed25519"
@@ -10,11 +9,11 @@ import (
 	"example.com/qshield/mongoquery/value"
 )
 
-// maxTurns bounds how often the first of a batch gives way to others.
+// maxTurns bounds how often the first request of a batch yields the processor to others.
 const maxTurns = 256
 
-// A Notary is safe for concurrent use.
-type Notary struct {
+// A notary signs statements, those that are ready together under one signature.
+type notary struct {
 	key ed25519.PrivateKey
 
 	mu   sync.Mutex
@@ -27,13 +26,11 @@ type batch struct {
 	signed chan struct{}
 }
 
-// New returns a Notary that signs with the key.
-func New(key ed25519.PrivateKey) *Notary { return &Notary{key: key} }
-
-// Sign returns the statement's seal. If other requests are running, it first lets those that can run
-// now join, for as long as coming says that more are about to; it never waits for one that is blocked.
-func (n *Notary) Sign(statement value.Doc, others bool, coming func() bool) proof.Seal {
-	leaf := proof.Leaf(statement)
+// Sign returns the statement's seal. If others is true, other requests are running, and it yields the
+// processor so that they can share the signature. It yields again while coming reports that more are
+// about to be ready. It never waits for a request that is blocked.
+func (id *Identity) Sign(statement value.Doc, others bool, coming func() bool) proof.Seal {
+	n, leaf := &id.notary, proof.Leaf(statement)
 	if !others {
 		return proof.Sign(n.key, []proof.Hash{leaf})[0]
 	}

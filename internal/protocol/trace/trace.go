@@ -1,4 +1,5 @@
-package proof
+// Package trace admits the host's operator calls against a plan, and records them for the proof.
+package trace
 
 import (
 	"crypto/sha256"
@@ -29,8 +30,8 @@ type Trace struct {
 	states    []int // the state of each node; 0 until it is called
 }
 
-// NewTrace starts the trace of a token.
-func NewTrace(plan mongoquery.Plan, endurance uint64) *Trace {
+// New starts the trace of a token.
+func New(plan mongoquery.Plan, endurance uint64) *Trace {
 	return &Trace{plan: plan, endurance: endurance, states: make([]int, len(plan.Nodes))}
 }
 
