@@ -148,6 +148,7 @@ func (q *query) run(ctx context.Context, schedule []link.Call) error {
 	}
 	result := q.engine.Run(ctx, request)
 	q.answer.Result, q.answer.Cursor, q.answer.Batch, q.answer.Last = result.Reply, result.Cursor, result.Batch, result.Last
+	q.answer.Uncommitted = result.Uncommitted
 	if result.Head.Commit != 0 {
 		q.answer.Head = result.Head
 	}

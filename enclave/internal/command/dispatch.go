@@ -84,6 +84,7 @@ func runStatement(c *call.Call, cmd *mongoquery.Command, run handler) error {
 		return err
 	}
 	c.Transaction = txn
+	c.Result.Uncommitted = txn.Written(c.Request.Plan.Writes())
 	if err = run(c); err == nil {
 		err = txn.ChargeMemory()
 	}

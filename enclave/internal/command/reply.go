@@ -25,7 +25,7 @@ func finish(c *call.Call, err error) Result {
 	if err == nil {
 		c.Reply.Add("ok", value.Double(1))
 	} else {
-		c.Reply, c.Result = value.Builder{}, Result{Head: c.Result.Head, Last: true}
+		c.Reply, c.Result = value.Builder{}, Result{Head: c.Result.Head, Last: true, Uncommitted: c.Result.Uncommitted}
 		refusal := *call.RefusalOf(err)
 		refusal.Message, refusal.Labels = call.Clip(refusal.Message), slices.Concat(refusal.Labels, labels(c, refusal.Code))
 		c.Reply.AddAll(fault.Reply(&refusal))

@@ -44,6 +44,8 @@ type Result struct {
 	Cursor int64
 	Batch  uint64
 	Last   bool
+	// Uncommitted says that the reply may show writes which Head does not hold. Its proof then vouches for no data.
+	Uncommitted bool
 }
 
 // Workers run a request's large scans. They are a [mongoquery.WorkerPool] that takes a context.

@@ -59,13 +59,17 @@ func (c *Call) Commit(work func(*store.Tx, *history.Packer) error) (err error) {
 		return err
 	}
 	attempt := session.Attempt{Key: c.Operation.Owner, Number: c.TxnNumber, Command: c.Name}
+	if c.Numbered && !c.InTransaction {
+		attempt.Digest = session.Digest(c.Body)
+	}
 	now := c.Request.Expiry / 1000
 	c.Result.Head, err = c.Store.Write(c.Ctx, c.Request.Keys, func(tx *store.Tx) error {
 		if err := c.CheckRights(); err != nil {
 			return err
 		}
 		if c.Numbered {
-			if reply, err := attempt.Recall(&tx.View); reply != nil || err != nil {
+			if reply, bound, err := attempt.Recall(&tx.View); reply != nil || err != nil {
+				c.Result.Uncommitted = reply != nil && !bound
 				c.Reply.AddAll(reply)
 				return err
 			}

@@ -3,16 +3,19 @@
 // Each session's last write leaves a record in the store's Sessions table, in the commit that carries
 // the write. A retry finds it, even after a crash, and gets the recorded reply. Numbers are big-endian.
 //
-//	session id (16) | user → txnNumber (8) | seconds (4) | length of the name (1) | command name | reply
+//	session id (16) | user → txnNumber (8) | seconds (4) | length of the name (1) | command name [| 00 | digest (16)] | reply
 //
 // A transaction runs on a private draft of a snapshot, and keeps a sealed list of its changes. Its
 // commit repeats them on the newest state, provided that each document is still as it found it.
 package session
 
 import (
+	"crypto/sha256"
 	"encoding/binary"
+	"io"
 	"math"
 	"slices"
+	"strings"
 	"time"
 
 	"example.com/qshield/enclave/internal/storage/store"
@@ -39,26 +42,62 @@ type Attempt struct {
 	Key
 	Number  int64
 	Command string
+	// Digest is that of the command's content. A commit, which has none, leaves it empty.
+	Digest string
+}
+
+// Digest returns a hash of the fields that say what a write does. Without it a user could send one write,
+// "retry" with another, and get the first one's reply signed as the answer to the second. Drivers change
+// the other fields between tries.
+func Digest(command value.Doc) string {
+	hash := sha256.New()
+	for name, v := range command.All() {
+		switch name {
+		case "$clusterTime", "$readPreference", "lsid", "txnNumber", "writeConcern", "readConcern", "maxTimeMS", "comment":
+		default:
+			hashField(hash, name, v)
+		}
+	}
+	return string(hash.Sum(nil)[:16])
+}
+
+// hashField writes a field as BSON. A batch of documents is not copied on the way.
+func hashField(hash io.Writer, name string, v value.Value) {
+	var batch value.Array
+	if v.Type() == value.TypeArray {
+		batch, v = v.Array(), value.NewArray().Value()
+	}
+	_, _ = hash.Write(value.NewDoc(value.F(name, v))) // A hash never fails.
+	_, _ = hash.Write(batch)
+}
+
+func (a Attempt) name() string {
+	if a.Digest == "" {
+		return a.Command
+	}
+	return a.Command + "\x00" + a.Digest
 }
 
 func (k Key) encode() []byte { return append(append(make([]byte, 0, 48), k.Session[:]...), k.User...) }
 
-// Recall returns the fields of the reply if the attempt has taken effect before, or else nil.
-func (a Attempt) Recall(view *store.View) (value.Doc, error) {
+// Recall returns the fields of the reply if the attempt has taken effect before, or else nil. As in
+// MongoDB, the number alone identifies a write. The reply is bound to this command only if the digests match.
+func (a Attempt) Recall(view *store.View) (reply value.Doc, bound bool, err error) {
 	record, found, err := view.Get(store.Sessions, a.encode())
 	if !found || err != nil {
-		return nil, err
+		return nil, false, err
 	}
 	replyAt := recordHeader + int(record[recordHeader-1])
+	command, digest, _ := strings.Cut(string(record[recordHeader:replyAt]), "\x00")
 	switch last := int64(binary.BigEndian.Uint64(record)); {
 	case last < a.Number:
-		return nil, nil
+		return nil, false, nil
 	case last > a.Number:
-		return nil, tooOld(a.Number, last)
-	case string(record[recordHeader:replyAt]) != a.Command:
-		return nil, reused(a.Number)
+		return nil, false, tooOld(a.Number, last)
+	case command != a.Command:
+		return nil, false, reused(a.Number)
 	}
-	return record[replyAt:], nil
+	return record[replyAt:], digest == a.Digest, nil
 }
 
 func tooOld(number, last int64) error {
@@ -80,10 +119,11 @@ type Records struct {
 // user's, so that a slow host cannot age it. Now and then it also removes records that have outlived
 // their session at now. Times are in seconds.
 func (r *Records) Remember(tx *store.Tx, a Attempt, reply value.Doc, userClock, now int64) error {
-	record := make([]byte, 0, recordHeader+len(a.Command)+len(reply))
+	name := a.name()
+	record := make([]byte, 0, recordHeader+len(name)+len(reply))
 	record = binary.BigEndian.AppendUint64(record, uint64(a.Number))
 	record = binary.BigEndian.AppendUint32(record, uint32(min(max(int64(tx.Stamp().Time), userClock), math.MaxUint32)))
-	record = append(append(append(record, byte(len(a.Command))), a.Command...), reply...)
+	record = append(append(append(record, byte(len(name))), name...), reply...)
 	if r.written++; r.written%sweepEvery == 1 {
 		if err := r.sweep(tx, now-int64(recordLife/time.Second)); err != nil {
 			return err

@@ -35,6 +35,7 @@ type Transaction struct {
 	Draft *store.Draft
 
 	number  int64
+	written bool
 	table   *Table
 	started time.Time
 	// lock is full while a request holds the transaction. It is a channel so that waiting can be cancelled.
@@ -53,7 +54,7 @@ type Transaction struct {
 func (t *Transaction) Begin(snapshot *store.Snapshot, rights *policy.User) error {
 	t.Draft, t.Rights = snapshot.Draft(), rights
 	// A transaction that committed before a restart must not run again.
-	reply, err := Attempt{t.Key, t.number, CommitCommand}.Recall(&t.Draft.View)
+	reply, _, err := Attempt{Key: t.Key, Number: t.number, Command: CommitCommand}.Recall(&t.Draft.View)
 	if reply != nil {
 		return reused(t.number)
 	}
@@ -109,6 +110,13 @@ func (t *Transaction) end(state State) {
 
 // ChargeMemory counts what the transaction holds against its user's allowance, and fails if that is used up.
 func (t *Transaction) ChargeMemory() error { return t.charge.Set(int64(t.chunkBytes + t.Draft.Held())) }
+
+// Written notes whether the statement that is about to run may write, and reports whether it or an earlier
+// one may have. From then on, the draft is not a state that the data has ever had.
+func (t *Transaction) Written(writes bool) bool {
+	t.written = t.written || writes
+	return t.written
+}
 
 // HasWrites reports whether a commit has anything to do.
 func (t *Transaction) HasWrites() bool { return len(t.sealedChunks) > 0 }
