@@ -26,6 +26,7 @@ const (
 	stageContext                    // a pipeline or one of its stages
 	stagesContext                   // a document whose fields are pipelines
 	subqueryContext                 // the options of a stage that may hold a pipeline
+	geoNearContext                  // the options of $geoNear
 )
 
 // inside returns the syntax of a field of a document that is in syntax s.
@@ -51,6 +52,8 @@ func (s syntax) inside(name string) syntax {
 			return stagesContext
 		case "$lookup", "$unionWith", "$graphLookup":
 			return subqueryContext
+		case "$geoNear":
+			return geoNearContext
 		}
 		return expressionContext
 	case subqueryContext:
@@ -61,6 +64,16 @@ func (s syntax) inside(name string) syntax {
 			return filterContext
 		}
 		return expressionContext
+	case geoNearContext:
+		switch name {
+		case "near":
+			return expressionContext
+		case "query":
+			return filterContext
+		case "minDistance", "maxDistance", "distanceMultiplier":
+			return operandContext
+		}
+		return filterContext // in which no value may stand, so a parameter cannot name a field
 	case stagesContext:
 		return stageContext
 	default:

@@ -38,5 +38,6 @@ func sameFilter(a, b *match.Filter) bool { return implies(a, b, true) && implies
 
 func (ix *Index) sameOptions(other *Index) bool {
 	return ix.lifetime == other.lifetime && ix.prepared == other.prepared &&
-		ix.Spec.Get("storageEngine") == other.Spec.Get("storageEngine")
+		ix.Spec.Get("storageEngine") == other.Spec.Get("storageEngine") &&
+		all([]string{"bits", "min", "max"}, func(name string) bool { return ix.Spec.Get(name) == other.Spec.Get(name) })
 }

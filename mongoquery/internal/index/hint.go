@@ -115,7 +115,7 @@ func (ix *Index) between(low, high value.Doc, sameOrder bool) (*Scan, error) {
 		}
 		values := value.Array(edge).Values()
 		if ix.wildcard != nil || !sameNames(edge, ix.Pattern) || !sameOrder && slices.ContainsFunc(values, holdsText) {
-			return nil, errcode.New(51174, "The index chosen is not compatible with min/max")
+			return nil, errMinMax()
 		}
 		edges[i] = ix.appendKey(nil, values)
 	}
@@ -123,6 +123,10 @@ func (ix *Index) between(low, high value.Doc, sameOrder bool) (*Scan, error) {
 		return nil, errcode.New(51175, "The value provided for min() does not come before the value provided for max() in the hinted index")
 	}
 	return &Scan{Index: ix, Ranges: []Range{{edges[0], edges[1]}}, parts: ix.parts(nil, sameOrder, "")}, nil
+}
+
+func errMinMax() error {
+	return errcode.New(51174, "The index chosen is not compatible with min/max")
 }
 
 func sameNames(a, b value.Doc) bool {

@@ -37,14 +37,16 @@ type kind struct {
 var kinds = map[string]kind{
 	"text": unsupported("a text index"),
 
-	"2d":       unsupported("a geospatial index (2d)"),
-	"2dsphere": unsupported("a geospatial index (2dsphere)"),
+	"2d":       {normalize2d, load2d},
+	"2dsphere": {normalize2dsphere, load2dsphere},
 }
 
 // planners has, for the operator of each [match.IndexSearch], the function that chooses an index
 // for it. That gets the search's node in q.Filter and the indexes that are not hidden, and returns
 // a path or an error.
-var planners = map[string]func(indexes []*Index, node *match.Filter, q *Query) (*Path, error){}
+var planners = map[string]func(indexes []*Index, node *match.Filter, q *Query) (*Path, error){
+	"$near": planNear,
+}
 
 func unsupported(what string) kind {
 	return kind{normalize: func(value.Doc) (value.Doc, error) { return nil, errcode.Unsupported(what) }}

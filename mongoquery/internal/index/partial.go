@@ -39,7 +39,7 @@ func isPartialTest(test value.Value) bool {
 	}
 	for operator, operand := range test.Doc().All() {
 		switch operator {
-		case "$eq", "$gt", "$gte", "$lt", "$lte", "$in", "$type":
+		case "$eq", "$gt", "$gte", "$lt", "$lte", "$in", "$type", "$geoWithin", "$geoIntersects":
 		case "$exists":
 			if !operand.Truthy() {
 				return false
@@ -89,6 +89,8 @@ func testImplies(query, partial *match.Filter, sameOrder bool) bool {
 	switch {
 	case query.Op == partial.Op && query.Value == partial.Value && (sameOrder || !holdsText(query.Value)):
 		return true
+	case partial.Op == match.GeoWithin && query.Op == match.GeoWithin:
+		return partial.Region.Encloses(query.Region)
 	case partial.Op == match.Type:
 		return query.Op == match.Type && query.Types&^partial.Types == 0
 	case len(query.Patterns)+len(partial.Patterns) > 0:

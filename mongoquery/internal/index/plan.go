@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"slices"
 
+	"example.com/qshield/mongoquery/internal/language/expr"
 	"example.com/qshield/mongoquery/internal/language/match"
 	"example.com/qshield/mongoquery/internal/language/meta"
 	"example.com/qshield/mongoquery/value"
@@ -18,6 +19,8 @@ type Query struct {
 	Min, Max  value.Doc
 	// Meta is the metadata that the reader wants beside each document.
 	Meta meta.Keys
+	// Env has the variables that a search may read.
+	Env *expr.Env
 }
 
 // A Path is one way to reach every document that may match.

@@ -30,7 +30,7 @@ type planner struct {
 func (c planner) choose() (*lookup, error) {
 	r := c.request
 	paths, err := mongoquery.PlanAccess(c.UsableIndexes(), &mongoquery.IndexQuery{
-		Filter: r.Filter, Collation: r.Collation.Spec(), Sort: r.Sort, Hint: r.Hint, Min: r.Min, Max: r.Max, Meta: r.Meta,
+		Filter: r.Filter, Collation: r.Collation.Spec(), Sort: r.Sort, Hint: r.Hint, Min: r.Min, Max: r.Max, Meta: r.Meta, Env: r.Env,
 	})
 	switch {
 	case err != nil:

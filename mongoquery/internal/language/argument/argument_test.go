@@ -5,9 +5,9 @@ import (
 	"testing"
 	"time"
 
-	"example.com/qshield/mongoquery/internal/language/argument"
 	"example.com/qshield/internal/extjson"
 	"example.com/qshield/mongoquery/errcode"
+	"example.com/qshield/mongoquery/internal/language/argument"
 )
 
 const lsid = `"lsid": {"id": {"$uuid": "00000000-0000-0000-0000-000000000007"}}`

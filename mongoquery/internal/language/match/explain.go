@@ -158,6 +158,12 @@ func wordingOf(operator string) wording {
 		return wording{"array did not satisfy the child predicate", "array did satisfy the child predicate", "array"}
 	case "$bitsAllSet", "$bitsAllClear", "$bitsAnySet", "$bitsAnyClear":
 		return wording{"bitwise operator failed to match", "bitwise operator matched successfully", "binData decimal double int long"}
+	case "$geoWithin", "$within":
+		return wording{"none of the considered geometries were contained within the expression’s geometry",
+			"at least one of considered geometries was contained within the expression’s geometry", ""}
+	case "$geoIntersects":
+		return wording{"none of the considered geometries intersected the expression’s geometry",
+			"at least one of considered geometries intersected the expression’s geometry", ""}
 	case "$ne":
 		return wording{"comparison succeeded", "comparison failed", ""}
 	}
@@ -186,6 +192,8 @@ func (e *explainer) leaf(f *Filter, operator, path string, operand value.Value, 
 	case len(expected) > 0 && len(types) > 0 && !slices.ContainsFunc(types, func(t string) bool { return slices.Contains(expected, t) }):
 		return report(operator, written, value.F("reason", value.String("type did not match")),
 			oneOrMany("consideredType", texts(types)), oneOrMany("expectedType", texts(expected)), values)
+	case f.Region != nil && !inverted && !slices.ContainsFunc(valuesAt(e.doc.Value(), strings.Split(path, "."), false), holdsGeometry):
+		return report(operator, written, value.F("reason", value.String("could not find a valid geometry at the given path")), values)
 	case operator == "$type":
 		return report(operator, written, reason(inverted, words.failed, words.passed), values, oneOrMany("consideredType", texts(types)))
 	}

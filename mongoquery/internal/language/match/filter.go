@@ -11,6 +11,7 @@ import (
 	"strings"
 
 	"example.com/qshield/mongoquery/internal/language/expr"
+	"example.com/qshield/mongoquery/internal/language/geo"
 	"example.com/qshield/mongoquery/internal/language/regex"
 	"example.com/qshield/mongoquery/internal/language/schema"
 	"example.com/qshield/mongoquery/value"
@@ -43,6 +44,8 @@ const (
 	BitsAnySet
 	BitsAnyClear
 	Type
+	GeoWithin
+	GeoIntersects
 	Expr
 	Schema
 	Search // only an index can answer it
@@ -53,6 +56,7 @@ var opNames = [...]string{
 	Nor: "$nor", Eq: "$eq", Lte: "$lte", Lt: "$lt", Gt: "$gt", Gte: "$gte", Regex: "$regex", Mod: "$mod",
 	Exists: "$exists", In: "$in", BitsAllSet: "$bitsAllSet", BitsAllClear: "$bitsAllClear",
 	BitsAnySet: "$bitsAnySet", BitsAnyClear: "$bitsAnyClear", Type: "$type", Expr: "$expr", Schema: "$jsonSchema",
+	GeoWithin: "$geoWithin", GeoIntersects: "$geoIntersects",
 	Search: "search",
 }
 
@@ -78,6 +82,7 @@ type Filter struct {
 	Patterns []Pattern
 	Collator value.Collator
 	Expr     expr.Expr
+	Region   *geo.Region // of GeoWithin and GeoIntersects
 	Search   IndexSearch
 
 	numbers []int64 // the length of Size, the divisor and remainder of Mod, or bit positions

@@ -14,8 +14,8 @@ import (
 func Operators() []string {
 	return []string{
 		"$all", "$alwaysFalse", "$alwaysTrue", "$and", "$bitsAllClear", "$bitsAllSet", "$bitsAnyClear", "$bitsAnySet",
-		"$comment", "$elemMatch", "$eq", "$exists", "$expr", "$gt", "$gte", "$in", "$jsonSchema", "$lt", "$lte",
-		"$mod", "$ne", "$nin", "$nor", "$not", "$or", "$regex", "$sampleRate", "$size", "$type",
+		"$comment", "$elemMatch", "$eq", "$exists", "$expr", "$geoIntersects", "$geoWithin", "$gt", "$gte", "$in", "$jsonSchema",
+		"$lt", "$lte", "$mod", "$ne", "$near", "$nearSphere", "$nin", "$nor", "$not", "$or", "$regex", "$sampleRate", "$size", "$type",
 	}
 }
 
@@ -65,9 +65,13 @@ func pathOperator(name string) operatorParser {
 		return bitTest(BitsAnySet)
 	case "$bitsAnyClear":
 		return bitTest(BitsAnyClear)
-	case "$near", "$nearSphere", "$geoNear", "$geoWithin", "$within", "$geoIntersects":
+	case "$geoWithin", "$within":
+		return regionTest(GeoWithin)
+	case "$geoIntersects":
+		return regionTest(GeoIntersects)
+	case "$near", "$nearSphere", "$geoNear":
 		return func(parser, string, value.Value) (*Filter, error) {
-			return nil, errcode.Unsupported("a geospatial query (" + name + ")")
+			return nil, badValue("%s must be the first operator on its field, and takes a point", name)
 		}
 	}
 	return nil
@@ -78,6 +82,9 @@ func IsPathOperator(name string) bool { return name != "$not" && pathOperator(na
 
 // operators compiles a document of operators on one path.
 func (p parser) operators(path string, doc value.Doc) (*Filter, error) {
+	if startsWithNear(doc) {
+		return p.near(path, doc)
+	}
 	tests := make([]*Filter, 0, 4)
 	for name, v := range doc.All() {
 		test, err := p.operator(path, name, v, doc)
@@ -95,6 +102,8 @@ func (p parser) operator(path, name string, v value.Value, siblings value.Doc) (
 	switch {
 	case parse == nil:
 		return nil, badValue("unknown operator: %s", name)
+	case (name == "$geoWithin" || name == "$within" || name == "$geoIntersects") && siblings.Len() > 1:
+		return nil, badValue("%s must be the only operator on its field: %v", name, siblings)
 	case name == "$options" && !siblings.Has("$regex"):
 		return nil, badValue("$options needs a $regex")
 	case name == "$options":

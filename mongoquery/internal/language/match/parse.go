@@ -19,15 +19,20 @@ const (
 	AllowExpr   Features = 1 << iota // $expr and $sampleRate
 	AllowSchema                      // $jsonSchema
 	AllowSearch                      // what only an index can answer
+	AllowNear                        // $near and $nearSphere, which a $match does not allow
 
 	AllowNone  Features = 0
 	AllowAll            = AllowExpr | AllowSchema
-	AllowQuery          = AllowAll | AllowSearch
+	AllowQuery          = AllowAll | AllowSearch | AllowNear
 )
 
 // Parse compiles a filter, under the scope's collation. The result aliases the document.
 func Parse(filter value.Doc, scope *expr.Scope, allowed Features) (*Filter, error) {
-	return newParser(scope, allowed).filter(filter)
+	f, err := newParser(scope, allowed).filter(filter)
+	if err == nil && allowed&AllowNear != 0 {
+		err = f.CheckNear()
+	}
+	return f, err
 }
 
 // ParseElemMatch compiles {$elemMatch: condition} for [Filter.MatchesElement]. It allows no features.
@@ -70,12 +75,15 @@ func (p parser) clause(name string, v value.Value) (*Filter, error) {
 		}
 		return nil, badValue("unknown top level operator: %s. If you have a field name that starts with a '$' symbol, consider using $getField or $setField.", name)
 	case strings.Count(name, ".") >= value.MaxDepth:
-		return nil, errcode.New(5729100, "FieldPath is too long")
+		return nil, PathTooLong()
 	case IsOperators(v):
 		return p.operators(name, v.Doc())
 	}
 	return p.equalOrLike(name, v)
 }
+
+// PathTooLong returns the error for a path that no document can have.
+func PathTooLong() error { return errcode.New(5729100, "FieldPath is too long") }
 
 // equalOrLike compiles a bare value: a pattern to match, or else something to equal.
 func (p parser) equalOrLike(path string, v value.Value) (*Filter, error) {

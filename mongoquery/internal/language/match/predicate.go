@@ -1,6 +1,7 @@
 package match
 
 import (
+	"cmp"
 	"slices"
 
 	"example.com/qshield/mongoquery/internal/language/number"
@@ -24,6 +25,10 @@ func (m *matcher) test(f *Filter, v value.Value) bool {
 		return !v.IsMissing()
 	case Type:
 		return f.Types.Has(v.Type())
+	case GeoWithin, GeoIntersects:
+		ok, err := f.Region.Matches(v)
+		m.err = cmp.Or(m.err, err)
+		return ok
 	case Size:
 		return v.Type() == value.TypeArray && int64(v.Array().Len()) == f.numbers[0]
 	case Mod:

@@ -8,7 +8,7 @@ func StageKind(name string) Kind {
 	switch name {
 	case "$documents", "$collStats", "$indexStats", "$currentOp", "$listSessions", "$listLocalSessions", "$changeStream":
 		return Source
-	case "$match", "$redact":
+	case "$match", "$redact", "$geoNear":
 		return Select
 	case "$group", "$count", "$bucket", "$bucketAuto", "$sortByCount", "distinct":
 		return Aggregate

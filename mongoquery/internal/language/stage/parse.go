@@ -148,7 +148,7 @@ func (p parser) pipeline(steps []plan.Step) ([]Stage, error) {
 			return nil, errcode.New(40601, "%s can only be the final stage in the pipeline", name)
 		}
 	}
-	return stages, nil
+	return stages, CheckNearFirst(stages)
 }
 
 func barredFromFacet(name string) error {

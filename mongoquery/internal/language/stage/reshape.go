@@ -135,3 +135,16 @@ func (s *Unwind) setPaths(path, index string) (err error) {
 	}
 	return err
 }
+
+// WithNested sets the value at a path, or removes it if v is missing. Whatever is in the way and is
+// no document is replaced with one.
+func WithNested(doc value.Doc, path []string, v value.Value) value.Doc {
+	if len(path) > 1 {
+		var inner value.Doc
+		if old := doc.Get(path[0]); old.Type() == value.TypeDoc {
+			inner = old.Doc()
+		}
+		v = WithNested(inner, path[1:], v).Value()
+	}
+	return doc.With(path[0], v)
+}

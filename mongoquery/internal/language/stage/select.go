@@ -20,7 +20,7 @@ func parseMatch(p parser, spec value.Value) ([]Stage, error) {
 	if err != nil {
 		return nil, err
 	}
-	filter, err := match.Parse(doc, p.scope, match.AllowQuery)
+	filter, err := match.Parse(doc, p.scope, match.AllowQuery&^match.AllowNear)
 	return one(&Match{filter}, err)
 }
 

@@ -66,6 +66,7 @@ var syntaxes = map[string]syntax{
 	"$unset":           {parse: parseUnset},
 	"$replaceRoot":     {parse: parseReplaceRoot},
 	"$replaceWith":     {parse: parseReplaceWith},
+	"$geoNear":         {parse: parseGeoNear, barred: inFacet},
 	"$redact":          {parse: parseRedact},
 	"$unwind":          {parse: parseUnwind},
 	"$sort":            {parse: parseSort},
@@ -104,7 +105,7 @@ func Names() []string {
 // unknown is the error for a name that is not in the table.
 func (p parser) unknown(name string) error {
 	switch name {
-	case "$geoNear", "$search", "$searchMeta", "$vectorSearch", "$listSearchIndexes", "$planCacheStats", "$listCatalog",
+	case "$search", "$searchMeta", "$vectorSearch", "$listSearchIndexes", "$planCacheStats", "$listCatalog",
 		"$listSampledQueries", "$shardedDataDistribution", "$changeStreamSplitLargeEvent", "$queryStats":
 		if p.inside&inFacet != 0 {
 			return barredFromFacet(name)

@@ -77,6 +77,8 @@ func reads(s stage.Stage) (needs expr.Needs) {
 		return s.Filter.Dependencies()
 	case *stage.Project:
 		return s.Dependencies()
+	case *stage.GeoNear:
+		return s.Dependencies()
 	case *stage.ReplaceRoot:
 		needs.Add(s.Root)
 	case *stage.Documents:

@@ -80,6 +80,11 @@ func appendResult(stages []stage.Stage, projection *project.Projection, q FindQu
 // checkOnView refuses what a find can do only on a collection. On a view, its projection must also
 // be valid as a $project.
 func (p *Pipeline) checkOnView() error {
+	for _, s := range p.main.Stages {
+		if m, ok := s.(*stage.Match); ok && m.Filter.Near() != nil && !m.Filter.Near().Stage {
+			return m.Filter.Near().Misplaced()
+		}
+	}
 	if !p.projection.IsEmpty() {
 		if _, err := project.ParseStage(p.projection.Value(), p.options.Scope); err != nil {
 			return err

@@ -82,7 +82,7 @@ func (w *search) visit(doc value.Doc, depth int64) error {
 	doc = bytes.Clone(doc)
 	w.follow(doc.Value(), w.stage.ConnectFrom)
 	if w.stage.Depth != nil {
-		doc = withNested(doc, w.stage.Depth, value.Int64(depth))
+		doc = stage.WithNested(doc, w.stage.Depth, value.Int64(depth))
 	}
 	w.found = append(w.found, doc)
 	if w.size += len(doc); w.size > w.resultLimit() {

@@ -100,6 +100,6 @@ func (r *runner) attach(in Stream, path []string, unwind *stage.Unwind, related 
 		if !fits {
 			return nil, errcode.New(4568, "the documents joined to one input exceed %d bytes: add an $unwind after the join", r.resultLimit())
 		}
-		return withNested(doc, path, array), err
+		return stage.WithNested(doc, path, array), err
 	})
 }

@@ -5,19 +5,6 @@ import (
 	"example.com/qshield/mongoquery/value"
 )
 
-// withNested sets the value at a path, or removes it if v is missing. Whatever is in the way and is
-// no document is replaced with one.
-func withNested(doc value.Doc, path []string, v value.Value) value.Doc {
-	if len(path) > 1 {
-		var inner value.Doc
-		if old := doc.Get(path[0]); old.Type() == value.TypeDoc {
-			inner = old.Doc()
-		}
-		v = withNested(inner, path[1:], v).Value()
-	}
-	return doc.With(path[0], v)
-}
-
 // appendValues appends all values at a path. At an array on the way, a number picks an element and
 // a name looks into each document. An array at the end stands for its elements.
 func appendValues(values []value.Value, v value.Value, path []string) []value.Value {

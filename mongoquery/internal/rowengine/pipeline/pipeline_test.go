@@ -99,7 +99,7 @@ func TestSuppliedStages(t *testing.T) {
 		`[{"$collStats": {}}, {"$unset": "ns"}]`:               `[{"stage": "$collStats"}]`,
 		`[{"$changeStream": {}}, {"$match": {"ns": "other"}}]`: `[]`,
 		`[{"$changeStream": {}}, {"$limit": 1}]`:               "error 20",
-		`[{"$geoNear": {}}]`:                                   "error 115",
+		`[{"$search": {}}]`:                                    "error 115",
 	} {
 		got, err := aggregate(fruit(), stages, on("c", Options{}))
 		check(t, stages, got, err, want)

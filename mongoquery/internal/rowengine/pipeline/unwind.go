@@ -40,7 +40,7 @@ func spread(doc value.Doc, s *stage.Unwind, next func() (value.Value, error)) fu
 		default:
 			return nil, nil
 		}
-		return withIndex(withNested(doc, s.Path, element), s, index), nil
+		return withIndex(stage.WithNested(doc, s.Path, element), s, index), nil
 	}
 }
 
@@ -48,5 +48,5 @@ func withIndex(doc value.Doc, s *stage.Unwind, index value.Value) value.Doc {
 	if s.Index == nil {
 		return doc
 	}
-	return withNested(doc, s.Index, index)
+	return stage.WithNested(doc, s.Index, index)
 }

@@ -39,6 +39,9 @@ func (r *resolver) nested(n *stage.Nested, depth int) error {
 			return err
 		}
 		n.Stages = append(definition, n.Stages...)
+		if err := stage.CheckNearFirst(n.Stages); err != nil {
+			return err
+		}
 	}
 	return nil
 }

@@ -1,0 +1,124 @@
+package geo
+
+import (
+	"math"
+	"sync"
+
+	"github.com/golang/geo/s1"
+	"github.com/golang/geo/s2"
+
+	"example.com/qshield/mongoquery/errcode"
+	"example.com/qshield/mongoquery/value"
+)
+
+// A Region is the condition of a $geoWithin or a $geoIntersects. It is safe for concurrent use.
+type Region struct {
+	within bool
+	// One of these is set.
+	flat   *flatShape
+	circle *s2.Cap
+	shape  *parts
+	// cells covers a region on the sphere. A query may be planned more than once.
+	cells func() []s2.CellID
+}
+
+// ParseRegion reads the argument of $geoWithin, or else of $geoIntersects.
+func ParseRegion(argument value.Value, within bool) (*Region, error) {
+	if argument.Type() != value.TypeDoc {
+		return nil, invalid("geometry must be an object")
+	}
+	var r *Region
+	for name, v := range argument.Doc().All() {
+		if name == "$uniqueDocs" { // obsolete, and without effect
+			continue
+		}
+		r = &Region{within: within}
+		if err := r.parseShape(name, v); err != nil {
+			return nil, err
+		}
+	}
+	switch {
+	case r == nil:
+		return nil, invalid("geo query doesn't have any geometry")
+	case within && r.shape != nil && r.shape.polygons == nil:
+		return nil, invalid("$within not supported with provided geometry: %v", argument)
+	case !within && r.flat != nil:
+		return nil, invalid("$geoIntersect not supported with provided geometry: %v", argument)
+	}
+	r.cells = sync.OnceValue(r.cover)
+	return r, nil
+}
+
+func (r *Region) parseShape(name string, v value.Value) (err error) {
+	switch spec := v.Doc(); {
+	case spec == nil:
+	case name == "$box":
+		r.flat, err = parseBox(spec)
+		return err
+	case name == "$center":
+		r.flat, err = parseCenter(spec)
+		return err
+	case name == "$polygon":
+		r.flat, err = parseFlatPolygon(spec)
+		return err
+	case name == "$centerSphere":
+		center, radius, err := parseCircle(spec, parseLngLat)
+		if err == nil {
+			r.circle = new(s2.CapFromCenterAngle(toSphere(center), s1.Angle(min(radius, math.Pi))))
+		}
+		return err
+	case name == "$geometry":
+		var g Geometry
+		if isLegacy(v) {
+			g.at, err = parseLngLat(v, false)
+		} else {
+			g, err = parseGeoJSON(spec)
+		}
+		if err == nil {
+			r.shape = g.pieces()
+		}
+		return err
+	}
+	return invalid("unknown geo specifier: %s: %v", name, v)
+}
+
+// Encloses reports whether all that is within another region is sure to be within this one.
+func (r *Region) Encloses(inner *Region) bool {
+	switch {
+	case inner.shape == nil:
+		return r.circle != nil && inner.circle != nil && r.circle.Contains(*inner.circle)
+	case r.circle != nil:
+		return capCovers(*r.circle, inner.shape)
+	}
+	return r.shape != nil && r.shape.covers(inner.shape)
+}
+
+// Matches reports whether a value is a geometry that meets the condition. It fails only for a
+// geometry that is past a limit.
+func (r *Region) Matches(v value.Value) (bool, error) {
+	if v.Doc() == nil { // the coordinates of a pair are tried one by one too, so spare them an error
+		return false, nil
+	}
+	g, err := Parse(v)
+	switch {
+	case errcode.Of(err) == tooComplex:
+		return false, err
+	case err != nil:
+		return false, nil
+	case r.flat != nil:
+		return g.IsPoint() && r.flat.contains(g.at), nil
+	case !g.onSphere():
+		return false, nil
+	case r.circle != nil && !r.within: // mongod takes this, and finds nothing
+		return false, nil
+	case r.circle != nil && g.IsPoint():
+		return capCoversPoint(*r.circle, toSphere(g.at)), nil
+	case r.circle != nil:
+		return capCovers(*r.circle, g.parts), nil
+	case r.within && g.IsPoint():
+		return r.shape.coversPoint(toSphere(g.at)), nil
+	case r.within:
+		return r.shape.covers(g.parts), nil
+	}
+	return r.shape.meets(g.pieces()), nil
+}
