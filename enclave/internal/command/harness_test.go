@@ -86,14 +86,19 @@ func (d *deployment) restart() {
 	d.boot(s)
 }
 
-// send lends the keys for one request only, as the enclave does.
+// send runs a command, on the database d unless it names another.
 func (d *deployment) send(ctx context.Context, user string, command value.Doc) Result {
 	if !command.Has("$db") {
 		command = command.With("$db", value.String("d"))
 	}
+	return d.sendPlan(ctx, user, command, mongoquery.Compile(command))
+}
+
+// sendPlan lends the keys for one request only, as the enclave does.
+func (d *deployment) sendPlan(ctx context.Context, user string, command value.Doc, plan mongoquery.Plan) Result {
 	root, now := keys.NewRoot(d.rootKey), time.Now().Add(d.ahead).UnixMilli()
 	defer root.Close()
-	return d.engine.Run(ctx, &Request{Command: command, Plan: mongoquery.Compile(command), User: d.users[user], Users: d.users, Keys: root, Now: now, Expiry: now})
+	return d.engine.Run(ctx, &Request{Command: command, Plan: plan, User: d.users[user], Users: d.users, Keys: root, Now: now, Expiry: now})
 }
 
 // try runs a command as the admin.

@@ -39,14 +39,14 @@ func finish(c *call.Call, err error) Result {
 	return c.Result
 }
 
-// labels tell drivers what they may retry: the whole transaction, the command, or the stream.
+// labels tell drivers whether to retry the whole transaction or only the command.
 func labels(c *call.Call, code errcode.Code) []string {
-	passing := code == errcode.HostUnreachable || code == errcode.ShutdownInProgress
+	temporary := code == errcode.HostUnreachable || code == errcode.ShutdownInProgress
 	switch {
 	case c.InTransaction && (code == errcode.WriteConflict || code == errcode.NoSuchTransaction),
-		c.InTransaction && passing && c.Name != session.CommitCommand:
+		c.InTransaction && temporary && c.Name != session.CommitCommand:
 		return []string{"TransientTransactionError"}
-	case c.Numbered && passing:
+	case c.Numbered && temporary:
 		return []string{"RetryableWriteError"}
 	}
 	return nil

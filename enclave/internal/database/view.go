@@ -44,20 +44,11 @@ func (db *DB) View(ns Namespace) (*mongoquery.View, error) {
 
 // viewSources lists what a view reads directly, starting with what it is on.
 func viewSources(view *catalog.Entry) []Namespace {
-	on := view.Options.Get("viewOn")
-	sources := []Namespace{{DB: view.Namespace.DB, Collection: on.Str()}}
-	plan := mongoquery.Compile(value.NewDoc(
-		value.F("aggregate", on),
+	return mongoquery.Sources(mongoquery.Compile(value.NewDoc(
+		value.F("aggregate", view.Options.Get("viewOn")),
 		value.F("pipeline", view.Options.Get("pipeline")),
 		value.F("$db", value.String(view.Namespace.DB)),
-	))
-	for _, node := range plan.Nodes {
-		ns := Namespace{DB: node.Params.Get("db").Str(), Collection: node.Params.Get("collection").Str()}
-		if node.Kind == mongoquery.KindSource && ns.Collection != "" && !slices.Contains(sources, ns) {
-			sources = append(sources, ns)
-		}
-	}
-	return sources
+	)))
 }
 
 func (db *DB) createView(ns Namespace, options value.Doc) error {

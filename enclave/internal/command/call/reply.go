@@ -19,7 +19,7 @@ func IsRefusal(err error) bool {
 	return true
 }
 
-// RefusalOf keeps back the text of an error that was not written for users.
+// RefusalOf returns an error as a user may see it. The text of one that has no code is left out.
 func RefusalOf(err error) *errcode.Error {
 	if refusal, ok := errors.AsType[*errcode.Error](err); ok {
 		return refusal

@@ -28,7 +28,7 @@ func (c *Call) Write(work func(*Writer) error) error {
 		return err
 	}
 	if txn := c.Transaction; txn != nil {
-		// A commit repeats the changes that were reported, and those of system collections are not.
+		// A commit replays the transaction's change events, and system collections have none.
 		if ns := c.Namespace(); strings.HasPrefix(ns.Collection, "system.") {
 			return errcode.New(50791, "cannot write to the system collection %v in a transaction", ns)
 		}

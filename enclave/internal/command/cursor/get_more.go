@@ -20,7 +20,7 @@ func (t *Table) GetMore(c *call.Call) error {
 		t.Return(entry)
 		return err
 	}
-	// Deferred, so that a panic that the caller survives does not leave the cursor taken for ever.
+	// Deferred, so that a recovered panic does not leave the cursor taken for ever.
 	defer func() {
 		if c.Result.Last {
 			t.Remove(entry)
@@ -70,7 +70,8 @@ func nextBatch(c *call.Call, entry *cursorEntry) error {
 	return nil
 }
 
-// KillCursors reaches the user's own cursors in any session, and an admin's reaches everyone's.
+// KillCursors answers killCursors. A user can kill their own cursors in any session, and an admin
+// anyone's.
 func (t *Table) KillCursors(c *call.Call) error {
 	ids := mongoquery.ListArgument(c.Arg("cursors"))
 	var killed, unknown value.ArrayBuilder

@@ -28,7 +28,7 @@ type Catalog struct {
 	plan mongoquery.Plan
 	// pipeline is the query that was opened on the catalog, if any.
 	pipeline *mongoquery.Pipeline
-	// grouped is the collection, if any, for which the query keeps to the smallest group size.
+	// grouped is the collection, if any, for which the query has passed package mingroup.
 	grouped database.Namespace
 	// output takes $out and $merge, and events serves $changeStream. They are nil in other queries.
 	output *output
@@ -53,7 +53,7 @@ func openCatalog(c *call.Call) (*Catalog, error) {
 	return k, nil
 }
 
-// With runs work that is done with the data when it returns.
+// With runs work on a Catalog, which it closes afterwards.
 func With(c *call.Call, work func(*Catalog) error) error {
 	k, err := openCatalog(c)
 	if err != nil {
@@ -94,9 +94,9 @@ func (k *Catalog) Close() {
 	}
 }
 
-// admit enforces the operator set and the smallest group size of the grant on a collection. A
-// view expands inside its source node, where this cannot see its stages, so
-// package database refuses views of such a collection.
+// admit enforces the operator set and the smallest group size of the grant on a collection. A view
+// expands inside its source node, where this cannot see its stages, so package database refuses views
+// of a collection with such a grant.
 func (k *Catalog) admit(ns database.Namespace) error {
 	access := k.user.Access(ns.DB, ns.Collection)
 	if access.MinGroup > 0 && ns != k.grouped {

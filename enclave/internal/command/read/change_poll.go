@@ -103,7 +103,8 @@ func eventOptions(c *call.Call, k *Catalog, ns database.Namespace) (mongoquery.Q
 	return options, err
 }
 
-// trackedEvents are events after the user's stages, with the position before the latest.
+// trackedEvents yields what the user's stages make of the events. It remembers the position before the
+// latest, so that a batch with no room for that event can go back.
 type trackedEvents struct {
 	stream mongoquery.Stream
 	events *history.Reader
@@ -125,7 +126,7 @@ func (t *trackedEvents) Next() (value.Doc, error) {
 	return event, nil
 }
 
-// resumable labels a passing failure, so that drivers open the stream again by themselves.
+// resumable labels a temporary failure, so that drivers open the stream again by themselves.
 func resumable(err error) error {
 	if errcode.Of(err) != errcode.HostUnreachable {
 		return err

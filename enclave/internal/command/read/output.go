@@ -29,7 +29,7 @@ func runOutput(c *call.Call, k *Catalog) (mongoquery.Stream, error) {
 	case c.ReadConcern.Level&(mongoquery.ReadLinearizable|mongoquery.ReadSnapshot) != 0:
 		return nil, errcode.New(errcode.InvalidOptions, "$out and $merge do not support that readConcern level")
 	}
-	// Opening can be long work, so it must not hold up other writers before the right to write is checked.
+	// Opening a query can take long, so it comes before the write begins, when other writers would wait.
 	stream, err := openQuery(c, k, AggregateQuery)
 	if err != nil {
 		return nil, err

@@ -24,7 +24,7 @@ func openResults(c *call.Call, open func(*Catalog) (mongoquery.Stream, error)) (
 	if err != nil {
 		return nil, err
 	}
-	// Deferred, so that a panic that the caller survives does not pin the snapshot's pages for ever.
+	// Deferred, so that a recovered panic does not keep the snapshot's pages for ever.
 	defer func() {
 		if r == nil {
 			k.Close()

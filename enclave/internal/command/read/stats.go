@@ -15,8 +15,8 @@ func ScaleOf(options value.Doc) int64 {
 	return min(cmp.Or(mongoquery.IntArgument(options.Get("scale")), 1), math.MaxInt32)
 }
 
-// SeesPages reports whether the user gets the sizes of pages. When a collection's edits reach its
-// pages depends on the writes to all others, so only a user who may see those does.
+// SeesPages reports whether the user gets the sizes of pages. Only an admin does, because
+// writes to any collection decide when another's edits reach its pages.
 func (k *Catalog) SeesPages() bool { return k.user.Admin }
 
 // Totals sum up collections.

@@ -20,7 +20,8 @@ type State uint8
 const (
 	Open State = iota
 	Committed
-	// Ended is aborted, or in doubt after a commit that failed. The session's record tells which.
+	// Ended means that the transaction was aborted, or that its commit failed and may yet have taken
+	// effect. The session's record tells which.
 	Ended
 )
 

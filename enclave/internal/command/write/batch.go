@@ -10,11 +10,11 @@ import (
 	"example.com/qshield/mongoquery/value"
 )
 
-// fullErrorBytes is how much of a reply its write errors fill before they lose their texts.
+// fullErrorBytes is the size of writeErrors past which further errors carry no message.
 const fullErrorBytes = 1 << 20
 
-// writeDocuments is [call.Call.Write] for the commands that change one collection's documents. It refuses the
-// whole command if the user or the name is at fault.
+// writeDocuments is [call.Call.Write] for the commands that change one collection's documents. A missing
+// right or an invalid name fails the whole command, and not each statement.
 func writeDocuments(c *call.Call, work func(*call.Writer, database.Namespace) error) error {
 	ns := c.Namespace()
 	return c.Write(func(w *call.Writer) error {

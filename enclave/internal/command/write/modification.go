@@ -48,7 +48,7 @@ func newModification(c *call.Call, s *selection, statement value.Doc, spec value
 	if m.update.IsReplacement() {
 		return m, s.Changes.Begin(history.Cause{Replacement: true})
 	}
-	// An operator sees a hidden field as missing, so it would seem to work where it cannot.
+	// An operator sees a hidden field as missing, so $unset on one would report success and do nothing.
 	if slices.ContainsFunc(c.User.Access(s.namespace.DB, s.namespace.Collection).Hidden, m.update.Touches) {
 		return nil, errcode.New(errcode.Unauthorized, "not authorized to update a hidden field, or a field that holds one")
 	}

@@ -24,8 +24,8 @@ func CommitTransaction(c *call.Call) error {
 	}
 	switch {
 	case txn == nil || txn.State == session.Ended:
-		// An earlier commit may have taken effect unseen, perhaps before a restart. If so, its record
-		// answers before this work runs.
+		// An earlier commit may have taken effect unseen, perhaps before a restart. Commit looks for its
+		// record first, and runs this function only if there is none.
 		return c.Commit(func(*store.Tx, *history.Packer) error { return session.NoSuchTransaction(c.TxnNumber) })
 	case txn.State == session.Committed:
 		return nil
