@@ -50,6 +50,7 @@ func TestCompat(t *testing.T) {
 	run("limits", pair.runLimits)
 	for seed := *firstSeed; seed < *firstSeed+*seeds; seed++ {
 		run(fmt.Sprint("seed", seed), func(p pair) { p.runRandom(seed) })
+		run(fmt.Sprint("places", seed), func(p pair) { p.runPlaces(seed) })
 	}
 }
 

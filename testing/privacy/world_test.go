@@ -59,7 +59,7 @@ func (s *server) newWorld(t *testing.T, name string, seed uint64, crowded bool) 
 	if w.hidesRows {
 		rights = append(rights, "--where", `{"secret": null}`)
 	}
-	for _, collection := range []string{"c", "d"} {
+	for _, collection := range []string{"c", "d", "places"} {
 		s.Run(append([]string{"grant", userName, name + "." + collection}, rights...)...)
 	}
 	s.Run("grant", userName, name+".view", "--read")
@@ -93,6 +93,7 @@ func (s *server) newWorld(t *testing.T, name string, seed uint64, crowded bool) 
 	}
 	w.fill("c", 200, 2)
 	w.fill("d", 12, 1)
+	w.fillPlaces(seed%6 != 0)
 	return w
 }
 
