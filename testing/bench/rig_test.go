@@ -4,6 +4,7 @@ import (
 	"flag"
 	"fmt"
 	"math"
+	"math/rand/v2"
 	"os"
 	"slices"
 	"strconv"
@@ -29,6 +30,7 @@ type rig struct {
 	plain, backend *testenv.Mongod
 	server         *harness.Server
 	sides          [2]*mongo.Database // plaintext, then QShield
+	relays         []*harness.Relay   // to plain and backend, if they are far away
 	bsonBytes      int64
 }
 
@@ -39,6 +41,21 @@ func newRig(b *testing.B) *rig {
 	return r
 }
 
+// newDistantRig puts both mongods behind relays, which add no delay until setRoundTrip.
+func newDistantRig(b *testing.B, cacheMiB int) *rig {
+	r := &rig{b: b, plain: testenv.StartMongod(b), backend: testenv.StartMongod(b)}
+	r.relays = []*harness.Relay{harness.StartRelay(b, r.plain.Address, 0), harness.StartRelay(b, r.backend.Address, 0)}
+	r.server = harness.Up(b, "--backend", r.relays[1].URI("qshield"), "--cache-mib", strconv.Itoa(cacheMiB))
+	r.connect()
+	return r
+}
+
+func (r *rig) setRoundTrip(d time.Duration) {
+	for _, relay := range r.relays {
+		relay.SetRoundTrip(d)
+	}
+}
+
 func (r *rig) must(err error) {
 	r.b.Helper()
 	testenv.Must(r.b, err)
@@ -46,7 +63,11 @@ func (r *rig) must(err error) {
 
 func (r *rig) connect() {
 	journaled := options.Database().SetWriteConcern(writeconcern.Journaled())
-	for i, uri := range []string{r.plain.URI(""), r.server.URI} {
+	plain := r.plain.URI("")
+	if r.relays != nil {
+		plain = r.relays[0].URI("")
+	}
+	for i, uri := range []string{plain, r.server.URI} {
 		r.sides[i] = testenv.Connect(r.b, uri).Database("bench", journaled)
 		// Logging in, and QShield's first token, are not part of any query.
 		_, err := r.sides[i].ListCollectionNames(r.b.Context(), bson.D{})
@@ -75,6 +96,20 @@ func (r *rig) insert(collection string, docs []bson.Raw) {
 	for _, side := range r.sides {
 		_, err := side.Collection(collection).InsertMany(r.b.Context(), docs)
 		r.must(err)
+	}
+}
+
+// generate inserts seeded documents, numbered from zero.
+func (r *rig) generate(collection string, count int, document func(random *rand.Rand, n int32) bson.D) {
+	random := rand.New(rand.NewPCG(1, uint64(count)))
+	for start := 0; start < count; start += 20_000 {
+		docs := make([]bson.Raw, min(20_000, count-start))
+		for i := range docs {
+			var err error
+			docs[i], err = bson.Marshal(document(random, int32(start+i)))
+			r.must(err)
+		}
+		r.insert(collection, docs)
 	}
 }
 

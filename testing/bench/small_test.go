@@ -93,28 +93,13 @@ func BenchmarkSmall(b *testing.B) {
 	r.insert("accounts", docs)
 	r.index("accounts", "number")
 
-	rows := []string{"request\tclients\tmongod /s\tp50 ms\tp99 ms\tQShield /s\tp50 ms\tp99 ms\tratio"}
+	table := rateTable{rig: r}
 	for _, c := range []struct {
 		name string
 		do   request
 	}{{"read", readByID}, {"range", readRange}, {"insert", insertOne}, {"update", updateByID}} {
-		for _, clients := range []int{1, 16} {
-			b.Run(fmt.Sprint(c.name, "-", clients), func(b *testing.B) {
-				var rates [2][]float64
-				var latencies [2][]time.Duration
-				for round := range *rounds {
-					for i, side := range r.sides {
-						rate, took := hammer(b, side, c.do, clients, round)
-						rates[i], latencies[i] = append(rates[i], rate), append(latencies[i], took...)
-					}
-				}
-				row := fmt.Sprintf("%s\t%d", c.name, clients)
-				for i := range r.sides {
-					row += fmt.Sprintf("\t%.0f\t%s\t%s", median(rates[i]), milliseconds(median(latencies[i])), milliseconds(quantile(latencies[i], 0.99)))
-				}
-				rows = append(rows, fmt.Sprintf("%s\t%.2f", row, median(rates[1])/median(rates[0])))
-			})
-		}
+		table.add(c.name, 1, c.do)
+		table.add(c.name, 16, c.do)
 	}
-	printTable(b, "Small requests, writes journaled on both sides", rows)
+	table.print("Small requests, writes journaled on both sides")
 }
