@@ -112,6 +112,7 @@ func checkStatement(c *call.Call, cmd *mongoquery.Command) error {
 func enter(c *call.Call, txn *session.Transaction) error {
 	switch {
 	case c.StartTransaction:
+		txn.ReadsLocally = c.ReadConcern.Level == mongoquery.ReadLocal
 		if c.ReadConcern.At.IsMissing() {
 			c.ReadConcern.Level = mongoquery.ReadLocal // the draft holds its own snapshot
 		}

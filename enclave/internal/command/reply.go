@@ -17,18 +17,26 @@ import (
 // noSignature is what mongod signs cluster times with when it has no keys. The proof covers ours.
 var noSignature = value.NewDoc(value.F("hash", value.Binary(0, make([]byte, 20))), value.F("keyId", value.Int64(0)))
 
+// recoveryToken is what a driver hands to another mongos to finish a commit. Any proxy can do that
+// without it, so it only names the one shard.
+var recoveryToken = value.NewDoc(value.F("recoveryShardId", value.String("qshield")))
+
 // finish completes the reply, or replaces it with an error.
 func finish(c *call.Call, err error) Result {
 	if c.Result.Head == (store.Stamp{}) {
 		c.Result.Head, _ = c.Store.Status()
 	}
 	if err == nil {
+		c.Reply.Add("writeConcernError", c.WriteConcernError())
 		c.Reply.Add("ok", value.Double(1))
 	} else {
 		c.Reply, c.Result = value.Builder{}, Result{Head: c.Result.Head, Last: true, Uncommitted: c.Result.Uncommitted}
 		refusal := *call.RefusalOf(err)
 		refusal.Message, refusal.Labels = call.Clip(refusal.Message), slices.Concat(refusal.Labels, labels(c, refusal.Code))
 		c.Reply.AddAll(fault.Reply(&refusal))
+	}
+	if c.InTransaction {
+		c.Reply.Add("recoveryToken", recoveryToken.Value())
 	}
 	if c.InSession {
 		now := history.ClusterTime(c.Result.Head)

@@ -12,6 +12,8 @@
 package database
 
 import (
+	"cmp"
+
 	"example.com/qshield/enclave/internal/database/access"
 	"example.com/qshield/enclave/internal/database/catalog"
 	"example.com/qshield/enclave/internal/database/guard"
@@ -24,6 +26,9 @@ import (
 
 // A Namespace names a collection or a view.
 type Namespace = mongoquery.Namespace
+
+// Work counts what one request reads.
+type Work = table.Work
 
 // A Caller is who a request is for, and when.
 type Caller struct {
@@ -39,6 +44,10 @@ type Caller struct {
 	Expiry int64
 	// KeepExpired stops a write from removing expired documents that are not in its way.
 	KeepExpired bool
+	// KeepEmptyTimestamps stores Timestamp(0, 0) as it is, and not as the time.
+	KeepEmptyTimestamps bool
+	// Work, if not nil, counts what is read.
+	Work *Work
 	// Interrupt, if not nil, is polled during long work, which its error ends.
 	Interrupt func() error
 	// Observe, if not nil, is told of each change just after it is made.
@@ -52,6 +61,8 @@ type DB struct {
 	env    table.Env
 	opened []*Collection
 	ids    idSource
+	// uncounted takes the work of a caller who does not count it.
+	uncounted Work
 }
 
 // Read returns a DB that cannot write.
@@ -69,6 +80,7 @@ func newDB(view *store.View, tx *store.Tx, caller Caller) *DB {
 // Resume continues under a later request. What is open keeps the grants that it was opened with.
 func (db *DB) Resume(caller Caller) {
 	db.caller, db.env.Expiry, db.env.Interrupt = caller, caller.Expiry, caller.Interrupt
+	db.env.Work = cmp.Or(caller.Work, &db.uncounted)
 }
 
 // Flush stores the counters of the collections that were written to.

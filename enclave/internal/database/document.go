@@ -41,6 +41,9 @@ func (s *idSource) timestamp(now int64) value.Value {
 func (db *DB) prepare(doc value.Doc) (value.Doc, error) {
 	var id value.Value
 	rebuild, empty := false, value.Timestamp(0, 0)
+	if db.caller.KeepEmptyTimestamps {
+		empty = value.Missing // which no field equals
+	}
 	for name, v := range doc.All() {
 		switch {
 		case name != "_id":

@@ -44,6 +44,10 @@ type Call struct {
 	Transaction *session.Transaction
 	// RefusedWrite says that the reply has write errors, which abort a transaction.
 	RefusedWrite bool
+	// Work counts what the call reads.
+	Work database.Work
+	// applied is when the wait that wtimeout is about began.
+	applied time.Time
 
 	Reply  value.Builder
 	Result Result
@@ -68,15 +72,20 @@ func (c *Call) CheckRights() error {
 func (c *Call) Caller() database.Caller {
 	return database.Caller{
 		User: c.User, Sender: c.Request.User, Users: c.Request.Users, OldState: c.InTransaction || !c.ReadConcern.At.IsMissing(),
-		Now: c.Request.Now, Expiry: c.Request.Expiry, Interrupt: c.Ctx.Err,
+		Now: c.Request.Now, Expiry: c.Request.Expiry, Interrupt: c.Ctx.Err, Work: &c.Work,
+		KeepEmptyTimestamps: c.keepsEmptyTimestamps(),
 	}
+}
+
+func (c *Call) keepsEmptyTimestamps() bool {
+	return c.Request.Plan.Writes() && c.Arg("bypassEmptyTsReplacement").Truthy()
 }
 
 // NewContext returns what expressions need to know of the call.
 func (c *Call) NewContext(head store.Stamp) mongoquery.Context {
 	return mongoquery.Context{
 		Now: c.Request.Now, ClusterTime: history.ClusterTime(head), Interrupt: c.Ctx.Err,
-		HideLayout: slices.ContainsFunc(c.User.Grants, policy.Grant.Restricted),
+		HideLayout: slices.ContainsFunc(c.User.Grants, policy.Grant.Restricted), KeepEmptyTimestamps: c.keepsEmptyTimestamps(),
 	}
 }
 

@@ -64,6 +64,7 @@ func (c *Call) Commit(work func(*store.Tx, *history.Packer) error) (err error) {
 	}
 	now := c.Request.Expiry / 1000
 	c.Result.Head, err = c.Store.Write(c.Ctx, c.Request.Keys, func(tx *store.Tx) error {
+		defer c.markApplied()
 		if err := c.CheckRights(); err != nil {
 			return err
 		}

@@ -2,6 +2,8 @@
 package ddl
 
 import (
+	"cmp"
+
 	"example.com/qshield/enclave/internal/command/call"
 	"example.com/qshield/enclave/internal/database"
 	"example.com/qshield/mongoquery"
@@ -24,7 +26,12 @@ func Create(c *call.Call) error {
 			return err
 		}
 	}
-	return c.Write(func(w *call.Writer) error { return w.Create(ns, options) })
+	return c.Write(func(w *call.Writer) error {
+		if err := cmp.Or(checkTransactionLevel(c), checkCreateInTransaction(c, w, ns)); err != nil {
+			return err
+		}
+		return w.Create(ns, options)
+	})
 }
 
 func checkCreateOptions(c *call.Call) error {

@@ -6,7 +6,6 @@ import (
 	"example.com/qshield/enclave/internal/command/call"
 	"example.com/qshield/enclave/internal/database"
 	"example.com/qshield/mongoquery"
-	"example.com/qshield/mongoquery/errcode"
 	"example.com/qshield/mongoquery/value"
 )
 
@@ -18,7 +17,7 @@ func CreateIndexes(c *call.Call) error {
 		specs = append(specs, spec.Doc())
 	}
 	return c.Write(func(w *call.Writer) error {
-		if err := call.CheckUUID(w.DB, ns, c.Arg("collectionUUID")); err != nil {
+		if err := cmp.Or(checkTransactionLevel(c), call.CheckUUID(w.DB, ns, c.Arg("collectionUUID"))); err != nil {
 			return err
 		}
 		built, err := w.CreateIndexes(ns, specs)
@@ -34,22 +33,6 @@ func CreateIndexes(c *call.Call) error {
 		c.Reply.Add("createdCollectionAutomatically", value.Bool(built.CreatedCollection))
 		return checkBuildInTransaction(c, w, ns)
 	})
-}
-
-// checkBuildInTransaction keeps a transaction from indexing documents, which its commit would have
-// to do again while all other writers wait.
-func checkBuildInTransaction(c *call.Call, w *call.Writer, ns database.Namespace) error {
-	if !c.InTransaction {
-		return nil
-	}
-	collection, err := w.Collection(ns)
-	if err != nil {
-		return err
-	}
-	if rows, _ := collection.Count(); rows > 0 {
-		return errcode.New(errcode.OperationNotSupportedInTransaction, "a transaction cannot create indexes on %v, which is not empty", ns)
-	}
-	return nil
 }
 
 // DropIndexes answers dropIndexes.

@@ -24,7 +24,7 @@ func conflict() error {
 // unrestricted returns a caller who sees whole documents. A transaction's changes hold those, and
 // passed the user's grants when they were made.
 func unrestricted(caller database.Caller) database.Caller {
-	caller.User, caller.KeepExpired = &policy.User{Admin: true}, true
+	caller.User, caller.KeepExpired, caller.KeepEmptyTimestamps, caller.Work = &policy.User{Admin: true}, true, true, nil
 	return caller
 }
 
@@ -44,6 +44,9 @@ func (t *Transaction) Write(ctx context.Context, s *store.Store, root *keys.Root
 	caller.Observe = func(change *database.Change) error {
 		if change.Expired { // the commit removes such a document again, if it is still in the way
 			return nil
+		}
+		if change.Kind == database.Created {
+			t.created = append(t.created, change.UUID)
 		}
 		if err := t.reserve(current, change); err != nil {
 			return err

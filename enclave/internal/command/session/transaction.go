@@ -2,6 +2,7 @@ package session
 
 import (
 	"context"
+	"slices"
 	"sync/atomic"
 	"time"
 
@@ -34,6 +35,8 @@ type Transaction struct {
 	Rights *policy.User
 	// Draft is the snapshot with the transaction's writes.
 	Draft *store.Draft
+	// ReadsLocally says that the read concern is local, without which a transaction may define nothing.
+	ReadsLocally bool
 
 	number  int64
 	written bool
@@ -48,6 +51,7 @@ type Transaction struct {
 	sealedChunks [][]byte
 	chunkBytes   int
 	claims       []uint64
+	created      [][16]byte // the UUIDs of the collections that it made
 	charge       allowance.Charge
 }
 
@@ -118,6 +122,9 @@ func (t *Transaction) Written(writes bool) bool {
 	t.written = t.written || writes
 	return t.written
 }
+
+// Created reports whether the transaction itself made the collection with a UUID.
+func (t *Transaction) Created(uuid [16]byte) bool { return slices.Contains(t.created, uuid) }
 
 // HasWrites reports whether a commit has anything to do.
 func (t *Transaction) HasWrites() bool { return len(t.sealedChunks) > 0 }

@@ -4,11 +4,12 @@ import (
 	"slices"
 
 	"example.com/qshield/enclave/internal/database/guard"
+	"example.com/qshield/enclave/internal/database/table"
 	"example.com/qshield/mongoquery/column"
 )
 
-// Leaves yields what the user may see of the collection, in record order.
-func (c *Reader) Leaves() column.Leaves {
+// leaves is [Reader.Leaves] for a caller that does its own counting.
+func (c *Reader) leaves() column.Leaves {
 	expired, err := c.table.ExpiredRecords()
 	leaves := c.table.Leaves()
 	if err == nil && len(expired) == 0 && !c.guard.Hides() {
@@ -23,6 +24,8 @@ type screen struct {
 	guard   *guard.Guard
 	expired []uint64
 	err     error
+	// counted, if not nil, has the Work that counts the rows of each leaf that is opened.
+	counted *table.Env
 }
 
 func (s *screen) Next() (column.Leaf, error) {
@@ -63,5 +66,8 @@ func (l screenedLeaf) Open() (*column.Batch, error) {
 		}
 		batch = batch.Keep(rows)
 	}
-	return l.screen.guard.ShowBatch(batch)
+	if batch, err = l.screen.guard.ShowBatch(batch); err == nil && l.screen.counted != nil {
+		l.screen.counted.Work.Batched.Add(int64(batch.Len()))
+	}
+	return batch, err
 }

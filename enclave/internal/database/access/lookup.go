@@ -139,6 +139,7 @@ func (l *lookup) next() (candidate, error) {
 			found.Doc, err = l.reader.show(found.Doc)
 		}
 		if found.Doc != nil || err != nil {
+			l.reader.countFetch()
 			return found, err
 		}
 	}

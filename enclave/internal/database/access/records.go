@@ -70,19 +70,23 @@ func (rs *Records) next() (candidate, error) {
 // not ask for a second.
 func (c *Reader) Records(r *mongoquery.Request) (*Records, error) {
 	if c.isByID(r) {
-		record, _, err := c.ByID(r.Filter.Value)
+		record, found, err := c.ByID(r.Filter.Value)
+		if c.table.Work.Use(c.table.Index(0)); found {
+			c.countFetch()
+		}
 		return &Records{Sorted: r.Sort != nil, from: &one{Record: record}}, err
 	}
 	l, err := planner{c, r}.choose()
 	if err != nil {
 		return nil, err
 	}
+	c.countPath(l.path)
 	rs := &Records{Sorted: l.path.Sorted, from: l, filter: cmp.Or(l.path.Filter, r.Filter), env: r.Env}
 	switch {
 	case l.path.Backward:
 		rs.from = &backwardScan{c, c.table.View.Range(c.table.Entry.Table, nil, nil, true)}
 	case l.path.Index() == nil:
-		rs.from, rs.filter = newScan(c.table.Env, c.Leaves(), r.Filter, r.Env), nil
+		rs.from, rs.filter = newScan(c.table.Env, c.leaves(), r.Filter, r.Env), nil
 	case c.table.Tx != nil && r.Limit != 1:
 		// A write could move a key into a range that is yet to be read.
 		err = l.fill(math.MaxInt)

@@ -36,7 +36,9 @@ func EncodeLeaves(leaves []column.Leaf) (encoded []byte, err error) {
 	var expired []uint64
 	if len(leaves) > 0 {
 		if _, s := unscreened(leaves[0]); s != nil {
-			expired = s.expired
+			if expired = s.expired; s.counted != nil {
+				s.counted.Work.Sent.Store(true)
+			}
 		}
 	}
 	encoded = pack.Number(make([]byte, 0, 8+4*len(expired)+usualLeaf*len(leaves)), uint64(len(expired)))

@@ -16,9 +16,10 @@ type scan struct {
 	leaves column.Leaves
 	filter *mongoquery.RowFilter
 
-	batch *column.Batch
-	rows  []int32 // the rows of batch that pass and are yet to be read
-	err   error   // the filter's error on the row after those
+	batch   *column.Batch
+	rows    []int32 // the rows of batch that pass and are yet to be read
+	counted int     // the rows of batch that have been counted as examined
+	err     error   // the filter's error on the row after those
 }
 
 func newScan(env *table.Env, leaves column.Leaves, filter *mongoquery.Filter, variables *mongoquery.Env) *scan {
@@ -30,22 +31,32 @@ func (s *scan) next() (candidate, error) {
 		if err := cmp.Or(s.err, s.env.Interrupted()); err != nil {
 			return candidate{}, err
 		}
+		if s.batch != nil {
+			s.countUpTo(s.batch.Len())
+		}
 		leaf, err := s.leaves.Next()
 		if leaf == nil {
 			return candidate{}, err
 		}
-		if s.filter.Skips(leaf.Summary()) {
+		if !s.env.Work.Exact && s.filter.Skips(leaf.Summary()) {
 			continue
 		}
 		if s.batch, err = leaf.Open(); err != nil {
 			return candidate{}, err
 		}
+		s.counted = 0
 		s.rows, s.err = s.filter.Rows(s.batch)
 	}
 	row := int(s.rows[0])
 	s.rows = s.rows[1:]
+	s.countUpTo(row + 1)
 	doc, err := s.batch.Doc(row)
 	return candidate{Record: Record{ID: s.batch.ID(row), Doc: doc}}, err
+}
+
+func (s *scan) countUpTo(rows int) {
+	s.env.Work.Scanned += int64(rows - s.counted)
+	s.counted = rows
 }
 
 // A backwardScan reads a collection from its last record.
@@ -60,6 +71,7 @@ func (s *backwardScan) next() (candidate, error) {
 			return candidate{}, err
 		}
 		if doc, err := s.reader.show(s.it.Value()); doc != nil || err != nil {
+			s.reader.table.Work.Scanned++
 			return candidate{Record: Record{ID: binary.BigEndian.Uint64(s.it.Key()), Doc: doc}}, err
 		}
 	}

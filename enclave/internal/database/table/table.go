@@ -31,6 +31,8 @@ type Env struct {
 	Expiry int64
 	// Interrupt may be nil.
 	Interrupt func() error
+	// Work counts what the request reads.
+	Work *Work
 }
 
 // Interrupted returns an error once the request is to stop.

@@ -2,6 +2,7 @@ package argument
 
 import (
 	"math"
+	"time"
 
 	"example.com/qshield/mongoquery/errcode"
 	"example.com/qshield/mongoquery/value"
@@ -84,12 +85,16 @@ func (c ReadConcern) checkTimes() error {
 }
 
 // A WriteConcern says which acknowledgement a write wants. Every write is durable in the backend
-// before its reply, which meets each concern that is accepted.
+// before its reply, which meets w: 1, "majority" and j.
 type WriteConcern struct {
 	// Given tells whether the command has a write concern at all.
 	Given bool
 	// Unacknowledged is w: 0, whose reply tells nothing of the outcome.
 	Unacknowledged bool
+	// Tagged says that w asks for members with tags, which no member has.
+	Tagged bool
+	// Timeout is the wtimeout of w: "majority", or zero. As in MongoDB, w: 1 has none.
+	Timeout time.Duration
 }
 
 var writeConcernFields = Spec{
@@ -114,7 +119,11 @@ func parseWriteConcern(at Path, v value.Value) (WriteConcern, error) {
 		return WriteConcern{}, errcode.New(errcode.FailedToParse, "fsync and j options cannot be used together")
 	}
 	w := doc.Get("w")
-	return WriteConcern{Given: true, Unacknowledged: w.IsNumber() && Int(w) == 0 && !journaled && !synced}, nil
+	concern := WriteConcern{Given: true, Unacknowledged: w.IsNumber() && Int(w) == 0 && !journaled && !synced, Tagged: w.Type() == value.TypeDoc}
+	if w.IsMissing() || w == value.String("majority") { // which is the default
+		concern.Timeout = time.Duration(max(Int(doc.Get("wtimeout")), 0)) * time.Millisecond
+	}
+	return concern, nil
 }
 
 // acknowledgers checks w. QShield is one member, whatever its backend is made of, so it cannot

@@ -13,6 +13,9 @@ var (
 	letOption       = argument.Optional("let", argument.Doc)
 	uuidOption      = argument.Optional("collectionUUID", argument.UUID)
 	bypassOption    = argument.Optional("bypassDocumentValidation", argument.Flag)
+	// keepTimestampsOption is sent by mongorestore, so that Timestamp(0, 0) is stored as it is.
+	keepTimestampsOption = argument.Optional("bypassEmptyTsReplacement", argument.Bool)
+	encryptionOption     = argument.Optional("encryptionInformation", argument.Unsupported("Queryable Encryption"))
 )
 
 // cursorOption is the cursor field of aggregate and of the commands that list.

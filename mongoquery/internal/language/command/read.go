@@ -25,6 +25,7 @@ var findCommand = Command{
 		collationOption.Strict(),
 		letOption,
 		uuidOption,
+		encryptionOption,
 		argument.Optional("min", argument.Doc).Strict(),
 		argument.Optional("max", argument.Doc).Strict(),
 		argument.Optional("returnKey", argument.Bool).Strict(),
@@ -33,7 +34,8 @@ var findCommand = Command{
 		argument.Optional("noCursorTimeout", argument.Bool).Strict(),
 		argument.Optional("tailable", argument.Bool).Strict(),
 		argument.Optional("awaitData", argument.Bool).Strict(),
-		// There are no shards to miss and no oplog to replay, so these change nothing.
+		// There are no shards to miss and no oplog to replay, and the cache needs no advice, so these change nothing.
+		argument.Optional("readOnce", argument.Bool).Strict(),
 		argument.Optional("allowPartialResults", argument.Bool).Strict(),
 		argument.Optional("oplogReplay", argument.Bool).Strict(),
 	},
@@ -50,7 +52,7 @@ var aggregateCommand = Command{
 		cursorOption.Strict(),
 		argument.Optional("allowDiskUse", argument.Bool).Strict(),
 		argument.Optional("explain", argument.Bool).Strict(),
-		hintOption, collationOption, letOption, uuidOption, bypassOption,
+		hintOption, collationOption, letOption, uuidOption, bypassOption, encryptionOption,
 	},
 	Traits: Transactional | Stable | TakesWriteConcern, levels: argument.AnyLevel,
 	Plan: AggregatePlan,
@@ -88,7 +90,7 @@ var countCommand = Command{
 		argument.Optional("query", argument.Doc),
 		argument.Optional("limit", countLimit).Strict(),
 		argument.Optional("skip", argument.Count),
-		hintOption, collationOption,
+		hintOption, collationOption, encryptionOption,
 		argument.Optional("fields", argument.Any), // old shells send it, and it means nothing
 	},
 	Traits: Stable, levels: argument.AnyLevel &^ argument.Snapshot,

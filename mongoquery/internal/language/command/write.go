@@ -61,7 +61,7 @@ var findAndModifyCommand = Command{
 		argument.Optional("remove", argument.Flag),
 		argument.Optional("fields", argument.Doc),
 		argument.Optional("sort", argument.Doc),
-		arrayFiltersOption, hintOption, collationOption, letOption, bypassOption,
+		arrayFiltersOption, hintOption, collationOption, letOption, bypassOption, keepTimestampsOption, encryptionOption,
 	},
 	Traits: writesDocuments,
 	Plan:   WritePlan,
@@ -85,6 +85,8 @@ func batchFields(name string, statement argument.Rule, others ...argument.Field)
 	}
 	return append(argument.Spec{
 		argument.Required(name, statements), argument.Optional("ordered", argument.Bool), bypassOption, uuidOption,
+		keepTimestampsOption, encryptionOption,
+		argument.Optional("stmtIds", argument.ArrayOf(argument.Number)), // a retry is recognised as a whole
 	}, others...)
 }
 

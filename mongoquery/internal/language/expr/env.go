@@ -19,6 +19,8 @@ type Context struct {
 	Interrupt func() error
 	// HideLayout keeps results independent of where leaves end, which hidden data has a part in.
 	HideLayout bool
+	// KeepEmptyTimestamps stops a replacement from putting the time in place of Timestamp(0, 0).
+	KeepEmptyTimestamps bool
 }
 
 // A Slot is the place of a variable in an Env.

@@ -14,7 +14,10 @@ func Parse(v value.Value, s *Scope) (Expr, error) {
 	if err != nil {
 		return nil, err
 	}
-	return fold(e, s)
+	if e, err = fold(e, s); err != nil && s.lateErrors {
+		return parse(v, s) // folding works in place, so start again
+	}
+	return e, err
 }
 
 // parse reads an expression and evaluates nothing. Operators use it for their arguments.

@@ -16,6 +16,8 @@ type Scope struct {
 	operators table
 	totals    *totals
 	last      *binding
+	// lateErrors leaves an error in a constant part for the evaluation that reaches it.
+	lateErrors bool
 }
 
 // totals is shared by a scope and all its descendants.
@@ -41,6 +43,13 @@ func NewScope(c *Context) *Scope {
 func (s *Scope) Child() *Scope {
 	child := *s
 	return &child
+}
+
+// WithLateErrors returns a child in which a constant part fails only when it is evaluated.
+func (s *Scope) WithLateErrors() *Scope {
+	child := s.Child()
+	child.lateErrors = true
+	return child
 }
 
 // Define adds a variable whose value comes from Env.Set. Defining CURRENT changes what "$field"

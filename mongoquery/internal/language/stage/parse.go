@@ -94,7 +94,8 @@ type Update []Transform
 
 // ParseUpdate reads the pipeline of an update.
 func ParseUpdate(pipeline value.Array, scope *expr.Scope) (Update, error) {
-	return parser{syntaxes: syntaxes, scope: scope, ns: Namespace{DB: "update"}}.update(pipeline.Value())
+	// mongod does not optimise an update's pipeline, so an update that matches nothing evaluates nothing.
+	return parser{syntaxes: syntaxes, scope: scope.WithLateErrors(), ns: Namespace{DB: "update"}}.update(pipeline.Value())
 }
 
 func (p parser) update(pipeline value.Value) (Update, error) {

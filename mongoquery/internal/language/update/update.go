@@ -118,7 +118,7 @@ func (u *Update) replace(doc value.Doc, inserting bool) (value.Doc, error) {
 		if strings.HasPrefix(name, "$") && !inserting && !u.computed {
 			return nil, dollarField(name)
 		}
-		if v == value.Timestamp(0, 0) && name != "_id" {
+		if v == value.Timestamp(0, 0) && name != "_id" && !u.context.KeepEmptyTimestamps {
 			v = timestamp(u.context)
 		}
 		out.Add(name, v)
