@@ -5,6 +5,7 @@ go 1.26.0
 require (
 	github.com/FerretDB/wire v0.1.7-0.20250708055527-67b1f7c98628
 	github.com/anishathalye/porcupine v1.3.1
+	github.com/blevesearch/snowballstem v0.9.0
 	github.com/cloudflare/circl v1.6.5
 	github.com/cockroachdb/apd/v3 v3.2.3
 	github.com/compose-spec/compose-go/v2 v2.16.2

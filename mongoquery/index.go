@@ -56,5 +56,8 @@ func PlanAccess(indexes []*Index, q *IndexQuery) ([]*AccessPath, error) {
 	return index.Plan(indexes, q)
 }
 
+// CheckAbsent fails for a filter that MongoDB refuses on a collection that does not exist.
+func CheckAbsent(filter *Filter) error { return index.CheckAbsent(filter) }
+
 // KeysPrefixed returns the range of the keys that start with prefix.
 func KeysPrefixed(prefix []byte) KeyRange { return index.Prefixed(prefix) }

@@ -5,6 +5,7 @@ import (
 
 	"example.com/qshield/mongoquery/errcode"
 	"example.com/qshield/mongoquery/internal/language/match"
+	"example.com/qshield/mongoquery/internal/language/text"
 )
 
 // Among reports whether one of the existing indexes is this one already, and fails if this one
@@ -24,6 +25,9 @@ func (ix *Index) Among(existing []*Index) (bool, error) {
 	if i := slices.IndexFunc(existing, ix.sameEntries); i >= 0 {
 		return false, errcode.New(errcode.IndexOptionsConflict, "Index already exists with a different name: %s", existing[i].Name)
 	}
+	if i := slices.IndexFunc(existing, (*Index).isText); i >= 0 && ix.isText() {
+		return false, cannotCreate("only one text index per collection allowed, found existing text index %q", existing[i].Name)
+	}
 	return false, nil
 }
 
@@ -37,6 +41,9 @@ func (ix *Index) sameEntries(other *Index) bool {
 func sameFilter(a, b *match.Filter) bool { return implies(a, b, true) && implies(b, a, true) }
 
 func (ix *Index) sameOptions(other *Index) bool {
+	if ix.isText() && !all(text.Options, func(name string) bool { return ix.Spec.Get(name) == other.Spec.Get(name) }) {
+		return false
+	}
 	return ix.lifetime == other.lifetime && ix.prepared == other.prepared &&
 		ix.Spec.Get("storageEngine") == other.Spec.Get("storageEngine") &&
 		all([]string{"bits", "min", "max"}, func(name string) bool { return ix.Spec.Get(name) == other.Spec.Get(name) })

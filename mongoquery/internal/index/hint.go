@@ -25,7 +25,7 @@ func forcedPath(indexes []*Index, q *Query) (*Path, error) {
 	case hint.Doc().Has(natural) || q.Sort.Has(natural):
 		return naturalPath(hint, hinted, bounded, q.Sort)
 	case bounded && !hinted:
-		return nil, errcode.New(51173, "When using min()/max() a hint of which index to use must be provided")
+		return nil, errMinMaxWithoutHint()
 	case !hinted:
 		return nil, nil
 	}
@@ -38,6 +38,10 @@ func forcedPath(indexes []*Index, q *Query) (*Path, error) {
 		p.Forced = true
 	}
 	return p, err
+}
+
+func errMinMaxWithoutHint() error {
+	return errcode.New(51173, "When using min()/max() a hint of which index to use must be provided")
 }
 
 func naturalPath(hint value.Value, hinted, bounded bool, sort value.Doc) (*Path, error) {

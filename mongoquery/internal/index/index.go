@@ -139,13 +139,16 @@ func (ix *Index) Identifies(paths []string, collation value.Doc) bool {
 }
 
 // Reads reports whether what lies at a dotted path, or inside it, can change the index.
-func (ix *Index) Reads(path string) bool {
+func (ix *Index) Reads(path string) bool { return ix.filtersOn(path) || ix.method.reads(path) }
+
+// filtersOn reports whether the partial filter reads a path.
+func (ix *Index) filtersOn(path string) bool {
 	for leaf := range ix.partial.Leaves {
 		if overlaps(leaf.Path, path) {
 			return true
 		}
 	}
-	return ix.method.reads(path)
+	return false
 }
 
 // overlaps reports whether one path may lead into the other. Only the first may hold array

@@ -46,7 +46,7 @@ func TestSpecificationsThatAreRefused(t *testing.T) {
 		errcode.TypeMismatch:                    {`1`, `{'a': 1}, 'unique': 'yes'`, `{'a': 1}, 'hidden': 1`},
 		errcode.InvalidIndexSpecificationOption: {`{'a': 1}, 'color': 1`, `{'_id': 1}, 'unique': true`},
 		errcode.FailedToParse:                   {`{'$**': 1}, 'wildcardProjection': {}`, `{'a.$**': 1}, 'wildcardProjection': {'a': 1}`},
-		errcode.CommandNotSupported:             {`{'a': 'text'}`},
+		errcode.CommandNotSupported:             {`{'a': 'text'}, 'textIndexVersion': 1`},
 		errcode.QueryFeatureNotAllowed:          {`{'a': 1}, 'partialFilterExpression': {'$expr': true}`},
 		16764:                                   {`{'a': 'hashed'}, 'unique': true`},
 		31254:                                   {`{'$**': 1}, 'wildcardProjection': {'a': 1, 'b': 0}`},

@@ -21,6 +21,8 @@ type Keys struct {
 	Multikey FieldSet
 
 	buffer []byte
+	// scratch is what a method keeps from one document to the next.
+	scratch any
 }
 
 // Contains reports whether key is in the list.

@@ -1,7 +1,6 @@
 package index
 
 import (
-	"example.com/qshield/mongoquery/errcode"
 	"example.com/qshield/mongoquery/internal/language/match"
 	"example.com/qshield/mongoquery/value"
 )
@@ -35,7 +34,7 @@ type kind struct {
 // kinds has each kind of index under the string that selects it in a key pattern. A pattern with
 // none of them is an [ordered] index.
 var kinds = map[string]kind{
-	"text": unsupported("a text index"),
+	"text": {normalizeText, loadText},
 
 	"2d":       {normalize2d, load2d},
 	"2dsphere": {normalize2dsphere, load2dsphere},
@@ -46,10 +45,7 @@ var kinds = map[string]kind{
 // a path or an error.
 var planners = map[string]func(indexes []*Index, node *match.Filter, q *Query) (*Path, error){
 	"$near": planNear,
-}
-
-func unsupported(what string) kind {
-	return kind{normalize: func(value.Doc) (value.Doc, error) { return nil, errcode.Unsupported(what) }}
+	"$text": planText,
 }
 
 // kindOf returns the kind that a key pattern selects.

@@ -21,6 +21,10 @@ type Query struct {
 	Meta meta.Keys
 	// Env has the variables that a search may read.
 	Env *expr.Env
+	// HiddenFields are the paths that the user may not see, and Masked the indexes that read one. A
+	// search may take candidates from such an index, if it judges each by what the user sees of it.
+	HiddenFields []string
+	Masked       []*Index
 }
 
 // A Path is one way to reach every document that may match.

@@ -72,6 +72,9 @@ func newScan(ix *Index, parts []part) *Scan {
 	return s
 }
 
+// whole returns the scan of every key.
+func (ix *Index) whole() *Scan { return newScan(ix, ix.parts(nil, true, "")) }
+
 // sharesArray reports whether p may lie in the same array as an earlier part. A filter can be met by
 // different elements of it, and no key joins those.
 func sharesArray(earlier []part, p part) bool {

@@ -3,6 +3,7 @@ package index
 import (
 	"slices"
 
+	"example.com/qshield/mongoquery/errcode"
 	"example.com/qshield/mongoquery/internal/language/match"
 	"example.com/qshield/mongoquery/value"
 )
@@ -43,9 +44,21 @@ type Reader interface {
 	Interrupted() error
 }
 
+// CheckAbsent fails for a filter that MongoDB refuses on a collection that does not exist.
+func CheckAbsent(filter *match.Filter) error {
+	if near := filter.Near(); near != nil && near.Stage {
+		return errcode.New(errcode.NamespaceNotFound, "$geoNear requires a geo index to run, but the collection does not exist")
+	}
+	if filter.HasText() {
+		return errNoTextIndex()
+	}
+	return nil
+}
+
 // searchPath plans the search that a node of the query's filter asks for.
 func searchPath(indexes []*Index, node *match.Filter, q *Query) (*Path, error) {
-	visible := slices.DeleteFunc(slices.Clone(indexes), func(ix *Index) bool { return ix.Hidden })
+	// A hidden text index stays, since MongoDB tells it from one that is missing.
+	visible := slices.DeleteFunc(slices.Clone(indexes), func(ix *Index) bool { return ix.Hidden && !ix.isText() })
 	p, err := planners[node.Search.Operator()](visible, node, q)
 	if err == nil {
 		p.Forced = true

@@ -182,6 +182,9 @@ func normalizeOption(name string, v value.Value) (value.Value, error) {
 	case "textIndexVersion", "2dsphereIndexVersion", "bits", "min", "max", "coarsestIndexedLevel", "finestIndexedLevel":
 		return v, wantNumber(name, v)
 	case "weights":
+		if v.Type() == value.TypeString || v.Type() == value.TypeArray {
+			return v, nil // the index's kind judges these
+		}
 		return v, wantType(name, v, value.TypeDoc)
 	case "clustered":
 		return v, cmp.Or(wantFlag(name, v), error(errcode.Unsupported("a clustered index")))
@@ -258,6 +261,10 @@ func checkStorageEngine(engines value.Doc) error {
 	return nil
 }
 
+func errCompoundTTL() error {
+	return cannotCreate("TTL indexes are single-field indexes, compound indexes do not support TTL.")
+}
+
 // checkCombination refuses options that do not go with the key pattern, or with each other.
 func (ix *Index) checkCombination() error {
 	switch {
@@ -273,7 +280,7 @@ func (ix *Index) checkCombination() error {
 	}
 	switch {
 	case ix.Expires() && len(ix.fields) > 1:
-		return cannotCreate("TTL indexes are single-field indexes, compound indexes do not support TTL.")
+		return errCompoundTTL()
 	case ix.unique && ix.prepared:
 		return cannotCreate("cannot create an index with the 'unique' option and the 'prepareUnique' option")
 	case ix.RefusesDuplicates() && ix.isHashed():

@@ -29,6 +29,9 @@ func FindAndModify(c *call.Call) error {
 		if projection.IsPositional() && c.Arg("new").Truthy() {
 			return errcode.New(errcode.BadValue, "cannot use a positional projection and return the new document")
 		}
+		if err := mongoquery.AskForMeta(&s.request, nil, projection); err != nil {
+			return err
+		}
 		change := findAndUpdate
 		if c.Arg("remove").Truthy() {
 			change = findAndRemove
@@ -40,7 +43,7 @@ func FindAndModify(c *call.Call) error {
 		returned := value.Null
 		if doc != nil {
 			doc, err = projection.Apply(doc, s.request.Env)
-			returned = doc.Value()
+			returned = mongoquery.WithoutMeta(doc).Value()
 		}
 		c.Reply.Add("lastErrorObject", outcome.Value())
 		c.Reply.Add("value", returned)
@@ -63,7 +66,7 @@ func findAndRemove(c *call.Call, s *selection) (doc, outcome value.Doc, err erro
 	if record.Doc == nil || err != nil {
 		return nil, value.NewDoc(value.F("n", value.Int32(0))), err
 	}
-	return record.Doc, value.NewDoc(value.F("n", value.Int32(1))), s.collection.Delete(record)
+	return mongoquery.WithMeta(record.Doc, record.Meta), value.NewDoc(value.F("n", value.Int32(1))), s.collection.Delete(record)
 }
 
 func findAndUpdate(c *call.Call, s *selection) (doc, outcome value.Doc, err error) {
@@ -88,7 +91,7 @@ func findAndUpdate(c *call.Call, s *selection) (doc, outcome value.Doc, err erro
 	if !c.Arg("new").Truthy() {
 		doc = record.Doc
 	}
-	return doc, value.NewDoc(value.F("n", n), value.F("updatedExisting", value.Bool(record.Doc != nil)), value.F("upserted", upserted)), err
+	return mongoquery.WithMeta(doc, record.Meta), value.NewDoc(value.F("n", n), value.F("updatedExisting", value.Bool(record.Doc != nil)), value.F("upserted", upserted)), err
 }
 
 // FindAndModifyQuery is the search of a findAndModify, for explain.

@@ -42,7 +42,9 @@ func newSelection(c *call.Call, w *call.Writer, ns database.Namespace, statement
 		s.scope.Bind(name, constant)
 	}
 	s.request.Env = mongoquery.NewEnv(&evaluation)
-	s.request.Filter, err = mongoquery.ParseQueryFilter(filter, s.scope)
+	if s.request.Filter, err = mongoquery.ParseQueryFilter(filter, s.scope); err == nil && s.collection == nil {
+		err = mongoquery.CheckAbsent(s.request.Filter)
+	}
 	return s, err
 }
 
@@ -78,6 +80,9 @@ func (s *selection) first(sort value.Doc) (best database.Record, err error) {
 		})
 	}
 	order, err := mongoquery.ParseSortOrder(sort, s.scope)
+	if err == nil {
+		err = mongoquery.AskForMeta(&s.request, order, nil)
+	}
 	if err != nil || s.collection == nil {
 		return best, err
 	}
@@ -96,7 +101,7 @@ func (s *selection) first(sort value.Doc) (best database.Record, err error) {
 		if records.Sorted {
 			return record, nil
 		}
-		if key, err = order.AppendKey(key[:0], record.Doc); err != nil {
+		if key, err = order.AppendKey(key[:0], mongoquery.WithMeta(record.Doc, record.Meta)); err != nil {
 			return best, err
 		}
 		if best.Doc == nil || bytes.Compare(key, bestKey) < 0 {

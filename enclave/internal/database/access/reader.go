@@ -2,8 +2,9 @@
 // indexes, and takes expired documents and whatever the grant hides out of all that it yields.
 //
 // A user's replies must not depend on what is hidden from them. So an index that reads a hidden
-// field does not exist for them; and under a row filter, the choice of an index, record numbers and
-// counts use nothing that was learnt from the other rows.
+// field does not exist for them, except that a search may take candidates from it and judge them by
+// their visible fields. Under a row filter, the choice of an index, record numbers and counts use
+// nothing that was learnt from the other rows.
 package access
 
 import (
@@ -70,4 +71,14 @@ func (c *Reader) UsableIndexes() []*mongoquery.Index {
 		usable = append(usable, ix)
 	}
 	return usable
+}
+
+// maskedIndexes returns the indexes that read a hidden field.
+func (c *Reader) maskedIndexes() (masked []*mongoquery.Index) {
+	for _, stored := range c.table.Entry.Indexes {
+		if !c.guard.ShowsIndex(stored.Index) {
+			masked = append(masked, stored.Index)
+		}
+	}
+	return masked
 }

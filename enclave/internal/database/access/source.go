@@ -3,7 +3,6 @@ package access
 import (
 	"example.com/qshield/mongoquery"
 	"example.com/qshield/mongoquery/column"
-	"example.com/qshield/mongoquery/errcode"
 	"example.com/qshield/mongoquery/value"
 )
 
@@ -65,10 +64,7 @@ func Absent() mongoquery.Source { return absent{} }
 type absent struct{}
 
 func (absent) Find(r *mongoquery.Request) (mongoquery.Stream, bool, error) {
-	if near := r.Filter.Near(); near != nil && near.Stage {
-		return nil, false, errcode.New(errcode.NamespaceNotFound, "$geoNear requires a geo index to run, but the collection does not exist")
-	}
-	return &stream{}, false, nil
+	return &stream{}, false, mongoquery.CheckAbsent(r.Filter)
 }
 func (absent) Estimate(*mongoquery.Request) (mongoquery.Access, error) {
 	return mongoquery.Access{}, nil

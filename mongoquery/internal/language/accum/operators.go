@@ -114,8 +114,8 @@ func ranked(shape tally.Ranking) parser {
 		output, err := expr.Parse(args[0], s)
 		parts := []expr.Expr{output}
 		for _, field := range sortBy.Keys {
-			if field.Fields == nil || field.Meta != 0 {
-				return errcode.Unsupported("$meta in the sortBy of " + spec.Name)
+			if field.Fields == nil {
+				return errcode.Unsupported("a random order in the sortBy of " + spec.Name)
 			}
 			parts = append(parts, &expr.Path{Slot: expr.Root, Fields: field.Fields})
 		}

@@ -94,9 +94,6 @@ func parseMeta(c *Call, argument value.Value, _ *Scope) error {
 	if key == 0 {
 		return errcode.New(17308, "unknown argument to $meta: %s", argument)
 	}
-	if key == meta.SortKey || key == meta.RandVal {
-		return errcode.Unsupported("$meta " + argument.String())
-	}
 	c.Args = []Expr{&Path{Root, key.Path()}}
 	return nil
 }

@@ -15,7 +15,8 @@ func Operators() []string {
 	return []string{
 		"$all", "$alwaysFalse", "$alwaysTrue", "$and", "$bitsAllClear", "$bitsAllSet", "$bitsAnyClear", "$bitsAnySet",
 		"$comment", "$elemMatch", "$eq", "$exists", "$expr", "$geoIntersects", "$geoWithin", "$gt", "$gte", "$in", "$jsonSchema",
-		"$lt", "$lte", "$mod", "$ne", "$near", "$nearSphere", "$nin", "$nor", "$not", "$or", "$regex", "$sampleRate", "$size", "$type",
+		"$lt", "$lte", "$mod", "$ne", "$near", "$nearSphere", "$nin", "$nor", "$not", "$or", "$regex", "$sampleRate", "$size", "$text",
+		"$type",
 	}
 }
 

@@ -64,7 +64,7 @@ func (p parser) filter(doc value.Doc) (*Filter, error) {
 		}
 		clauses = append(clauses, clause)
 	}
-	return AllOf(clauses...), nil
+	return AllOf(clauses...), checkText("$and", clauses)
 }
 
 func (p parser) clause(name string, v value.Value) (*Filter, error) {
@@ -117,8 +117,10 @@ func topLevelOperator(name string) func(p parser, name string, v value.Value) (*
 		return func(parser, string, value.Value) (*Filter, error) { return AllOf(), nil }
 	case "$ref", "$id", "$db":
 		return parser.referenceField
-	case "$where", "$text":
-		return parser.refused
+	case "$text":
+		return parser.text
+	case "$where":
+		return parser.where
 	}
 	return nil
 }
@@ -138,7 +140,9 @@ func (p parser) connective(name string, v value.Value) (*Filter, error) {
 		}
 		clauses = append(clauses, clause)
 	}
-	switch {
+	switch err := checkText(name, clauses); {
+	case err != nil:
+		return nil, err
 	case name == "$and":
 		return AllOf(clauses...), nil
 	case name == "$or":
@@ -211,17 +215,13 @@ func (p parser) referenceField(name string, v value.Value) (*Filter, error) {
 	return p.comparison(Eq, name, v)
 }
 
-// refused answers an operator that QShield lacks. Where mongod would not take it either, the error
-// is mongod's.
-func (p parser) refused(name string, _ value.Value) (*Filter, error) {
+// where refuses $where. Where mongod would not take it either, the error is mongod's.
+func (p parser) where(name string, _ value.Value) (*Filter, error) {
 	if err := p.requireTopLevel(name); err != nil {
 		return nil, err
 	}
-	switch {
-	case p.allowed&AllowAll != AllowAll:
+	if p.allowed&AllowAll != AllowAll {
 		return nil, badValue("%s is not allowed in this context", name)
-	case name == "$where":
-		return nil, errcode.Unsupported("server-side JavaScript ($where)")
 	}
-	return nil, errcode.Unsupported("text search ($text)")
+	return nil, errcode.Unsupported("server-side JavaScript ($where)")
 }

@@ -33,6 +33,24 @@ func (f *Filter) Searches() (found []*Filter) {
 	return found
 }
 
+// Replacing returns a filter in which another node takes the place of a search's. A nil one is true.
+func (f *Filter) Replacing(node, with *Filter) *Filter {
+	if f == node {
+		return AllOf(with)
+	}
+	if f.Op != And && f.Op != Or {
+		return f
+	}
+	clauses := make([]*Filter, len(f.Children))
+	for i, c := range f.Children {
+		clauses[i] = c.Replacing(node, with)
+	}
+	if f.Op == And {
+		return AllOf(clauses...)
+	}
+	return AnyOf(clauses...)
+}
+
 // Provides returns the metadata that the filter's searches give to each document.
 func (f *Filter) Provides() (keys meta.Keys) {
 	for _, node := range f.Searches() {

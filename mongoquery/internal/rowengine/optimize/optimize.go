@@ -52,7 +52,10 @@ func push(stages []stage.Stage, s stage.Stage) []stage.Stage {
 	}
 	switch s := s.(type) {
 	case *stage.Match:
-		return pushMatch(stages, s.Filter)
+		// A source tests its filter before it attaches metadata, and a search stays where it is.
+		if !NeedsSource([]stage.Stage{s}) {
+			return pushMatch(stages, s.Filter)
+		}
 	case *stage.Limit:
 		return pushLimit(stages, s)
 	case *stage.Skip:

@@ -80,6 +80,8 @@ type Request struct {
 	ReturnKey, ShowRecordID bool
 	// Meta is the metadata that the caller reads. What a search provides of it is attached to each document.
 	Meta meta.Keys
+	// kept is the part of Meta that a pipeline passes on to the one around it.
+	kept meta.Keys
 }
 
 // An Access is a way to serve a Request.

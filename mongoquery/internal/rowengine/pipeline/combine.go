@@ -2,14 +2,16 @@ package pipeline
 
 import (
 	"example.com/qshield/mongoquery/errcode"
+	"example.com/qshield/mongoquery/internal/language/meta"
 	"example.com/qshield/mongoquery/internal/language/stage"
 	"example.com/qshield/mongoquery/internal/rowengine/spill"
 	"example.com/qshield/mongoquery/value"
 )
 
-func (r *runner) unionWith(in Stream, s *stage.UnionWith) Stream {
+// unionWith leaves the metadata that later stages read on the other pipeline's documents.
+func (r *runner) unionWith(in Stream, s *stage.UnionWith, kept meta.Keys) Stream {
 	own := unowned(in)
-	other := after(in, func() (Stream, error) { return r.open(s.Nested, Request{}) })
+	other := after(in, func() (Stream, error) { return r.open(s.Nested, Request{kept: kept}) })
 	return &stream{release: other.Close, next: func() (value.Doc, error) {
 		if doc, err := own.Next(); doc != nil || err != nil {
 			return doc, err

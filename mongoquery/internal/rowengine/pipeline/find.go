@@ -63,7 +63,13 @@ func appendResult(stages []stage.Stage, projection *project.Projection, q FindQu
 	var root value.Value
 	switch {
 	case q.ReturnKey:
-		root = call("$ifNull", value.NewArray(call("$meta", value.String("indexKey")), value.NewDoc().Value()).Value())
+		var sortKeys value.Builder // all that is left of the projection
+		for name, spec := range q.Projection.All() {
+			if spec == call("$meta", value.String("sortKey")) {
+				sortKeys.Add(name, spec)
+			}
+		}
+		root = call("$mergeObjects", value.NewArray(call("$meta", value.String("indexKey")), sortKeys.Doc().Value()).Value())
 	case q.ShowRecordID:
 		root = call("$setField", value.NewDoc(
 			value.F("field", call("$literal", value.String(RecordIDField))),

@@ -1,6 +1,9 @@
 package pipeline
 
 import (
+	"cmp"
+	"math/rand/v2"
+
 	"example.com/qshield/mongoquery/errcode"
 	"example.com/qshield/mongoquery/internal/language/match"
 	"example.com/qshield/mongoquery/internal/language/meta"
@@ -21,22 +24,72 @@ func CheckMeta(read meta.Keys, filter *match.Filter) error {
 	return nil
 }
 
-// checkMetadata is CheckMeta for a pipeline, in which a stage that makes new documents ends the
-// metadata of its input.
-func checkMetadata(stages []stage.Stage, provider *match.Filter) error {
+// checkSearches refuses a pipeline with a search in the wrong place, or without the stage that
+// provides some metadata that it reads. The provider is the filter, if any, that its input came from.
+func checkSearches(stages []stage.Stage, provider *match.Filter) error {
+	sorted := false
 	for i, s := range stages {
-		if m, ok := s.(*stage.Match); ok && m.Filter.Provides() != 0 {
-			provider = m.Filter
+		read := optimize.Metadata(stages[i : i+1])
+		switch s := s.(type) {
+		case *stage.Match:
+			if found := s.Filter.Searches(); found != nil && i > 0 {
+				return found[0].Search.Misplaced()
+			} else if found != nil {
+				provider = s.Filter
+			}
+		case *stage.Sort:
+			sorted = true
+		case *stage.Facet:
+			read &^= meta.SortKey
+			for _, branch := range s.Branches {
+				if err := cmp.Or(refuseSearch(branch.Stages), checkSearches(branch.Stages, provider)); err != nil {
+					return err
+				}
+			}
 		}
-		if err := CheckMeta(optimize.Metadata(stages[i:i+1]), provider); err != nil {
+		if read&meta.SortKey != 0 && !sorted {
+			return errcode.New(errcode.BadValue, "cannot use sortKey $meta projection without a sort")
+		}
+		if err := CheckMeta(read, provider); err != nil {
 			return err
-		}
-		switch s.(type) {
-		case *stage.Group, *stage.Count, *stage.BucketAuto, *stage.Facet:
-			provider = nil
 		}
 	}
 	return nil
+}
+
+// refuseSearch fails if stages that get their input from other stages start with a search.
+func refuseSearch(stages []stage.Stage) error {
+	if m, ok := first[*stage.Match](stages); ok && m.Filter.Searches() != nil {
+		return m.Filter.Searches()[0].Search.Misplaced()
+	}
+	return nil
+}
+
+// A setMeta is a stage that gives each document one kind of metadata.
+type setMeta struct {
+	key   meta.Keys
+	value func(value.Doc) value.Value
+}
+
+func (setMeta) Name() string { return "$meta" }
+
+// withStageMeta adds the stages that record what $sort and $sample know of a document, where that is read.
+func withStageMeta(stages []stage.Stage) []stage.Stage {
+	var result []stage.Stage
+	for i, s := range stages {
+		result = append(result, s)
+		switch s := s.(type) {
+		case *stage.Sort:
+			if optimize.Metadata(stages[i+1:])&meta.SortKey != 0 {
+				result = append(result, setMeta{meta.SortKey, s.Order.Values})
+			}
+		case *stage.Sample:
+			if optimize.Metadata(stages[i+1:])&meta.RandVal != 0 {
+				result = append(result, setMeta{meta.RandVal, func(value.Doc) value.Value { return value.Double(rand.Float64()) }})
+			}
+		}
+	}
+	return result
 }
 
 // withSourceFields moves the fields that a Source appends for a request into the metadata.
@@ -56,27 +109,34 @@ func (r *runner) withSourceFields(in Stream, request *Request) Stream {
 }
 
 // chainWithMeta is chain for documents that carry metadata. They keep it up to the last stage that
-// reads it.
-func (r *runner) chainWithMeta(in Stream, stages []stage.Stage) Stream {
+// reads it, or to the end if the caller reads some.
+func (r *runner) chainWithMeta(in Stream, stages []stage.Stage, kept meta.Keys) Stream {
 	last := len(stages)
-	for last > 0 && optimize.Metadata(stages[last-1:last]) == 0 {
+	for kept == 0 && last > 0 && optimize.Metadata(stages[last-1:last]) == 0 {
 		last--
 	}
 	for i, s := range stages[:last] {
 		switch s := s.(type) {
 		case stage.Transform:
 			apply := func(doc value.Doc) (value.Doc, error) { return s.Apply(doc, r.env) }
-			if i < last-1 {
+			if i < last-1 || kept != 0 {
 				apply = keepingMeta(apply)
 			}
 			in = r.each(in, apply)
+		case setMeta:
+			in = r.each(in, func(doc value.Doc) (value.Doc, error) { return meta.Set(doc, s.key, s.value(doc)), nil })
+		case *stage.UnionWith:
+			in = r.unionWith(in, s, optimize.Metadata(stages[i+1:])|kept)
 		case *stage.Redact:
 			in = r.each(in, keepingMeta(r.redactor(s)))
 		case *stage.Facet:
-			in = r.facet(in, s, r.chainWithMeta)
+			in = r.facet(in, s, func(in Stream, branch []stage.Stage) Stream { return r.chainWithMeta(in, withStageMeta(branch), 0) })
 		default:
 			in = r.operator(in, s)
 		}
+	}
+	if kept != 0 {
+		return in
 	}
 	return r.chain(r.each(in, func(doc value.Doc) (value.Doc, error) { return meta.Strip(doc), nil }), stages[last:])
 }

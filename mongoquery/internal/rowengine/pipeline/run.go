@@ -66,6 +66,9 @@ func (r *runner) open(n stage.Nested, access Request) (Stream, error) {
 		if err != nil {
 			return nil, err
 		}
+		if optimize.Metadata(n.Stages) != 0 {
+			return r.chainWithMeta(in, withStageMeta(n.Stages[1:]), 0), nil
+		}
 		return r.chain(in, n.Stages[1:]), nil
 	}
 	source, err := r.catalog.Open(n.From)
@@ -80,7 +83,7 @@ func (r *runner) open(n stage.Nested, access Request) (Stream, error) {
 
 // steers reports whether the command controls how its collection is read, as a hint does.
 func (q *Request) steers() bool {
-	return hasHint(q.Hint) || !q.Min.IsEmpty() || !q.Max.IsEmpty() || q.ReturnKey || q.ShowRecordID
+	return hasHint(q.Hint) || !q.Min.IsEmpty() || !q.Max.IsEmpty() || q.ReturnKey || q.ShowRecordID || q.kept != 0
 }
 
 // storedCount answers a leading $count without reading a document, or returns nil.
@@ -111,11 +114,14 @@ func (r *runner) general(source Source, stages []stage.Stage, request Request) (
 	if err != nil {
 		return nil, err
 	}
+	if request.Meta != 0 {
+		stages = withStageMeta(stages)
+	}
 	if sorted && request.Sort != nil {
 		stages = withoutSort(stages)
 	}
 	if request.Meta != 0 {
-		return r.chainWithMeta(r.withSourceFields(in, &request), stages), nil
+		return r.chainWithMeta(r.withSourceFields(in, &request), stages, request.kept), nil
 	}
 	return r.chain(in, stages), nil
 }
@@ -133,7 +139,7 @@ func (r *runner) delegate(request *Request, stages []stage.Stage) []stage.Stage 
 	} else if limit, ok := first[*stage.Limit](stages); ok {
 		request.Limit = limit.N
 	}
-	request.Meta = optimize.Metadata(stages)
+	request.Meta = optimize.Metadata(stages) | request.kept
 	request.ReturnKey, request.ShowRecordID = request.Meta&meta.IndexKey != 0, request.Meta&meta.RecordID != 0
 	if request.Meta == 0 {
 		request.Fields = optimize.Fields(stages)
@@ -212,7 +218,7 @@ func (r *runner) operator(in Stream, s stage.Stage) Stream {
 	case *stage.GraphLookup:
 		return r.graphLookup(in, s)
 	case *stage.UnionWith:
-		return r.unionWith(in, s)
+		return r.unionWith(in, s, 0)
 	case *stage.Facet:
 		return r.facet(in, s, r.chain)
 	case *stage.Out:

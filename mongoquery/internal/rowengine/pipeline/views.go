@@ -21,13 +21,17 @@ type resolver struct {
 }
 
 func (r *resolver) nested(n *stage.Nested, depth int) error {
-	if err := cmp.Or(checkMetadata(n.Stages, nil), r.stages(n.Stages, depth)); err != nil {
+	if err := cmp.Or(checkSearches(n.Stages, nil), r.stages(n.Stages, depth)); err != nil {
 		return err
 	}
+	own := n.From
 	for n.From.Collection != "" && !stage.IsSource(n.Stages) {
 		view, err := r.catalog.View(n.From)
 		if view == nil || err != nil {
 			return err
+		}
+		if m, ok := first[*stage.Match](n.Stages); ok && m.Filter.HasText() && n.From == own {
+			return errcode.New(errcode.IndexNotFound, "text index required for $text query, and the view %v can have none", own)
 		}
 		if depth++; depth >= stage.MaxDepth {
 			return errcode.New(errcode.ViewDepthLimitExceeded, "views are nested more than %d deep", stage.MaxDepth)
@@ -62,14 +66,14 @@ func (r *resolver) definition(view *View, on stage.Namespace, depth int) ([]stag
 	if err != nil {
 		return nil, err
 	}
-	return stages, r.stages(stages, depth)
+	return stages, cmp.Or(checkSearches(stages, nil), r.stages(stages, depth))
 }
 
 func (r *resolver) stages(stages []stage.Stage, depth int) (err error) {
 	for _, s := range stages {
 		switch s := s.(type) {
 		case *stage.Lookup:
-			if err = cmp.Or(checkMetadata(s.Pipeline, nil), r.stages(s.Pipeline, depth)); err == nil && !stage.IsSource(s.Pipeline) {
+			if err = cmp.Or(checkSearches(s.Pipeline, nil), r.stages(s.Pipeline, depth)); err == nil && !stage.IsSource(s.Pipeline) {
 				err = r.nested(&s.Nested, depth)
 			}
 		case *stage.GraphLookup:

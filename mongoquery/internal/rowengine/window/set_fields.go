@@ -44,8 +44,8 @@ func newSetFields(partitionBy value.Value, sortBy, outputs value.Doc, s *expr.Sc
 		if err != nil {
 			return nil, err
 		}
-		if o.Pattern() == nil || o.Metadata() != 0 {
-			return nil, errcode.Unsupported("a window sorted by $meta")
+		if o.Pattern() == nil {
+			return nil, errcode.Unsupported("a window in a random order")
 		}
 		p.sort = o.Keys
 	}
