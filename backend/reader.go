@@ -2,6 +2,9 @@ package backend
 
 import (
 	"context"
+	"errors"
+	"io/fs"
+	"os"
 
 	"example.com/qshield/backend/internal/pagestore"
 )
@@ -17,4 +20,21 @@ func OpenReader(ctx context.Context, dir, uri string) (Reader, error) {
 		return pagestore.ReadBolt(storePath(dir))
 	}
 	return pagestore.ReadMongo(ctx, uri)
+}
+
+// HasData reports whether the store that a host with this Dir and URI uses holds a deployment. It
+// changes nothing.
+func HasData(ctx context.Context, dir, uri string) (bool, error) {
+	if uri != "" {
+		return pagestore.MongoHasHead(ctx, uri)
+	}
+	if info, err := os.Stat(storePath(dir)); errors.Is(err, fs.ErrNotExist) || err == nil && info.Size() == 0 {
+		return false, nil
+	}
+	reader, err := OpenReader(ctx, dir, uri)
+	if err != nil {
+		return false, err
+	}
+	head, err := reader.Head(ctx)
+	return head != nil, errors.Join(err, reader.Close())
 }

@@ -16,6 +16,7 @@ type (
 // The traits that callers test with Command.Is.
 const (
 	Retryable       = command.Retryable
+	FreesSpace      = command.FreesSpace
 	Transactional   = command.Transactional
 	EndsTransaction = command.EndsTransaction
 	AdvancesCursor  = command.AdvancesCursor

@@ -89,7 +89,7 @@ func (s *Statement) CheckPlan(command []byte) error {
 		return fmt.Errorf("%w: the command lacks $db, the name of its database", ErrFormat)
 	}
 	plan := mongoquery.Compile(command)
-	if name, _ := value.Doc(command).First(); name == "reIndex" && plan.Hash() != s.Plan {
+	if name, _ := value.Doc(command).First(); (name == "reIndex" || name == "compact") && plan.Hash() != s.Plan {
 		plan.Nodes[0].Kind = mongoquery.KindSource // as the first release planned it
 	}
 	switch {

@@ -72,6 +72,9 @@ func (f folder) has(name string) bool {
 
 func (f folder) keys() (*owner.Keys, error) {
 	b, err := os.ReadFile(f.path(ownerKeyFile))
+	if errors.Is(err, fs.ErrNotExist) && f.hadKey() {
+		return nil, f.errLostKey()
+	}
 	if errors.Is(err, fs.ErrNotExist) {
 		return nil, fmt.Errorf(`there is no owner's key in %s; name the right folder with --dir, or make one with "qshield up" or "qshield init"`, f)
 	}
@@ -85,8 +88,19 @@ func (f folder) keys() (*owner.Keys, error) {
 	return keys, nil
 }
 
+// hadKey reports whether the folder has files that only an owner's key leaves.
+func (f folder) hadKey() bool { return f.has(ownerPublicFile) || f.has(pinFile) }
+
+func (f folder) errLostKey() error {
+	return fmt.Errorf("a deployment exists, but its key %s does not, and a new key would not open the data; nothing was changed. "+
+		"Put the key back from your backup, or start afresh with another --dir and an empty backend", f.path(ownerKeyFile))
+}
+
 // createKeys never replaces a key, since nothing else opens its data.
 func (f folder) createKeys() (*owner.Keys, error) {
+	if !f.has(ownerKeyFile) && f.hadKey() {
+		return nil, f.errLostKey()
+	}
 	passphrase, err := variable(passphraseVariable)
 	if err != nil {
 		return nil, err

@@ -59,6 +59,8 @@ func describe(report backend.Report) string {
 		return fmt.Sprintf("down (%v)", report.Err)
 	case report.Problem != "":
 		return fmt.Sprintf("%s, %q", report.Role, report.Problem)
+	case report.ReadOnly:
+		return "active, for reads only: the backend refuses writes"
 	default:
 		return string(report.Role)
 	}

@@ -10,6 +10,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"example.com/qshield/backend"
 	"example.com/qshield/internal/owner"
 	"example.com/qshield/internal/owner/demo"
 	"example.com/qshield/internal/process/safefile"
@@ -64,16 +65,19 @@ func (o *upOptions) run(cmd *cobra.Command) (err error) {
 	}
 	defer monitor.Close()
 	o.host.metrics, o.proxy.metrics = monitor, monitor
-	closeReceipts, err := o.proxy.openReceipts()
-	if err != nil {
-		return err
-	}
-	defer func() { err = errors.Join(err, closeReceipts()) }()
 	saved, err := o.dir.settings()
 	if err != nil {
 		return err
 	}
 	o.host.backend = cmp.Or(o.host.backend, saved.Backend)
+	if err := o.checkKey(ctx); err != nil {
+		return err
+	}
+	closeReceipts, err := o.proxy.openReceipts()
+	if err != nil {
+		return err
+	}
+	defer func() { err = errors.Join(err, closeReceipts()) }()
 	var workers localWorkers
 	defer workers.close()
 	if err := workers.start(ctx, o.workers, &o.host); err != nil {
@@ -109,6 +113,21 @@ func (o *upOptions) run(cmd *cobra.Command) (err error) {
 		return err
 	}
 	return o.proxy.serve(ctx, listener, o.dir, host, memory, simulationWarning)
+}
+
+// checkKey refuses data whose key is missing, before anything is written.
+func (o *upOptions) checkKey(ctx context.Context) (err error) {
+	if o.dir.has(ownerKeyFile) {
+		return nil
+	}
+	exists := o.dir.hadKey()
+	if !exists {
+		exists, err = backend.HasData(ctx, o.dir.path(hostFolder), o.host.backend)
+	}
+	if exists {
+		return o.dir.errLostKey()
+	}
+	return err
 }
 
 func (o *upOptions) ownerKeys(cmd *cobra.Command) (*owner.Keys, error) {

@@ -5,13 +5,10 @@ import (
 	"context"
 	"encoding/binary"
 	"errors"
-	"fmt"
+	"math"
 	"slices"
-	"syscall"
-	"time"
 
 	"go.etcd.io/bbolt"
-	bolterrors "go.etcd.io/bbolt/errors"
 
 	"example.com/qshield/internal/protocol/link"
 )
@@ -34,49 +31,7 @@ const (
 	headKey     = "head"
 )
 
-type boltStore struct{ db *bbolt.DB }
-
-// OpenBolt opens the embedded store at path, creating it if need be.
-func OpenBolt(path string) (Store, error) {
-	return openBolt(path, false)
-}
-
-// ReadBolt opens the embedded store for reading. Its lease is the file's lock, which keeps hosts out.
-func ReadBolt(path string) (Reader, error) {
-	return openBolt(path, true)
-}
-
-func openBolt(path string, readOnly bool) (Store, error) {
-	db, err := bbolt.Open(path, 0o600, &bbolt.Options{
-		ReadOnly: readOnly, Timeout: time.Second, FreelistType: bbolt.FreelistMapType,
-		InitialMmapSize: 1 << 30, // Growing the map makes readers wait.
-	})
-	if errors.Is(err, bolterrors.ErrTimeout) {
-		return nil, fmt.Errorf("%s is locked by another qshield process; stop it first", path)
-	}
-	if err != nil {
-		return nil, fmt.Errorf("cannot open the embedded store %s: %w", path, err)
-	}
-	s := &boltStore{db}
-	if !readOnly {
-		err = db.Update(createBuckets)
-	}
-	if err == nil {
-		err = s.view(func(b buckets) error {
-			version, _ := binary.Uvarint(b.meta.Get([]byte(formatKey)))
-			return checkFormat(int(version))
-		})
-	}
-	if err != nil {
-		return nil, errors.Join(fmt.Errorf("cannot open the embedded store %s: %w", path, err), db.Close())
-	}
-	return s, nil
-}
-
 func createBuckets(tx *bbolt.Tx) error {
-	if tx.Bucket([]byte(metaBucket)) != nil {
-		return nil
-	}
 	for _, name := range []string{metaBucket, pagesBucket, tagsBucket, deadBucket} {
 		if _, err := tx.CreateBucket([]byte(name)); err != nil {
 			return err
@@ -87,38 +42,28 @@ func createBuckets(tx *bbolt.Tx) error {
 
 type buckets struct{ meta, pages, tags, dead *bbolt.Bucket }
 
-func (s *boltStore) view(f func(buckets) error) error   { return transact(s.db.View, f) }
-func (s *boltStore) update(f func(buckets) error) error { return transact(s.db.Update, f) }
+func (s *boltStore) view(f func(buckets) error) error   { return s.read(inBuckets(f)) }
+func (s *boltStore) update(f func(buckets) error) error { return s.write(inBuckets(f)) }
 
-func transact(run func(func(*bbolt.Tx) error) error, f func(buckets) error) (err error) {
-	defer func() {
-		// bbolt panics on a damaged file.
-		if fault := recover(); fault != nil {
-			err = fmt.Errorf("the embedded store is damaged: %v", fault)
-		}
-	}()
-	err = run(func(tx *bbolt.Tx) error {
+func inBuckets(f func(buckets) error) func(*bbolt.Tx) error {
+	return func(tx *bbolt.Tx) error {
 		return f(buckets{
 			tx.Bucket([]byte(metaBucket)), tx.Bucket([]byte(pagesBucket)),
 			tx.Bucket([]byte(tagsBucket)), tx.Bucket([]byte(deadBucket)),
 		})
-	})
-	if errors.Is(err, syscall.ENOSPC) || errors.Is(err, syscall.EDQUOT) {
-		return fmt.Errorf("%w: %w", link.ErrDiskFull, err)
 	}
-	return err
 }
 
-func (s *boltStore) Close() error { return s.db.Close() }
-
-func (s *boltStore) Head(context.Context) ([]byte, error) {
-	// A write transaction waits for a commit in progress. Rolling it back costs nothing.
-	tx, err := s.db.Begin(!s.db.IsReadOnly())
-	if err != nil {
-		return nil, err
-	}
-	head := bytes.Clone(tx.Bucket([]byte(metaBucket)).Get([]byte(headKey)))
-	return head, tx.Rollback()
+func (s *boltStore) Head(context.Context) (head []byte, err error) {
+	s.writing.Lock() // to wait for a commit in progress
+	defer s.writing.Unlock()
+	err = s.view(func(b buckets) error {
+		if b.meta != nil {
+			head = bytes.Clone(b.meta.Get([]byte(headKey)))
+		}
+		return nil
+	})
+	return head, err
 }
 
 func (s *boltStore) Pages(_ context.Context, addresses []link.Address) ([][]byte, error) {
@@ -160,7 +105,40 @@ func (s *boltStore) Commit(ctx context.Context, c link.Commit) error {
 }
 
 func (s *boltStore) Discard(_ context.Context, addresses []link.Address) error {
-	return s.update(func(b buckets) error { return b.remove(addresses) })
+	return s.remove(addresses, nil)
+}
+
+// remove deletes pages and then dead lists. Deleting a page rewrites its neighbours, so on a full disk
+// it takes fewer at a time.
+func (s *boltStore) remove(pages []link.Address, deadKeys [][]byte) error {
+	err := s.update(func(b buckets) error {
+		for _, key := range deadKeys {
+			if err := b.dead.Delete(key); err != nil {
+				return err
+			}
+		}
+		return b.remove(pages)
+	})
+	if !errors.Is(err, link.ErrDiskFull) || len(pages) < 2 {
+		return err
+	}
+	if err := s.remove(pages[:len(pages)/2], nil); err != nil {
+		return err
+	}
+	return s.remove(pages[len(pages)/2:], deadKeys)
+}
+
+func (s *boltStore) Boots(context.Context) (boots []link.Attempt, err error) {
+	err = s.view(func(b buckets) error {
+		cursor := b.pages.Cursor()
+		for key, _ := cursor.First(); key != nil; {
+			boot := [16]byte(key)
+			boots = append(boots, link.Attempt{Boot: boot, Commit: binary.BigEndian.Uint64(key[len(boot):])})
+			key, _ = cursor.Seek(attemptKey(link.Attempt{Boot: boot, Commit: math.MaxUint64}))
+		}
+		return nil
+	})
+	return boots, err
 }
 
 func (s *boltStore) Sweep(ctx context.Context, from link.Attempt) error {
@@ -204,15 +182,7 @@ func (s *boltStore) deleteBatches(ctx context.Context, find func(buckets) ([]lin
 		if err != nil || len(pages)+len(deadKeys) == 0 {
 			return err
 		}
-		err = s.update(func(b buckets) error {
-			for _, key := range deadKeys {
-				if err := b.dead.Delete(key); err != nil {
-					return err
-				}
-			}
-			return b.remove(pages)
-		})
-		if err != nil {
+		if err := s.remove(pages, deadKeys); err != nil {
 			return err
 		}
 	}

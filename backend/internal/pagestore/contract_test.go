@@ -5,6 +5,7 @@ import (
 	"crypto/sha256"
 	"errors"
 	"fmt"
+	"math"
 	"path/filepath"
 	"slices"
 	"sync"
@@ -166,6 +167,16 @@ var contract = map[string]func(*fixture){
 		testenv.Must(f, f.Stage(f.Context(), attempt(1, 1), pagesOf(abc...)))
 		testenv.Must(f, f.Discard(f.Context(), addressesOf("b", "never stored")))
 		f.expectPages(abc, "a", "c")
+	},
+	"boots": func(f *fixture) {
+		for text, tag := range map[string]link.Attempt{"a": attempt(1, 300), "b": attempt(1, 2), "c": attempt(3, 1), "d": attempt(2, math.MaxInt64)} {
+			testenv.Must(f, f.Stage(f.Context(), tag, pagesOf(text)))
+		}
+		boots, err := f.Boots(f.Context())
+		slices.SortFunc(boots, func(a, b link.Attempt) int { return bytes.Compare(a.Boot[:], b.Boot[:]) })
+		if err != nil || !slices.Equal(boots, []link.Attempt{attempt(1, 2), attempt(2, math.MaxInt64), attempt(3, 1)}) {
+			f.Errorf("got %v, %v", boots, err)
+		}
 	},
 	"sweep": func(f *fixture) {
 		tags := map[string]link.Attempt{"a": attempt(1, 1), "b": attempt(1, 2), "c": attempt(1, 300), "d": attempt(2, 2)}

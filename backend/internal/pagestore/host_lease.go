@@ -19,6 +19,7 @@ const activeID = "active"
 //
 //	{_id: "active", seat, run, since, until}
 type hostLease struct {
+	store *mongoStore
 	hosts *mongo.Collection
 	seat  string
 	run   bson.ObjectID
@@ -27,7 +28,7 @@ type hostLease struct {
 }
 
 func (s *mongoStore) HostLease(seat string) succession.Lease {
-	return &hostLease{hosts: s.db.Collection("hosts"), seat: seat, run: bson.NewObjectID()}
+	return &hostLease{store: s, hosts: s.db.Collection("hosts"), seat: seat, run: bson.NewObjectID()}
 }
 
 func (l *hostLease) mine() bson.M { return bson.M{"$eq": bson.A{"$run", l.run}} }
@@ -70,6 +71,8 @@ func (l *hostLease) Take(ctx context.Context, term time.Duration) (held, unbroke
 	return true, unbroken, nil
 }
 
+func (l *hostLease) HeadMoved(ctx context.Context) (bool, error) { return l.store.headMoved(ctx) }
+
 func (l *hostLease) Release(ctx context.Context) error {
 	_, err := l.hosts.DeleteOne(ctx, bson.M{"_id": activeID, "run": l.run})
 	return classify(err)
@@ -85,5 +88,7 @@ func (fileLease) Available(context.Context) (bool, error) { return true, nil }
 func (fileLease) Take(context.Context, time.Duration) (held, unbroken bool, err error) {
 	return true, true, nil
 }
+
+func (fileLease) HeadMoved(context.Context) (bool, error) { return false, nil }
 
 func (fileLease) Release(context.Context) error { return nil }

@@ -27,9 +27,12 @@ type mongoStore struct {
 	db                        *mongo.Database
 	pages, head, dead, leases *mongo.Collection
 
-	// turn is held while the head is read or swapped. It guards epoch.
+	// turn is held while the head is read or swapped. It guards the rest.
 	turn  *semaphore.Weighted
 	epoch int64
+	// known is the hash of the head that was last read or written, and moved is set by a read that finds another.
+	known *[32]byte
+	moved bool
 }
 
 const (
@@ -59,6 +62,9 @@ func OpenMongo(ctx context.Context, uri string) (Store, error) {
 	}
 	if _, err = s.Head(ctx); err == nil {
 		_, err = s.pages.Indexes().CreateOne(ctx, mongo.IndexModel{Keys: bson.D{{Key: "boot", Value: 1}, {Key: "commit", Value: 1}}})
+		if link.IsRefusal(classify(err)) { // The index exists unless the store is empty, and only sweeps use it.
+			err = nil
+		}
 	}
 	if err != nil {
 		return nil, errors.Join(fmt.Errorf("cannot use the backend's database %q: %w", s.db.Name(), err), s.Close())
@@ -79,29 +85,9 @@ func dialMongo(ctx context.Context, uri string) (*mongoStore, error) {
 
 func (s *mongoStore) Close() error { return disconnect(s.db) }
 
-func (s *mongoStore) Head(ctx context.Context) ([]byte, error) {
-	if err := s.turn.Acquire(ctx, 1); err != nil {
-		return nil, err
-	}
-	defer s.turn.Release(1)
-	return s.settle(ctx)
-}
-
-// settle reads the head with a write that starts a new epoch. A plain read could return a head that
-// is not yet durable, or miss a swap that timed out here and is still on its way. The write waits
-// for the first, and makes the second fail. (The manual calls this a quorum read.)
-func (s *mongoStore) settle(ctx context.Context) ([]byte, error) {
-	var record headRecord
-	none := headHash(nil)
-	err := s.head.FindOneAndUpdate(ctx, bson.M{"_id": headID},
-		bson.M{"$inc": bson.M{"epoch": int64(1)}, "$setOnInsert": bson.M{"format": format, "hash": none[:]}},
-		options.FindOneAndUpdate().SetUpsert(true).SetReturnDocument(options.After)).Decode(&record)
-	if err != nil {
-		return nil, classify(err)
-	}
-	s.epoch = record.Epoch
-	return record.Data, checkFormat(record.Format)
-}
+func (*mongoStore) Room() (link.Room, error)              { return link.Unlimited, nil }
+func (*mongoStore) Usage() (used, free int64, err error)  { return 0, 0, nil }
+func (*mongoStore) Shrink(context.Context) (int64, error) { return 0, nil }
 
 func (s *mongoStore) Pages(ctx context.Context, addresses []link.Address) ([][]byte, error) {
 	cursor, err := s.pages.Find(ctx, withAddresses(addresses), options.Find().SetBatchSize(int32(len(addresses)+1)))
@@ -157,8 +143,12 @@ func (s *mongoStore) Commit(ctx context.Context, c link.Commit) error {
 	for range swapTries {
 		expected := bsoncore.NewDocumentBuilder().AppendString("_id", headID).AppendBinary("hash", 0, c.Previous[:]).AppendInt64("epoch", s.epoch)
 		result, err := s.head.UpdateOne(ctx, bson.Raw(expected.Build()), update, unplanned())
-		if err != nil || result.MatchedCount == 1 {
+		if err != nil {
 			return classify(err)
+		}
+		if result.MatchedCount == 1 {
+			s.known = &hash
+			return nil
 		}
 		head, err := s.settle(ctx)
 		if err != nil || bytes.Equal(head, c.Head) {
@@ -184,6 +174,25 @@ func (s *mongoStore) Discard(ctx context.Context, addresses []link.Address) erro
 		}
 	}
 	return nil
+}
+
+func (s *mongoStore) Boots(ctx context.Context) ([]link.Attempt, error) {
+	// The server answers this from one index entry for each boot.
+	cursor, err := s.pages.Aggregate(ctx, bson.A{
+		bson.M{"$sort": bson.D{{Key: "boot", Value: 1}, {Key: "commit", Value: 1}}},
+		bson.M{"$group": bson.M{"_id": "$boot", "commit": bson.M{"$first": "$commit"}}},
+	})
+	if err != nil {
+		return nil, classify(err)
+	}
+	var boots []link.Attempt
+	for cursor.Next(ctx) {
+		_, boot, _ := cursor.Current.Lookup("_id").BinaryOK()
+		if commit, ok := cursor.Current.Lookup("commit").AsInt64OK(); ok && len(boot) == len(link.Attempt{}.Boot) {
+			boots = append(boots, link.Attempt{Boot: [16]byte(boot), Commit: uint64(commit)})
+		}
+	}
+	return boots, classify(errors.Join(cursor.Err(), cursor.Close(ctx)))
 }
 
 func (s *mongoStore) Sweep(ctx context.Context, from link.Attempt) error {

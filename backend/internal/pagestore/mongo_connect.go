@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"net/url"
+	"os"
 	"strings"
 	"time"
 
@@ -37,6 +38,12 @@ func connect(ctx context.Context, uri string) (*mongo.Database, error) {
 	if err != nil {
 		return nil, fmt.Errorf("the backend URI is not valid: %s", parseFault(uri, err))
 	}
+	// The driver's error would name neither the file nor the cause.
+	for _, path := range []string{parsed.SSLCaFile, parsed.SSLClientCertificateKeyFile, parsed.SSLCertificateFile, parsed.SSLPrivateKeyFile} {
+		if _, err := os.ReadFile(path); err != nil && path != "" {
+			return nil, fmt.Errorf("the backend URI names a TLS file that cannot be read: %w", err)
+		}
+	}
 	journal := true
 	client, err := mongo.Connect(options.Client().
 		SetAppName("qshield").SetServerSelectionTimeout(selectionTimeout).SetTimeout(operationTimeout).
@@ -56,14 +63,42 @@ func connect(ctx context.Context, uri string) (*mongo.Database, error) {
 }
 
 // parseFault describes a bad URI. The driver may quote the part that it cannot read, so its text is
-// shown only if the URI holds no secret.
+// shown only if the same URI without its secrets gives the same text.
 func parseFault(uri string, err error) string {
 	const expected = "expected mongodb://USER:PASSWORD@HOST:PORT/DATABASE?OPTIONS, with special characters percent-encoded"
-	plain, escapeErr := url.QueryUnescape(strings.ToLower(uri))
-	if escapeErr != nil || strings.Contains(plain, "@") || strings.Contains(plain, "password") || strings.Contains(plain, "token") {
-		return expected
+	if same := options.Client().ApplyURI(withoutSecrets(uri)).Validate(); same == nil || same.Error() != err.Error() {
+		return "the fault is in or near a password; " + expected
 	}
 	return err.Error() + "; " + expected
+}
+
+// withoutSecrets replaces the user, the password and the secret options of a URI, even if their special
+// characters are not encoded.
+func withoutSecrets(uri string) string {
+	if at := strings.LastIndexByte(uri, '@'); at >= 0 {
+		scheme, _, found := strings.Cut(uri[:at], "://")
+		if !found {
+			scheme = ""
+		}
+		uri = scheme + "://user:password" + uri[at:]
+	}
+	address, query, found := strings.Cut(uri, "?")
+	if !found {
+		return uri
+	}
+	var kept []string
+	afterSecret := false
+	for _, option := range strings.FieldsFunc(query, func(r rune) bool { return r == '&' || r == ';' }) {
+		name, _, hasValue := strings.Cut(option, "=")
+		plain, err := url.QueryUnescape(strings.ToLower(option))
+		if err != nil || strings.Contains(plain, "password") || strings.Contains(plain, "token") {
+			option, afterSecret = name+"=secret:secret", true
+		}
+		if hasValue || !afterSecret { // Otherwise it may be the rest of the secret.
+			kept = append(kept, option)
+		}
+	}
+	return address + "?" + strings.Join(kept, "&")
 }
 
 // classify adds the link's sentinel to a driver error. Whatever is not a definite refusal by the
@@ -73,11 +108,11 @@ func classify(err error) error {
 		return err
 	}
 	if refusal, ok := errors.AsType[mongo.ServerError](err); ok {
-		if refusal.HasErrorCode(outOfDiskSpaceCode) || refusal.HasErrorMessage("No space left on device") {
+		if refusal.HasErrorCode(outOfDiskSpaceCode) || refusal.HasErrorMessage("No space left on device") || refusal.HasErrorMessage("space quota") {
 			return fmt.Errorf("%w: %w", link.ErrDiskFull, err)
 		}
 		if !transient(refusal) {
-			return err
+			return fmt.Errorf("%w: %w", link.ErrRefused, err)
 		}
 	}
 	return fmt.Errorf("%w: %w", link.ErrUnavailable, err)

@@ -4,11 +4,11 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 	"sync"
 	"time"
 
 	"go.mongodb.org/mongo-driver/v2/bson"
-	"go.mongodb.org/mongo-driver/v2/mongo"
 	"go.mongodb.org/mongo-driver/v2/mongo/options"
 
 	"example.com/qshield/internal/protocol/link"
@@ -25,19 +25,20 @@ type leasedReader struct {
 	renewing sync.WaitGroup
 
 	mu sync.Mutex
-	// lapse is why the last renewal failed.
+	// lapse is why the lease could not be taken or renewed.
 	lapse error
 }
 
-// ReadMongo opens the store in the URI's database for reading. It writes nothing but its lease.
+// ReadMongo opens the store in the URI's database for reading. It writes nothing but its lease, and does
+// without one if the backend refuses that.
 func ReadMongo(ctx context.Context, uri string) (Reader, error) {
 	store, err := dialMongo(ctx, uri)
 	if err != nil {
 		return nil, err
 	}
 	r := &leasedReader{store: store, id: bson.NewObjectID()}
-	if err := r.renew(ctx); err != nil {
-		return nil, errors.Join(fmt.Errorf("cannot take a lease on the backend: %w", err), store.Close())
+	if r.lapse = r.renew(ctx); r.lapse != nil && !link.IsRefusal(r.lapse) {
+		return nil, errors.Join(fmt.Errorf("cannot take a lease on the backend: %w", r.lapse), store.Close())
 	}
 	ctx, r.stop = context.WithCancel(context.WithoutCancel(ctx))
 	r.renewing.Go(func() { r.keep(ctx) })
@@ -67,25 +68,18 @@ func (r *leasedReader) keep(ctx context.Context) {
 }
 
 func (r *leasedReader) Head(ctx context.Context) ([]byte, error) {
-	var record headRecord
-	err := r.store.head.FindOne(ctx, bson.M{"_id": headID}).Decode(&record)
-	if errors.Is(err, mongo.ErrNoDocuments) {
-		return nil, nil
-	}
-	if err != nil {
-		return nil, classify(err)
-	}
-	return record.Data, checkFormat(record.Format)
+	return readHead(ctx, r.store.head)
 }
 
+// Pages needs the lease only to tell a page that was collected from one that is lost.
 func (r *leasedReader) Pages(ctx context.Context, addresses []link.Address) ([][]byte, error) {
+	pages, err := r.store.Pages(ctx, addresses)
 	r.mu.Lock()
-	lapse := r.lapse
-	r.mu.Unlock()
-	if lapse != nil {
-		return nil, fmt.Errorf("cannot renew the lease on the backend: %w", lapse)
+	defer r.mu.Unlock()
+	if err == nil && r.lapse != nil && slices.ContainsFunc(pages, func(page []byte) bool { return page == nil }) {
+		return nil, fmt.Errorf("a page is gone, perhaps collected by a running host, since this reader has no lease; stop the hosts, and try again: %w", r.lapse)
 	}
-	return r.store.Pages(ctx, addresses)
+	return pages, err
 }
 
 // Close gives up the lease, and clears away those that have expired.
@@ -93,5 +87,8 @@ func (r *leasedReader) Close() error {
 	r.stop()
 	r.renewing.Wait()
 	_, err := r.store.leases.DeleteMany(context.Background(), bson.M{"$or": bson.A{bson.M{"_id": r.id}, bson.M{"$nor": bson.A{unexpired()}}}})
-	return errors.Join(classify(err), r.store.Close())
+	if err = classify(err); link.IsRefusal(err) {
+		err = nil // If there is a lease, it runs out.
+	}
+	return errors.Join(err, r.store.Close())
 }

@@ -147,10 +147,16 @@ func TestMongoKeepsCommitsThroughAFailover(t *testing.T) {
 func TestMongoErrorsHidePasswords(t *testing.T) {
 	closed := testenv.FreeAddress(t)
 	for uri, want := range map[string]string{
-		"mongodb://user:hunter2@" + closed + "/?serverSelectionTimeoutMS=100": "cannot reach MongoDB at " + closed,
-		"mongodb://user:%zzhunter2@" + closed:                                 "not valid",
-		"mongodb://user:a/hunter2@" + closed:                                  "not valid",
-		"postgres://" + closed:                                                "expected mongodb://",
+		"mongodb://user:hunter2@" + closed + "/?serverSelectionTimeoutMS=100":           "cannot reach MongoDB at " + closed,
+		"mongodb://user:%zzhunter2@" + closed:                                           "not valid",
+		"mongodb://user:a/hunter2@" + closed:                                            "not valid",
+		"mongodb://user:hunter2@" + closed + "/?tls=true&tlsCAFile=/absent.pem":         "/absent.pem: no such file",
+		"mongodb://user:hunter2@" + closed + "/?maxPoolSize=many":                       "invalid option",
+		"mongodb://user:a@hunter2@" + closed:                                            "near a password",
+		"mongodb://" + closed + "/?tlsCertificateKeyFilePassword=a&hunter2":             "near a password",
+		"mongodb://" + closed + "/?tlsCertificateKeyFilePassword=%zzhunter2":            "near a password",
+		"mongodb://" + closed + "/?authMechanismProperties=AWS_SESSION_TOKEN:hunter2,x": "not valid",
+		"postgres://" + closed: "expected mongodb://",
 	} {
 		_, err := OpenMongo(t.Context(), uri)
 		if err == nil || !strings.Contains(err.Error(), want) || strings.Contains(err.Error(), "hunter2") || strings.Contains(err.Error(), "%zz") {

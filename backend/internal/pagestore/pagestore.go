@@ -1,7 +1,7 @@
 // Package pagestore keeps immutable pages and one head, in MongoDB or in an embedded file.
 //
-// A write that returned nil is durable. Errors match link.ErrFenced, link.ErrUnavailable or
-// link.ErrDiskFull where one of them applies, and never contain a password.
+// A write that returned nil is durable. Errors match link.ErrFenced, link.ErrUnavailable,
+// link.ErrRefused or link.ErrDiskFull where one of them applies, and never contain a password.
 package pagestore
 
 import (
@@ -41,9 +41,18 @@ type Store interface {
 	Discard(ctx context.Context, addresses []link.Address) error
 	// Sweep deletes the pages tagged with the attempt's boot and its commit or a later one.
 	Sweep(ctx context.Context, from link.Attempt) error
+	// Boots returns each boot that has pages, with the lowest commit among their tags.
+	Boots(ctx context.Context) ([]link.Attempt, error)
 	// Collect deletes the pages made dead by commits up to oldest, which must not be past the head.
 	// While a reader holds a lease it deletes nothing, and reports that it is not done.
 	Collect(ctx context.Context, oldest uint64) (done bool, err error)
+	// Room returns what the store can still take, or link.Unlimited if it does not know.
+	Room() (link.Room, error)
+	// Usage returns the bytes of the store's file that are in use, and those that are free. Both are zero
+	// where the backend manages its own files.
+	Usage() (used, free int64, err error)
+	// Shrink gives the free bytes back to the file system, if there is room for a copy of the others.
+	Shrink(ctx context.Context) (freed int64, err error)
 	// HostLease returns a handle on the lease of the active host. The seat names a place where only
 	// one host can run at a time, so that a host there need not wait out its predecessor.
 	HostLease(seat string) succession.Lease

@@ -45,6 +45,9 @@ func (c *Candidate) contend(ctx context.Context) (Status, error) {
 
 func (c *Candidate) take(ctx context.Context) (Status, error) {
 	held, unbroken, err := c.lease.Take(ctx, Term)
+	if link.IsRefusal(err) {
+		return c.serveReads(ctx, err)
+	}
 	if err != nil {
 		return Status{}, err
 	}
@@ -56,4 +59,28 @@ func (c *Candidate) take(ctx context.Context) (Status, error) {
 		return Status{Role: Standby}, nil
 	}
 	return Status{Role: Active}, nil
+}
+
+// serveReads is the step of a host that may not write its lease.
+func (c *Candidate) serveReads(ctx context.Context, refusal error) (Status, error) {
+	available, err := c.lease.Available(ctx)
+	if err != nil {
+		return Status{}, err
+	}
+	if !available {
+		c.holding = false
+		return Status{Role: Standby}, nil
+	}
+	moved, err := c.lease.HeadMoved(ctx)
+	if err != nil {
+		return Status{}, err
+	}
+	if c.served && moved {
+		c.enclave.Replace()
+	}
+	c.served = true
+	if !c.latest.Load().status.ReadOnly {
+		c.log.Warn("the backend refuses writes, so this host serves only reads", "error", refusal)
+	}
+	return Status{Role: Active, ReadOnly: true}, nil
 }

@@ -5,6 +5,9 @@
 //
 // The lease is for availability and fresh reads. Safety does not rest on it: if two hosts serve at
 // once, the head's compare-and-set still admits only one enclave's commits.
+//
+// While the backend refuses writes, nobody can have the lease. A host then serves without it, and
+// checks for each request that no other host has the lease and that the head is still its own.
 package succession
 
 import (
@@ -35,6 +38,8 @@ type Lease interface {
 	// Take takes or extends the lease, unless another host has it. It is unbroken if this handle
 	// has been its only holder since the previous Take.
 	Take(ctx context.Context, term time.Duration) (held, unbroken bool, err error)
+	// HeadMoved reports, without writing, whether another host may have committed since the last call.
+	HeadMoved(ctx context.Context) (bool, error)
 	// Release gives the lease up, if this handle has it.
 	Release(ctx context.Context) error
 }
@@ -66,6 +71,8 @@ const (
 type Status struct {
 	Role    Role
 	Problem string `json:",omitempty"`
+	// ReadOnly is set for an active host whose backend refuses writes.
+	ReadOnly bool `json:",omitempty"`
 }
 
 // A Candidate is one host's part in the succession.
@@ -91,7 +98,10 @@ type outcome struct {
 	err    error
 }
 
-func (o *outcome) leads() bool { return o.status.Role == Active && time.Since(o.began) < Term-margin }
+func (o *outcome) recent() bool { return time.Since(o.began) < Term-margin }
+
+// leads reports whether the host still has the lease that this step took.
+func (o *outcome) leads() bool { return o.status.Role == Active && !o.status.ReadOnly && o.recent() }
 
 // New returns an idle Candidate.
 func New(lease Lease, enclave Enclave, log *slog.Logger) *Candidate {
@@ -103,7 +113,7 @@ func New(lease Lease, enclave Enclave, log *slog.Logger) *Candidate {
 // Status returns what is known now, without asking the backend.
 func (c *Candidate) Status() Status {
 	o := c.latest.Load()
-	if o.status.Role == Active && !o.leads() {
+	if o.status.Role == Active && !o.recent() {
 		return Status{Role: Idle, Problem: "cannot renew the lease"}
 	}
 	return o.status
@@ -178,7 +188,7 @@ func (c *Candidate) advance(ctx context.Context, probe bool) (Status, error) {
 	}
 	c.latest.Store(next)
 	if next.status != before.status {
-		c.log.Info("the host's role has changed", "role", next.status.Role, "problem", next.status.Problem)
+		c.log.Info("the host's role has changed", "role", next.status.Role, "problem", next.status.Problem, "read_only", next.status.ReadOnly)
 	}
 	return next.status, next.err
 }

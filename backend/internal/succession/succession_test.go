@@ -9,6 +9,8 @@ import (
 	"testing"
 	"testing/synctest"
 	"time"
+
+	"example.com/qshield/internal/protocol/link"
 )
 
 // A backend holds the lease in memory, on synctest's clock.
@@ -23,6 +25,7 @@ type host struct {
 	*Candidate
 	backend                        *backend
 	cutOff, failing, unprovisioned atomic.Bool
+	refused, moved                 atomic.Bool
 	replaced                       atomic.Int32
 	stop                           func()
 }
@@ -57,12 +60,17 @@ func (h *host) Take(_ context.Context, term time.Duration) (held, unbroken bool,
 	if h.cutOff.Load() {
 		return false, false, errCutOff
 	}
+	if h.refused.Load() {
+		return false, false, link.ErrRefused
+	}
 	held, unbroken = h.available(), h.backend.holder == h
 	if held {
 		h.backend.holder, h.backend.until = h, time.Now().Add(term)
 	}
 	return held, unbroken, nil
 }
+
+func (h *host) HeadMoved(context.Context) (bool, error) { return h.moved.Swap(false), nil }
 
 func (h *host) Release(context.Context) error {
 	h.backend.mu.Lock()
@@ -147,14 +155,36 @@ func TestALoneHostKeepsItsEnclaveThroughAnOutage(t *testing.T) {
 	})
 }
 
+func TestAHostThatMayNotWriteServesUntilAnotherDoes(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		var b backend
+		h, readOnly := b.start(t, false), Status{Role: Active, ReadOnly: true}
+		h.refused.Store(true)
+		time.Sleep(time.Minute + time.Millisecond)
+		h.expect(t, readOnly, 0)
+
+		// Each request checks, so it does not matter that the last step was a moment ago.
+		h.moved.Store(true)
+		if !h.serves(t) {
+			t.Error("a request was refused")
+		}
+		h.expect(t, readOnly, 1)
+		time.Sleep(time.Millisecond)
+		b.start(t, false).expect(t, Status{Role: Active}, 0)
+		if h.serves(t) {
+			t.Error("a host served after another had taken the lease")
+		}
+	})
+}
+
 func TestAnUnprovisionedHostKeepsNobodyOut(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		var b backend
 		waiting := b.start(t, true)
-		waiting.expect(t, Status{Idle, "unprovisioned"}, 0)
+		waiting.expect(t, Status{Role: Idle, Problem: "unprovisioned"}, 0)
 		b.start(t, false).expect(t, Status{Role: Active}, 0)
 		time.Sleep(time.Second)
-		waiting.expect(t, Status{Standby, "unprovisioned"}, 0)
+		waiting.expect(t, Status{Role: Standby, Problem: "unprovisioned"}, 0)
 		waiting.unprovisioned.Store(false)
 		waiting.Reconsider(t.Context())
 		waiting.expect(t, Status{Role: Standby}, 0)

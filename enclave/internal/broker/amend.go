@@ -38,7 +38,7 @@ func (q *query) runForOwner(ctx context.Context, run ownerCommand, r *command.Re
 
 // write commits, and names the new head in the proof.
 func (q *query) write(ctx context.Context, r *command.Request, write func(*store.Tx) error) error {
-	stamp, err := q.store.Write(ctx, r.Keys, write)
+	stamp, err := q.store.Write(store.Reclaiming(ctx), r.Keys, write)
 	if err == nil {
 		q.answer.Head = stamp
 	}

@@ -7,6 +7,7 @@ import (
 	"example.com/qshield/enclave/internal/command/call"
 	"example.com/qshield/enclave/internal/command/history"
 	"example.com/qshield/enclave/internal/command/session"
+	"example.com/qshield/enclave/internal/storage/store"
 	"example.com/qshield/mongoquery"
 	"example.com/qshield/mongoquery/errcode"
 	"example.com/qshield/mongoquery/value"
@@ -27,6 +28,9 @@ func (e *Engine) dispatch(ctx context.Context, c *call.Call) (err error) {
 		return err
 	}
 
+	if cmd.Is(mongoquery.FreesSpace) {
+		ctx = store.Reclaiming(ctx)
+	}
 	c.Ctx, c.Operation.Stop = context.WithCancelCause(ctx)
 	defer c.Operation.Stop(nil)
 	c.Operation.Owner = session.Key{User: c.User.Name, Session: c.Session}

@@ -16,6 +16,8 @@ var (
 	ErrUnavailable = errors.New("the backend is unavailable")
 	// ErrDiskFull means that the backend has no room for a write.
 	ErrDiskFull = errors.New("the backend's disk is full")
+	// ErrRefused means that the backend answered, and would not do it: it may be read-only or over a quota.
+	ErrRefused = errors.New("the backend refused the operation; the host's log says why")
 	// ErrEnclaveDown means that the enclave is not running, or died during the request.
 	ErrEnclaveDown = errors.New("the enclave is not running")
 	// ErrHostDown means that the host cannot be reached, or was lost during the request.
@@ -30,10 +32,13 @@ var (
 	ErrStandby = errors.New("the host is a standby, or is shutting down")
 )
 
+// IsRefusal reports whether the backend is there and would not do a write, so that it may still be read.
+func IsRefusal(err error) bool { return errors.Is(err, ErrRefused) || errors.Is(err, ErrDiskFull) }
+
 // crossing lists the errors in the order of their codes on the wire.
 var crossing = [...]error{
 	ErrFailed, ErrFenced, ErrUnavailable, ErrDiskFull, ErrEnclaveDown, ErrHostDown,
-	ErrTooLarge, ErrMalformed, ErrBusy, context.Canceled, context.DeadlineExceeded, ErrStandby,
+	ErrTooLarge, ErrMalformed, ErrBusy, context.Canceled, context.DeadlineExceeded, ErrStandby, ErrRefused,
 }
 
 func encodeError(err error) []byte {

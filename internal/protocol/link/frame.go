@@ -30,6 +30,8 @@ const (
 	opWork
 	opPutPartitions
 	opGetPartitions
+	opRoom
+	opCompact
 )
 
 const (

@@ -86,7 +86,8 @@ type Storage interface {
 	Release(ctx context.Context, oldest uint64) error
 	// Sweep follows a boot's first commit and precedes its first Release. The lineage holds each boot
 	// with its first commit, oldest first. Pages and dead lists tagged with an earlier boot, and a
-	// commit not below the next boot's first, are orphans.
+	// commit not below the next boot's first, are orphans. So is all that a boot which is not in the
+	// lineage has left, so a lineage that starts at commit 1 must have every boot that committed.
 	Sweep(ctx context.Context, lineage []Attempt) error
 	// Sealed returns the enclave's sealed file, or nil if there is none.
 	Sealed(ctx context.Context) ([]byte, error)

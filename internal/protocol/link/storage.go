@@ -136,6 +136,8 @@ func (s storageServer) handle(ctx context.Context, o op, payload []byte) ([]byte
 		return nil, s.storage.SaveSealed(ctx, payload)
 	case opClaim, opWork:
 		return s.relay(ctx, o, d)
+	case opRoom, opCompact:
+		return s.space(ctx, o)
 	case opPages:
 		return answerRead(ctx, d, s.storage.Pages)
 	case opPutPartitions, opGetPartitions:

@@ -46,13 +46,3 @@ func CollStats(c *call.Call) error {
 		return err
 	})
 }
-
-// Compact answers compact.
-func Compact(c *call.Call) error {
-	ns := c.Namespace()
-	return read.With(c, func(k *read.Catalog) error {
-		_, err := k.Existing(ns)
-		c.Reply.Add("bytesFreed", value.Int32(0))
-		return err
-	})
-}

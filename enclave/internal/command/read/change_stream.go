@@ -96,7 +96,7 @@ func markWatched(c *call.Call) error {
 	return With(c, func(k *Catalog) error {
 		watched, err := history.IsWatched(k.view)
 		if !watched && err == nil {
-			_, err = c.Store.Write(c.Ctx, c.Request.Keys, history.MarkWatched)
+			_, err = c.Store.Write(store.Reclaiming(c.Ctx), c.Request.Keys, history.MarkWatched)
 		}
 		return err
 	})

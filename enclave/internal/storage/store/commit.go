@@ -80,9 +80,11 @@ func (s *Store) cut(root *keys.Root, unsettled error) (*attempt, error) {
 		return nil, errOtherKeys
 	}
 	s.open = nil
-	tx := &Tx{View: View{state: g.state, store: s, ctx: context.Background(), keys: root}, created: g.created, dead: g.dead}
+	tx := &Tx{View: View{state: g.state, store: s, ctx: Reclaiming(context.Background()), keys: root}, created: g.created, dead: g.dead}
 	defer tx.lock()
-	tx.staging.closing = true
+	// The group has been admitted. Where room is tight its pages are staged first, so that it can still be
+	// abandoned if they do not fit.
+	tx.staging.closing = !isTight(s.storage.currentRoom(tx.ctx))
 	var log []byte
 	var v *version
 	err := unsettled

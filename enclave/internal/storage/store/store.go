@@ -66,7 +66,7 @@ type Backend interface {
 type Store struct {
 	options Options
 	backend Backend
-	storage link.Storage // nil until Boot
+	storage *host // nil until Boot
 	cache   *page.Cache
 	boot    [16]byte
 	lineage head.Lineage
@@ -140,6 +140,9 @@ func orDefault[T int | int64](n, otherwise T) T {
 
 // Boot makes this Store the backend's one writer. It commits a head that names a new boot, which
 // fences off every earlier one, and has the host sweep what their crashes left. It needs no root key.
+//
+// If the backend refuses writes, the commit stays unsettled: the Store can be read, and each write
+// first sends it again.
 func (s *Store) Boot(ctx context.Context, storage link.Storage) error {
 	rand.Read(s.boot[:])
 	next := *s.current
@@ -158,16 +161,18 @@ func (s *Store) Boot(ctx context.Context, storage link.Storage) error {
 		next.config, commit.Pages = &Config{Data: next.config.Data, ref: ref}, append(commit.Pages, pieces...)
 	}
 	commit.Head = next.seal()
-	if err := storage.Commit(ctx, commit); err != nil {
-		return fault.OfLink(ctx, err)
-	}
-	if err := storage.Sweep(ctx, lineage); err != nil {
+	first, own := &attempt{commit, &next}, &host{Storage: storage, unswept: lineage}
+	err = own.Commit(ctx, commit)
+	refused := link.IsRefusal(err)
+	if err != nil && (!refused || s.current.stamp.Commit == 0) {
 		return fault.OfLink(ctx, err)
 	}
 	s.mu.Lock()
-	s.storage, s.lineage = storage, lineage
+	s.storage, s.lineage, s.unsettled = own, lineage, first
 	s.mu.Unlock()
-	s.publish(&attempt{commit, &next})
+	if !refused {
+		s.publish(first)
+	}
 	return nil
 }
 

@@ -70,7 +70,11 @@ func (s *Store) run(ctx context.Context, root *keys.Root, write func(*Tx) error)
 	if s.open == nil {
 		tx.stamp = s.stampAfter(base.stamp)
 	}
-	if err := write(tx); err != nil || !tx.dirty {
+	s.discardOrphans(ctx)
+	if err = write(tx); err == nil && tx.dirty {
+		err = tx.admitBuffer()
+	}
+	if err != nil || !tx.dirty {
 		s.orphans = append(s.orphans, tx.created...)
 		return outcome{pending, base.stamp, root}, err
 	}

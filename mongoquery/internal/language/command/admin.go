@@ -73,9 +73,10 @@ var validateCommand = Command{
 
 var compactCommand = Command{
 	Name:   "compact",
-	Help:   "frees nothing, since dead pages are collected as commits replace them",
+	Help:   "drops the bytes of a collection's deleted and replaced documents, and shrinks the embedded store",
 	first:  collectionName,
-	Traits: Lenient,
+	Traits: Lenient | FreesSpace,
+	Plan:   WritePlan,
 }
 
 var sessionList = argument.ArrayOf(argument.Nested(argument.SessionFields...))

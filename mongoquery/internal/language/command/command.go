@@ -47,6 +47,8 @@ const (
 	Lenient
 	// Stable commands are in version 1 of the stable API.
 	Stable
+	// FreesSpace commands run even when the store is full.
+	FreesSpace
 
 	// InProxy commands have a handler in the proxy. It passes all others straight to the enclave.
 	InProxy

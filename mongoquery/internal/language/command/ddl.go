@@ -130,7 +130,7 @@ var dropCommand = Command{
 	Help:   "removes a collection or a view",
 	first:  collectionName,
 	Fields: argument.Spec{uuidOption},
-	Traits: TakesWriteConcern | Stable,
+	Traits: TakesWriteConcern | Stable | FreesSpace,
 	Plan:   WritePlan,
 }
 
@@ -138,7 +138,7 @@ var dropDatabaseCommand = Command{
 	Name:   "dropDatabase",
 	Help:   "removes a database",
 	first:  required(one),
-	Traits: TakesWriteConcern | Stable,
+	Traits: TakesWriteConcern | Stable | FreesSpace,
 	Plan:   WritePlan,
 }
 

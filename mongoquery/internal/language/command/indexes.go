@@ -40,7 +40,7 @@ var dropIndexesCommand = Command{
 	Help:   "removes indexes",
 	first:  collectionName,
 	Fields: argument.Spec{argument.Required("index", indexChoice).Strict(), uuidOption},
-	Traits: TakesWriteConcern | Stable,
+	Traits: TakesWriteConcern | Stable | FreesSpace,
 	Plan:   WritePlan,
 }
 

@@ -45,7 +45,7 @@ var deleteCommand = Command{
 		argument.Required("limit", deleteLimit).Strict(),
 		hintOption, collationOption,
 	), letOption),
-	Traits: writesDocuments,
+	Traits: writesDocuments | FreesSpace,
 	Plan:   WritePlan,
 }
 
