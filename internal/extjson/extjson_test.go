@@ -73,8 +73,8 @@ func TestWhatScriptsWrite(t *testing.T) {
 
 func TestMistakesAreNamed(t *testing.T) {
 	for written, want := range map[string]string{
-		`007`: "starts with a zero", `1.`: "a digit", `1e999`: "out of a double's range", `[1,]`: "trailing comma", `'a'`: "a value",
-		`"\x"`: "valid escape", `"\ud83d"`: "surrogate", "\"\xff\"": "UTF-8", `{"\u0000":1}`: "NUL", `{a:1}`: "double quotes",
+		`007`: "starts with a zero", `1.`: "a digit", `1e999`: "out of a double's range", `[1,]`: "trailing comma", `True`: "a value",
+		`"\q"`: "valid escape", `"\ud83d"`: "surrogate", "\"\xff\"": "UTF-8", `{"\u0000":1}`: "NUL", `{:1}`: "double quotes",
 		`{"$numberInt":"2147483648"}`: "$numberInt", `{"$numberDecimal":"1.00000000000000000000000000000000001"}`: "$numberDecimal",
 		`{"$oid":"0123456789abcdef01234567","x":1}`: "$oid", `{"$date":"yesterday"}`: "$date", `{"$timestamp":{"t":-1,"i":0}}`: "$timestamp",
 		strings.Repeat("[", 1000): "nested",
@@ -148,6 +148,9 @@ func TestStrictTextIsNeverRepaired(t *testing.T) {
 func FuzzParse(f *testing.F) {
 	for _, written := range spellings {
 		f.Add(`{"v":` + written + "}")
+	}
+	for written := range shellSpellings {
+		f.Add(`{v:` + written + "}")
 	}
 	f.Fuzz(func(t *testing.T, written string) {
 		if _, err := extjson.Parse(written); err == nil && !json.Valid([]byte(written)) {

@@ -29,9 +29,9 @@ func (e *SyntaxError) Error() string { return "invalid JSON: " + e.Cause }
 
 // A Parser reuses its memory from one document to the next. The zero Parser is ready.
 type Parser struct {
-	// Lenient reads what data files hold besides Extended JSON. Bare NaN and Infinity are doubles,
-	// {$regex, $options} is a regular expression instead of a query operator, and a whole number that
-	// neither a long nor a double can hold stays text.
+	// Lenient reads what data files hold besides Extended JSON: the shell's notation, with its comments,
+	// bare names, single quotes and constructors. {$regex, $options} is then a regular expression instead
+	// of a query operator, and a whole number that neither a long nor a double can hold stays text.
 	Lenient bool
 	// LongNumbers counts the whole numbers that have stayed text.
 	LongNumbers int
@@ -77,10 +77,20 @@ func (p *Parser) unexpected(wanted string) error {
 	return &SyntaxError{p.at, fmt.Sprintf("expected %s at %q", wanted, p.in[p.at:min(p.at+16, len(p.in))])}
 }
 
-// peek skips white space and returns the next byte, or zero at the end.
+// peek skips white space and comments, and returns the next byte, or zero at the end.
 func (p *Parser) peek() byte {
 	for ; p.at < len(p.in); p.at++ {
-		if c := p.in[p.at]; c > ' ' || c != ' ' && c != '\n' && c != '\t' && c != '\r' {
+		c := p.in[p.at]
+		if c == '/' && p.Lenient {
+			if p.at+1 == len(p.in) { // the start of a comment, perhaps
+				continue
+			}
+			if n, _ := CommentLength(p.in[p.at:]); n > 0 {
+				p.at += n - 1
+				continue
+			}
+		}
+		if c > ' ' || c != ' ' && c != '\n' && c != '\t' && c != '\r' {
 			return c
 		}
 	}
@@ -89,15 +99,21 @@ func (p *Parser) peek() byte {
 
 // value appends a value's encoding and returns its type.
 func (p *Parser) value(depth int) (value.Type, error) {
-	switch c := p.peek(); c {
-	case '"':
+	switch c := p.peek(); {
+	case c == '"' || p.Lenient && isQuote(c):
 		start := len(p.out)
 		p.out = append(p.out, 0, 0, 0, 0)
 		err := p.quoted()
+		for p.Lenient && err == nil && p.peek() == '+' { // mongosh prints a long text a line at a time
+			if p.at++; !isQuote(p.peek()) {
+				return 0, p.unexpected("a string")
+			}
+			err = p.quoted()
+		}
 		p.out = append(p.out, 0)
 		binary.LittleEndian.PutUint32(p.out[start:], uint32(len(p.out)-start-4))
 		return value.TypeString, err
-	case '{':
+	case c == '{':
 		start := len(p.out)
 		if err := p.container(depth, '}'); err != nil {
 			return 0, err
@@ -106,8 +122,12 @@ func (p *Parser) value(depth int) (value.Type, error) {
 			return p.unwrap(start), nil
 		}
 		return value.TypeDoc, nil
-	case '[':
+	case c == '[':
 		return value.TypeArray, p.container(depth, ']')
+	case p.Lenient && c == '/':
+		return p.regexLiteral()
+	case p.Lenient && c|0x20-'a' < 26:
+		return p.shellWord(depth)
 	default:
 		return p.scalar(c)
 	}
@@ -126,7 +146,7 @@ func (p *Parser) container(depth int, closing byte) error {
 			return ErrTooLarge
 		}
 		p.out = append(p.out, 0)
-		if closing == ']' {
+		if closing != '}' {
 			p.out = append(strconv.AppendInt(p.out, int64(n), 10), 0)
 		} else if err := p.name(); err != nil {
 			return err
@@ -154,12 +174,17 @@ func (p *Parser) container(depth int, closing byte) error {
 }
 
 func (p *Parser) name() error {
-	if p.peek() != '"' {
-		return p.unexpected("a field name in double quotes")
-	}
+	c := p.peek()
 	from, start := p.at, len(p.out)
-	if err := p.quoted(); err != nil {
-		return err
+	if c == '"' || p.Lenient && isQuote(c) {
+		if err := p.quoted(); err != nil {
+			return err
+		}
+	} else if p.Lenient {
+		p.out = append(p.out, p.identifier()...)
+	}
+	if p.at == from {
+		return p.unexpected("a field name in double quotes")
 	}
 	if escaped := p.at-from-2 != len(p.out)-start; escaped && hasNUL(string(p.out[start:])) {
 		p.refuse("a field name cannot hold a NUL character")

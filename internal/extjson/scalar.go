@@ -24,9 +24,10 @@ func hasNUL(s string) bool { return strings.IndexByte(s, 0) >= 0 }
 
 // quoted appends the characters of the string that starts here.
 func (p *Parser) quoted() error {
+	quote := p.in[p.at]
 	for p.at++; ; {
 		rest, n := p.in[p.at:], 0
-		for n < len(rest) && rest[n] != '"' && rest[n] != '\\' && rest[n] >= ' ' {
+		for n < len(rest) && rest[n] != quote && rest[n] != '\\' && rest[n] >= ' ' {
 			n++
 		}
 		if len(p.out)+n > value.MaxDocSize*3/2 { // binary data is a third longer as text
@@ -37,7 +38,7 @@ func (p *Parser) quoted() error {
 		}
 		p.out, p.at = append(p.out, rest[:n]...), p.at+n
 		switch rest[n] {
-		case '"':
+		case quote:
 			p.at++
 			return nil
 		case '\\':
@@ -58,6 +59,10 @@ func (p *Parser) escape() error {
 		p.out, p.at = append(p.out, escaped[i]), p.at+2
 		return nil
 	}
+	if c := p.in[p.at+1]; p.Lenient && isQuote(c) {
+		p.out, p.at = append(p.out, c), p.at+2
+		return nil
+	}
 	r, err := p.codeUnit()
 	if err == nil && utf16.IsSurrogate(r) {
 		var low rune
@@ -73,8 +78,10 @@ func (p *Parser) escape() error {
 }
 
 func (p *Parser) codeUnit() (rune, error) {
-	const length = len(`\u0000`)
-	if p.in[p.at+1] != 'u' {
+	length := len(`\u0000`)
+	if p.Lenient && p.in[p.at+1] == 'x' {
+		length = len(`\x00`)
+	} else if p.in[p.at+1] != 'u' {
 		return 0, p.unexpected("a valid escape")
 	}
 	if p.at+length > len(p.in) {
@@ -82,7 +89,7 @@ func (p *Parser) codeUnit() (rune, error) {
 	}
 	unit, err := strconv.ParseUint(string(p.in[p.at+2:p.at+length]), 16, 16)
 	if err != nil {
-		return 0, p.unexpected("four hexadecimal digits")
+		return 0, p.unexpected("hexadecimal digits")
 	}
 	p.at += length
 	return rune(unit), nil
@@ -101,10 +108,6 @@ func (p *Parser) scalar(first byte) (value.Type, error) {
 		return p.word("false", value.Bool(false))
 	case first == 'n':
 		return p.word("null", value.Null)
-	case p.Lenient && first == 'N':
-		return p.word("NaN", value.Double(math.NaN()))
-	case p.Lenient && first == 'I':
-		return p.word("Infinity", value.Double(math.Inf(1)))
 	case p.Lenient && first == '-' && p.at+1 < len(p.in) && p.in[p.at+1] == 'I':
 		return p.word("-Infinity", value.Double(math.Inf(-1)))
 	case first == '-' || first-'0' <= 9:

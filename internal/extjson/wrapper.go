@@ -32,6 +32,11 @@ func (p *Parser) unwrap(start int) value.Type {
 		p.refuse("invalid %s value: %.60q", name, object.String())
 		return value.TypeDoc
 	}
+	return p.replace(start, v)
+}
+
+// replace puts a value in place of the end of the output, from which the value may have been read.
+func (p *Parser) replace(start int, v value.Value) value.Type {
 	p.spare = v.Append(p.spare[:0])
 	p.out = append(p.out[:start], p.spare...)
 	return v.Type()

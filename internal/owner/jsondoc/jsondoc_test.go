@@ -33,12 +33,14 @@ func outline(written string) string {
 
 func TestLayouts(t *testing.T) {
 	for written, want := range map[string]string{
-		"":                                   "",
-		"{}\r\n\r\n{}\r{}{}\n":               "1 3 4 4",
-		"[\n{},\n5,\n{}\n]\n[{}]":            "2 3! 4 6",
-		"{\n\"a\": 1\n}\n{\n}":               "1 4",
-		"{\"a\":\n{\"a\":2}\n{}":             "1! 2 3",
-		"{}\nnonsense\n[1]\n{\"a\":\"cut":    "1 2! 3! 4!",
+		"":                                "",
+		"{}\r\n\r\n{}\r{}{}\n":            "1 3 4 4",
+		"[\n{},\n5,\n{}\n]\n[{}]":         "2 3! 4 6",
+		"{\n\"a\": 1\n}\n{\n}":            "1 4",
+		"{\"a\":\n{\"a\":2}\n{}":          "1! 2 3",
+		"{}\nnonsense\n[1]\n{\"a\":\"cut": "1 2! 3! 4!",
+		"/* 1 */\n{\na: 1\n}\n/* {}\n*/ {} // {}": "2 6",
+		"{}\n/* {}\n{}":                      "1 refused 2",
 		"[{},\n{}":                           "1 2 refused 2",
 		"[{},\n{\"a\":\nx}]":                 "1 refused 3",
 		"{\n\"a\": x,\n\"b\":\n{\"c\":1}\n}": "refused 2",

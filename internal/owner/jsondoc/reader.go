@@ -69,7 +69,7 @@ func (r *Reader) Check() error {
 			if err != nil {
 				return err
 			}
-			if len(line) < safeLine && bytes.HasSuffix(line, []byte("}")) {
+			if len(line) < safeLine && bytes.HasSuffix(line, []byte("}")) && !bytes.Contains(line, []byte("/*")) {
 				r.window.Advance(len(line))
 				continue
 			}
@@ -86,11 +86,16 @@ func (r *Reader) seek() error {
 		view := w.Bytes()
 		rest := bytes.TrimLeft(view, " \t\r\n,")
 		w.Advance(len(view) - len(rest))
+		comment, closed := extjson.CommentLength(rest)
 		switch {
-		case len(rest) == 0 && !w.Complete():
+		case (len(rest) < len("//") || !closed) && !w.Complete():
 			if err := w.Grow(); err != nil {
 				return err
 			}
+		case !closed && rest[1] == '*':
+			return record.Refuse(w.Line(), "a comment is opened and never closed")
+		case comment > 0:
+			w.Advance(comment)
 		case len(rest) == 0 && r.inArray:
 			return record.Refuse(w.Line(), "the JSON array has no closing bracket, so the file is cut off")
 		case len(rest) == 0:
@@ -153,8 +158,6 @@ func (r *Reader) skipLine(cause error) (record.Record, error) {
 		return record.Record{}, &record.Error{Line: w.Line() + text.CountLines(w.Bytes()[:syntax.Offset]), Cause: cause}
 	case r.layout != lines:
 		return record.Record{}, &record.Error{Line: w.Line(), Cause: fmt.Errorf("%w, so the file is cut off", cause)}
-	case bytes.HasPrefix(line, []byte("//")):
-		cause = errors.New("invalid JSON: it has no comments")
 	case isSyntax && syntax.Offset > len(line):
 		cause = errors.New("invalid JSON: the line ends in the middle of a record")
 	}
