@@ -28,6 +28,7 @@ const (
 type importReport struct {
 	cmd      *cobra.Command
 	options  importer.Options
+	quiet    bool
 	noted    map[string]bool
 	problems int
 
@@ -36,8 +37,8 @@ type importReport struct {
 	lastLine time.Time
 }
 
-func newImportReport(cmd *cobra.Command, options importer.Options) *importReport {
-	return &importReport{cmd: cmd, options: options, noted: map[string]bool{}, terminal: term.IsTerminal(int(os.Stderr.Fd())), lastLine: time.Now()}
+func newImportReport(cmd *cobra.Command, options importer.Options, quiet bool) *importReport {
+	return &importReport{cmd: cmd, options: options, quiet: quiet, noted: map[string]bool{}, terminal: term.IsTerminal(int(os.Stderr.Fd())), lastLine: time.Now()}
 }
 
 // printable keeps a file's control characters from driving the terminal.
@@ -55,6 +56,13 @@ func (r *importReport) line(format string, args ...any) {
 	r.cmd.PrintErrln(printable(fmt.Sprintf(format, args...)))
 }
 
+// remark is line for what is no problem.
+func (r *importReport) remark(format string, args ...any) {
+	if !r.quiet {
+		r.line(format, args...)
+	}
+}
+
 func (r *importReport) clearBar() {
 	if r.bar != nil {
 		_ = r.bar.Clear() // a terminal that has gone away does not stop the import
@@ -64,7 +72,7 @@ func (r *importReport) clearBar() {
 func (r *importReport) Note(label, text string) {
 	if note := label + ": " + text; !r.noted[note] {
 		r.noted[note] = true
-		r.line("%s", note)
+		r.remark("%s", note)
 	}
 }
 
@@ -77,11 +85,13 @@ func (r *importReport) Problem(place string, cause error) {
 	}
 }
 
+func (r *importReport) Omission(place string, cause error) { r.line("%s: %v", place, cause) }
+
 func (r *importReport) Progress(c *source.Collection, counts importer.Counts, part float64) {
-	if !r.terminal {
+	if !r.terminal || r.quiet {
 		if time.Since(r.lastLine) >= progressEvery {
 			r.lastLine = time.Now()
-			r.line("%s: %.0f%%, %d records", c.Namespace(), 100*part, counts.Read)
+			r.remark("%s: %.0f%%, %d records", c.Namespace(), 100*part, counts.Read)
 		}
 		return
 	}
@@ -99,10 +109,12 @@ func (r *importReport) Finished(c *source.Collection, counts importer.Counts) {
 	if r.options.Mode == importer.Delete {
 		verb = "deleted"
 	}
-	if c.Open == nil {
-		say(r.cmd, "%s: a view.", c.Namespace())
-	} else {
-		say(r.cmd, "%s: %d read, %d %s, %d rejected.", c.Namespace(), counts.Read, counts.Written, verb, counts.Rejected)
+	switch {
+	case r.quiet && counts.Rejected == 0:
+	case c.Open == nil:
+		say(r.cmd, "%s: a view.", printable(c.Namespace()))
+	default:
+		say(r.cmd, "%s: %d read, %d %s, %d rejected.", printable(c.Namespace()), counts.Read, counts.Written, verb, counts.Rejected)
 	}
 }
 

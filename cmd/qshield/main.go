@@ -68,7 +68,7 @@ from there.`,
 		{"Servers:", []*cobra.Command{
 			asServer(upCommand()), asServer(hostCommand()), asServer(workerCommand()), asServer(proxyCommand()), statusCommand(), healthCommand(),
 		}},
-		{"Data:", []*cobra.Command{importCommand(), exportCommand(), checkCommand(), acceptRestoreCommand()}},
+		{"Data:", []*cobra.Command{importCommand(), exportCommand(), dumpCommand(), checkCommand(), acceptRestoreCommand()}},
 		{"Users and rights:", []*cobra.Command{userCommand(), grantCommand(), ungrantCommand(), policyCommand()}},
 		{"Keys and trust:", []*cobra.Command{initCommand(), provisionCommand(), passphraseCommand(), rotateCommand(), retireCommand(), verifyCommand()}},
 	} {

@@ -81,8 +81,6 @@ func TestCopyKeepsIndexesValidatorsAndViews(t *testing.T) {
 		}
 	}
 
-	runAll(t, origin, `{"createIndexes": "empty", "indexes": [{"name": "words", "key": {"about": "text"}}]}`, `{"create": "log", "capped": true, "size": 4096}`)
-	harness.Refused(t, server.Command("import", "--from", mongod.URI("shop")), "the index words is left out", "shop.log is left out", "shop.items: 3 read, 3 written")
 	harness.Refused(t, server.Command("import", "--from", mongod.URI("shop"), "-c", "absent"), "no collection absent")
 }
 

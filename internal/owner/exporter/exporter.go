@@ -1,11 +1,13 @@
-// Package exporter writes a collection as Extended JSON, CSV or BSON, from one snapshot and in the
-// order of insertion unless it is sorted.
+// Package exporter writes data out in plaintext, from one snapshot: a collection as a file of documents
+// or a table, or whole databases as mongodump would. Documents come in the order of insertion unless they
+// are sorted.
 package exporter
 
 import (
 	"bufio"
 	"bytes"
 	"context"
+	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
@@ -17,6 +19,8 @@ import (
 	"example.com/qshield/mongoquery/value"
 )
 
+const bufferSize = 256 << 10
+
 // Options say what to export, and how.
 type Options struct {
 	DB, Collection string
@@ -24,12 +28,13 @@ type Options struct {
 	Skip, Limit    int64
 	// Fields are dotted paths. With none, every field is exported.
 	Fields []string
-	// Type is json, csv or bson.
+	// Type is json, bson, csv, tsv, xlsx or parquet.
 	Type string
-	// Form and Array are for JSON, and NoHeader for CSV.
-	Form     extjson.Form
-	Array    bool
-	NoHeader bool
+	// Form, Array and Pretty are for JSON.
+	Form          extjson.Form
+	Array, Pretty bool
+	// NoHeader is for tables. MarkText is for CSV and TSV, where it marks text that looks like something else.
+	NoHeader, MarkText bool
 }
 
 // A Result counts what was written.
@@ -38,31 +43,37 @@ type Result struct {
 	// Inexact counts the documents that JSON would not bring back bit for bit, and FirstInexact is the
 	// position of the first, from one.
 	Inexact, FirstInexact int64
-	// Guarded counts the CSV cells that got an apostrophe, so that no spreadsheet runs them.
-	Guarded int64
+	// Guarded counts the cells that got an apostrophe, NumberLike the unmarked texts that would come back
+	// as numbers, and Quoted the cells of TSV that needed quotes.
+	Guarded, NumberLike, Quoted int64
+	// JSONColumns are the columns of Parquet whose values have no one type of that format.
+	JSONColumns []string
 }
 
 // An export is one run.
 type export struct {
 	Options
 	Result
-	runner owner.Runner
-	out    *bufio.Writer
-	buf    []byte
+	snapshot snapshot
+	out      *bufio.Writer
 }
 
 // Run writes the documents to w.
 func Run(ctx context.Context, runner owner.Runner, w io.Writer, options Options) (Result, error) {
-	e := &export{Options: options, runner: runner, out: bufio.NewWriterSize(w, 256<<10)}
-	err := e.checkExists(ctx)
+	e := &export{Options: options, snapshot: snapshot{runner: runner}, out: bufio.NewWriterSize(w, bufferSize)}
+	defer e.snapshot.close(ctx)
+	if err := e.checkExists(ctx); err != nil {
+		return e.Result, err
+	}
+	documents, err := e.find(ctx)
 	switch {
 	case err != nil:
-	case e.Type == "csv":
-		err = e.writeCSV(ctx)
 	case e.Type == "bson":
-		err = e.write(ctx, func(dst []byte, doc value.Doc) ([]byte, error) { return append(dst, doc...), nil })
+		err = e.write(ctx, documents, func(doc value.Doc) ([]byte, error) { return doc, nil })
+	case e.Type == "json":
+		err = e.writeJSON(ctx, documents)
 	default:
-		err = e.writeJSON(ctx)
+		err = e.writeTable(ctx, documents)
 	}
 	return e.Result, errors.Join(err, e.out.Flush())
 }
@@ -70,50 +81,54 @@ func Run(ctx context.Context, runner owner.Runner, w io.Writer, options Options)
 // checkExists keeps a misspelt name from passing for an empty backup.
 func (e *export) checkExists(ctx context.Context) error {
 	filter := value.NewDoc(value.F("name", value.String(e.Collection)))
-	reply, err := e.runner.Run(ctx, owner.Command(e.DB, "listCollections", value.Int32(1), value.F("filter", filter.Value())))
+	reply, err := e.snapshot.runner.Run(ctx, owner.Command(e.DB, "listCollections", value.Int32(1), value.F("filter", filter.Value())))
 	if err == nil && reply.At("cursor.firstBatch.0").IsMissing() {
 		err = fmt.Errorf("there is no collection %s.%s", e.DB, e.Collection)
 	}
 	return err
 }
 
-func (e *export) each(ctx context.Context, visit func(value.Doc) error) error {
-	return owner.Each(ctx, e.runner, owner.Command(e.DB, "find", value.String(e.Collection),
+func (e *export) find(ctx context.Context) (*cursor, error) {
+	return e.snapshot.open(ctx, e.DB, e.Collection,
 		value.F("filter", e.Filter.Value()), value.F("sort", e.Sort.Value()), value.F("projection", e.projection().Value()),
-		value.F("skip", value.Int64(e.Skip)), value.F("limit", value.Int64(e.Limit)),
-	), visit)
+		value.F("skip", value.Int64(e.Skip)), value.F("limit", value.Int64(e.Limit)))
 }
 
-// projection keeps _id too, as mongoexport does. For CSV it keeps whole top-level fields, since a
-// path there may name a position in an array.
+// projection keeps _id too, as mongoexport does. A projection cannot pick a position in an array, so a
+// path such as tags.0 keeps the whole array.
 func (e *export) projection() value.Doc {
-	var b value.Builder
-	var kept []string
+	var paths []string
 	for _, path := range e.Fields {
-		if e.Type == "csv" {
-			path, _, _ = strings.Cut(path, ".")
+		names := strings.Split(path, ".")
+		if at := slices.IndexFunc(names[1:], func(name string) bool { return strings.Trim(name, "0123456789") == "" }); at >= 0 {
+			names = names[:1+at]
 		}
-		if !slices.Contains(kept, path) {
-			kept = append(kept, path)
-			b.Add(path, value.Int32(1))
+		paths = append(paths, strings.Join(names, ".")+".")
+	}
+	slices.Sort(paths)
+	var b value.Builder
+	for i, kept := 0, ""; i < len(paths); i++ {
+		if kept == "" || !strings.HasPrefix(paths[i], kept) { // a path inside another would collide with it
+			kept = paths[i]
+			b.Add(strings.TrimSuffix(kept, "."), value.Int32(1))
 		}
 	}
 	return b.Doc()
 }
 
 // write appends each document's encoding to the output.
-func (e *export) write(ctx context.Context, encode func(dst []byte, doc value.Doc) ([]byte, error)) error {
-	return e.each(ctx, func(doc value.Doc) (err error) {
+func (e *export) write(ctx context.Context, documents *cursor, encode func(value.Doc) ([]byte, error)) error {
+	return documents.each(ctx, func(doc value.Doc) error {
 		e.Documents++
-		if e.buf, err = encode(e.buf[:0], doc); err == nil {
-			_, err = e.out.Write(e.buf)
+		encoded, err := encode(doc)
+		if err == nil {
+			_, err = e.out.Write(encoded)
 		}
 		return err
 	})
 }
 
-func (e *export) writeJSON(ctx context.Context) error {
-	parser := extjson.Parser{Lenient: true}
+func (e *export) writeJSON(ctx context.Context, documents *cursor) error {
 	opening, between, closing := "", "\n", "\n"
 	if e.Array {
 		opening, between, closing = "[\n", ",\n", "\n]\n"
@@ -121,18 +136,27 @@ func (e *export) writeJSON(ctx context.Context) error {
 	if _, err := e.out.WriteString(opening); err != nil {
 		return err
 	}
-	err := e.write(ctx, func(dst []byte, doc value.Doc) ([]byte, error) {
+	parser := extjson.Parser{Lenient: true}
+	var line []byte
+	var indented bytes.Buffer
+	err := e.write(ctx, documents, func(doc value.Doc) ([]byte, error) {
 		if e.Documents > 1 {
-			dst = append(dst, between...)
+			if _, err := e.out.WriteString(between); err != nil {
+				return nil, err
+			}
 		}
-		start := len(dst)
-		dst = e.Form.Append(dst, doc.Value())
-		if back, _, err := parser.Parse(dst[start:]); err != nil || !bytes.Equal(back, doc) {
+		line = e.Form.Append(line[:0], doc.Value())
+		if back, _, err := parser.Parse(line); err != nil || !bytes.Equal(back, doc) {
 			if e.Inexact++; e.Inexact == 1 {
 				e.FirstInexact = e.Documents
 			}
 		}
-		return dst, nil
+		if !e.Pretty {
+			return line, nil
+		}
+		indented.Reset()
+		err := json.Indent(&indented, line, "", "\t")
+		return indented.Bytes(), err
 	})
 	if e.Documents == 0 {
 		closing = closing[1:]

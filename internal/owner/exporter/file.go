@@ -7,18 +7,25 @@ import (
 	"io"
 	"os"
 	"path/filepath"
-	"strings"
 )
 
-// ToFile has write fill a file that only its owner can read, compressed if its name ends in .gz. The
-// file takes its name once it is whole, so a failed export leaves an earlier one as it was.
-func ToFile(path string, write func(io.Writer) error) error {
-	if strings.EqualFold(filepath.Ext(path), ".gz") {
-		plain := write
-		write = func(w io.Writer) error {
-			packed := gzip.NewWriter(w)
-			return errors.Join(plain(packed), packed.Close())
+// Compressed returns a function that gzips what write writes. After a failure the stream has no end, so
+// that no reader takes it for whole.
+func Compressed(write func(io.Writer) error) func(io.Writer) error {
+	return func(w io.Writer) error {
+		packed := gzip.NewWriter(w)
+		if err := write(packed); err != nil {
+			return err
 		}
+		return packed.Close()
+	}
+}
+
+// ToFile has write fill a file that only its owner can read, and may compress it. The
+// file takes its name once it is whole, so a failed export leaves an earlier one as it was.
+func ToFile(path string, compress bool, write func(io.Writer) error) error {
+	if compress {
+		write = Compressed(write)
 	}
 	if info, err := os.Stat(path); err == nil && !info.Mode().IsRegular() { // a pipe or device must stay one
 		f, err := os.OpenFile(path, os.O_WRONLY, 0)

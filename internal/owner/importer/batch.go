@@ -39,6 +39,8 @@ type batcher struct {
 	in      *source.Input
 	options Options
 	firstID [12]byte
+	// idless is for measurements, which need no _id and so get none.
+	idless bool
 
 	records, batches int64
 	lastSize         int
@@ -139,7 +141,7 @@ func keyFilter(doc value.Doc, keys []string) (filter value.Doc, found bool) {
 // result is valid until the next call.
 func (b *batcher) identify(doc value.Doc) value.Doc {
 	const idField = "\x07_id\x00"
-	if doc.Has("_id") {
+	if doc.Has("_id") || b.idless {
 		return doc
 	}
 	out := binary.LittleEndian.AppendUint32(b.identified[:0], uint32(len(doc)+len(idField)+len(b.firstID)))

@@ -40,8 +40,15 @@ func uuidOf(info value.Doc) (uuid [16]byte) {
 	return uuid
 }
 
-func (j *job) drop(ctx context.Context, n namespace) error {
-	_, err := j.runner.Run(ctx, n.command("drop"))
+func fieldsOf(doc value.Doc) (fields []value.Field) {
+	for name, v := range doc.All() {
+		fields = append(fields, value.F(name, v))
+	}
+	return fields
+}
+
+func drop(ctx context.Context, runner owner.Runner, n namespace) error {
+	_, err := runner.Run(ctx, n.command("drop"))
 	if errcode.Of(err) == errcode.NamespaceNotFound {
 		return nil
 	}
@@ -64,7 +71,7 @@ func (j *job) omit(what string, err error) error {
 		return err
 	}
 	j.saved.Omissions++
-	j.observer.Problem(j.from.Label, fmt.Errorf("%s is left out: %w", what, err))
+	j.observer.Omission(j.from.Label, fmt.Errorf("%s is left out: %w", what, err))
 	return nil
 }
 
@@ -83,7 +90,7 @@ func (j *job) create(ctx context.Context) (ready bool, err error) {
 	case existing == nil && j.options.Mode == Delete:
 		return false, final("there is no collection %v to delete from", j.target())
 	case j.options.Drop:
-		if err := j.drop(ctx, j.into); err != nil {
+		if err := drop(ctx, j.runner, j.into); err != nil {
 			return false, err
 		}
 	case existing != nil:
@@ -93,10 +100,7 @@ func (j *job) create(ctx context.Context) (ready bool, err error) {
 		j.saved.Target = uuidOf(existing)
 		return !isView, nil
 	}
-	var options []value.Field
-	for name, v := range j.from.Definition.All() {
-		options = append(options, value.F(name, v))
-	}
+	options := fieldsOf(j.from.Definition)
 	_, err = j.runner.Run(ctx, j.into.command("create", options...))
 	switch {
 	case err == nil || errcode.Of(err) == errcode.NamespaceExists:
@@ -112,19 +116,27 @@ func (j *job) create(ctx context.Context) (ready bool, err error) {
 	return err == nil && !isView, err
 }
 
-// complete builds the indexes, and puts a collection that was built aside in its place.
-func (j *job) complete(ctx context.Context) error {
-	for _, index := range j.from.Indexes {
-		name := index.Get("name").Str()
-		if name == "_id_" || index.Get("clustered").Truthy() || j.options.Mode == Delete {
+func (j *job) buildIndexes(ctx context.Context) error {
+	for _, spec := range j.from.Indexes {
+		name := spec.Get("name").Str()
+		if name == "_id_" || spec.Get("clustered").Truthy() || j.options.Mode == Delete {
 			continue
 		}
-		spec := index.With("ns", value.Missing).With("v", value.Missing)
 		if j.from.Definition.Has("collation") && !spec.Has("collation") { // it would inherit the collection's
 			spec = spec.With("collation", value.NewDoc(value.F("locale", value.String("simple"))).Value())
 		}
 		_, err := j.runner.Run(ctx, j.into.command("createIndexes", value.F("indexes", value.NewArray(spec.Value()).Value())))
 		if err := j.omit("the index "+name, err); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// complete builds the indexes, and puts a collection that was built aside in its place.
+func (j *job) complete(ctx context.Context) error {
+	if !j.indexesWait {
+		if err := j.buildIndexes(ctx); err != nil {
 			return err
 		}
 	}

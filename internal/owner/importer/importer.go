@@ -36,6 +36,9 @@ type Options struct {
 	BatchSize int
 	// Restart ignores what an interrupted run has done.
 	Restart bool
+	// NoRetry means that the runner cannot pass on a session of the import's choice. A resumed run then
+	// treats the batch that was in doubt as one whose reply the enclave has forgotten.
+	NoRetry bool
 	// Checkpoints is a folder. Rejects is a file for bad records, or empty for none.
 	Checkpoints, Rejects string
 }
@@ -48,8 +51,9 @@ type Counts struct{ Read, Written, Rejected int64 }
 type Observer interface {
 	// Note tells what was detected or decided. A note may come more than once.
 	Note(label, text string)
-	// Problem reports a record that was rejected, or something else that could not be imported.
+	// Problem reports a record that was rejected, and Omission a collection or an index that was left out.
 	Problem(place string, cause error)
+	Omission(place string, cause error)
 	Progress(c *source.Collection, counts Counts, part float64)
 	Finished(c *source.Collection, counts Counts)
 }
@@ -57,22 +61,46 @@ type Observer interface {
 // ErrIncomplete ends an import that ran to its end, but left out what it has reported.
 var ErrIncomplete = errors.New("not everything was imported")
 
-// Check reads every collection through, so that input that must be refused is refused before
-// anything is written.
-func Check(ctx context.Context, from *source.Source, observer Observer) error {
+// Check reads every collection through, so that input that must be refused is refused before anything
+// is written. A collection that cannot be read among others that can is reported, and gets its Fault.
+// With allOrNothing, or an oplog to replay, it refuses the whole source.
+func Check(ctx context.Context, from *source.Source, allOrNothing bool, observer Observer) error {
+	if from.Oplog != nil {
+		if err := check(ctx, from.Oplog, observer); err != nil {
+			return err
+		}
+	}
+	unreadable := 0
 	for _, c := range from.Collections {
-		if c.Open == nil {
+		if c.Fault = check(ctx, c, observer); c.Fault == nil {
 			continue
 		}
-		in, err := c.Open(ctx)
-		if err != nil {
-			return err
+		if unreadable++; unreadable == len(from.Collections) || allOrNothing || from.Oplog != nil || ctx.Err() != nil {
+			return c.Fault
 		}
-		if err := errors.Join(in.Locate(in.Check()), in.Close()); err != nil {
-			return err
-		}
-		tellNotes(observer, c, in)
+		observer.Omission(c.Namespace()+" is left out", c.Fault)
 	}
+	return nil
+}
+
+func check(ctx context.Context, c *source.Collection, observer Observer) error {
+	if c.Fault != nil {
+		return c.Fault
+	}
+	for _, note := range c.Notes {
+		observer.Note(c.Label, note)
+	}
+	if c.Open == nil {
+		return nil
+	}
+	in, err := c.Open(ctx)
+	if err != nil {
+		return err
+	}
+	if err := errors.Join(in.Locate(in.Check()), in.Close()); err != nil {
+		return err
+	}
+	tellNotes(observer, c, in)
 	return nil
 }
 
@@ -103,15 +131,32 @@ func Run(ctx context.Context, runner owner.Runner, from *source.Source, options 
 	}
 	defer func() { verdict = errors.Join(verdict, rejects.close()) }()
 	for _, c := range from.Collections {
-		j := &job{runner: runner, from: c, options: options, observer: observer, rejects: rejects}
+		if c.Fault != nil {
+			verdict = ErrIncomplete
+			continue
+		}
+		j := &job{runner: runner, from: c, options: options, observer: observer, rejects: rejects, indexesWait: from.Oplog != nil}
 		err := j.run(ctx)
 		if err != nil && !isFinal(err) {
 			return nil, err
 		}
-		if ended = append(ended, j.checkpointPath()); err != nil {
+		ended = append(ended, j.checkpointPath())
+		switch {
+		case err != nil && (len(from.Collections) == 1 || options.StopOnError):
 			return ended, errors.Join(err, rejects.trim())
+		case err != nil:
+			observer.Omission(c.Label, err)
+			fallthrough
+		case j.saved.Rejected+j.saved.Omissions > 0:
+			verdict = ErrIncomplete
 		}
-		if j.saved.Rejected+j.saved.Omissions > 0 {
+	}
+	if from.Oplog != nil {
+		omissions, err := replayOplog(ctx, runner, from, observer)
+		if err != nil {
+			return nil, err
+		}
+		if omissions > 0 {
 			verdict = ErrIncomplete
 		}
 	}

@@ -21,6 +21,8 @@ type job struct {
 	options  Options
 	observer Observer
 	rejects  *rejectsFile
+	// indexesWait leaves the indexes to the replay of the oplog.
+	indexesWait bool
 
 	// into is the target, or the collection that is built aside to replace it.
 	into  namespace
@@ -49,7 +51,7 @@ func (j *job) run(ctx context.Context) (err error) {
 		err = j.finish(ctx, resumed)
 	}
 	if isFinal(err) && j.into != j.target() {
-		if err := j.drop(ctx, j.into); err != nil {
+		if err := drop(ctx, j.runner, j.into); err != nil {
 			return err
 		}
 		j.saved.Written, err = 0, final("%w; %v is as it was", err, j.target())
@@ -73,10 +75,12 @@ func (j *job) resume(ctx context.Context) (resumed bool, err error) {
 	if saved.Finished {
 		written = j.target()
 	}
-	if found, err := j.describe(ctx, written); err != nil || uuidOf(found) != saved.Target {
+	if found, err := j.describe(ctx, written); err != nil || found == nil || uuidOf(found) != saved.Target {
 		return false, err
 	}
-	j.saved = saved
+	if j.saved = saved; j.options.NoRetry {
+		j.saved.Sent = 0
+	}
 	j.observer.Note(j.from.Label, fmt.Sprintf("resuming an interrupted import after %d records (--restart starts over)", saved.Read))
 	return true, j.rejects.rewind(saved.RejectsSize)
 }
@@ -118,6 +122,7 @@ func (j *job) load(ctx context.Context) (err error) {
 	}
 	defer func() { err = errors.Join(err, in.Close()) }()
 	batches, batcher := make(chan *batch), newBatcher(in, j.options, j.saved.FirstID)
+	batcher.idless = j.from.Definition.Has("timeseries")
 	inDoubt := j.saved.Batch
 	group.Go(func() error {
 		defer close(batches)

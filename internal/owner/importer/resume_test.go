@@ -74,6 +74,7 @@ type trial struct {
 
 func (*trial) Note(string, string)                            {}
 func (*trial) Problem(string, error)                          {}
+func (*trial) Omission(string, error)                         {}
 func (*trial) Progress(*source.Collection, Counts, float64)   {}
 func (r *trial) Finished(_ *source.Collection, counts Counts) { r.counts = counts }
 
@@ -93,10 +94,10 @@ func (r *trial) rewrite(content string) {
 }
 
 func (r *trial) run(runner owner.Runner) error {
-	from, err := source.Path(r.path, source.Options{DB: r.into.db, Collection: r.into.collection})
+	from, err := source.Path(r.t.Context(), r.path, source.Options{DB: r.into.db, Collection: r.into.collection})
 	testenv.Must(r.t, err)
 	_, err = Run(r.t.Context(), runner, from, r.options, r)
-	return err
+	return errors.Join(err, from.Close())
 }
 
 // documents leaves out the ids that are made anew for each import.

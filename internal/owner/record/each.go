@@ -25,3 +25,6 @@ func UnlessEnd(err error) error {
 	}
 	return err
 }
+
+// Drain reads the remaining records, for a [Reader.Check] that has no quicker way.
+func Drain(r Reader) error { return Each(r, func(Record) error { return nil }) }

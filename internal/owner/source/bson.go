@@ -37,7 +37,7 @@ type bsonReader struct {
 
 func (r *bsonReader) Notes() []string { return []string{"BSON documents"} }
 
-func (r *bsonReader) Check() error { return record.Each(r, func(record.Record) error { return nil }) }
+func (r *bsonReader) Check() error { return record.Drain(r) }
 
 func (r *bsonReader) Next() (record.Record, error) {
 	r.count++

@@ -16,6 +16,7 @@ import (
 	"path"
 	"strings"
 
+	"example.com/qshield/internal/owner/parquetfile"
 	"example.com/qshield/internal/owner/record"
 	"example.com/qshield/internal/owner/table"
 	"example.com/qshield/internal/owner/text"
@@ -33,16 +34,25 @@ func withoutGzip(name string) string {
 	return name
 }
 
-// spool copies a stream to a file that vanishes when it is closed, and returns its SHA-256.
+// unnamedFile returns a temporary file that vanishes when it is closed.
+func unnamedFile() (*os.File, error) {
+	f, err := os.CreateTemp("", "qshield-import-")
+	if err != nil {
+		return nil, err
+	}
+	if err := os.Remove(f.Name()); err != nil {
+		return nil, errors.Join(err, f.Close())
+	}
+	return f, nil
+}
+
+// spool copies a stream to an unnamed file, and returns its SHA-256.
 func spool(r io.Reader) (f *os.File, digest string, err error) {
-	if f, err = os.CreateTemp("", "qshield-import-"); err != nil {
+	if f, err = unnamedFile(); err != nil {
 		return nil, "", err
 	}
 	sum := sha256.New()
-	if err = os.Remove(f.Name()); err == nil {
-		_, err = io.Copy(io.MultiWriter(f, sum), r)
-	}
-	if err != nil {
+	if _, err = io.Copy(io.MultiWriter(f, sum), r); err != nil {
 		return nil, "", errors.Join(err, f.Close())
 	}
 	return f, hex.EncodeToString(sum.Sum(nil)), nil
@@ -136,10 +146,11 @@ func (in *Input) unpack(ctx context.Context, f *os.File, options Options) error 
 	if err != nil {
 		return err
 	}
-	if !isZip {
+	isParquet, _ := startsWith(content, parquetfile.Magic) // any error has just been seen
+	if isParquet = !isZip && (options.Type == "parquet" || isParquet); !isZip && !isParquet {
 		return in.detect(content, withoutGzip(in.label), options)
 	}
-	if packed { // a ZIP archive is read from its end
+	if packed { // both formats are read from their ends
 		if f, _, err = spool(content); err != nil {
 			return err
 		}
@@ -149,7 +160,15 @@ func (in *Input) unpack(ctx context.Context, f *os.File, options Options) error 
 		}
 	}
 	file.read, in.Progress = 0, file.progress
-	return in.unzip(file, options)
+	if !isParquet {
+		return in.unzip(file, options)
+	}
+	if err := options.suit("parquet"); err != nil {
+		return err
+	}
+	in.counted = true
+	in.Reader, err = parquetfile.Open(file, file.size, options.Table.IgnoreBlanks)
+	return err
 }
 
 // unzip reads a workbook, or the one file in any other archive.

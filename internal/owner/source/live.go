@@ -15,6 +15,7 @@ import (
 	driver "go.mongodb.org/mongo-driver/v2/mongo/options"
 	"go.mongodb.org/mongo-driver/v2/x/mongo/driver/connstring"
 
+	"example.com/qshield/internal/owner/bucket"
 	"example.com/qshield/internal/owner/record"
 	"example.com/qshield/mongoquery/value"
 )
@@ -30,7 +31,7 @@ func Live(ctx context.Context, uri string, options Options) (*Source, error) {
 		return nil, fmt.Errorf("--from: %w; its form is mongodb://HOST:PORT/DB", err)
 	}
 	db := parsed.Database
-	if db == "" || isServersOwn(db) { // there, it only says where the user is defined
+	if db == "" || IsServersOwn(db, "") { // there, it only says where the user is defined
 		db = options.DB
 	}
 	if db == "" {
@@ -43,12 +44,15 @@ func Live(ctx context.Context, uri string, options Options) (*Source, error) {
 	if err != nil {
 		return nil, fmt.Errorf("--from: %w", err)
 	}
-	s := &Source{close: func() error { return client.Disconnect(context.WithoutCancel(ctx)) }}
 	server := strings.Join(parsed.Hosts, ",")
+	s := &Source{label: server, closers: []func() error{func() error { return client.Disconnect(context.WithoutCancel(ctx)) }}}
 	if err := s.addLive(ctx, client.Database(db), server, options.Collection); err != nil {
 		return nil, errors.Join(fmt.Errorf("cannot read %s on %s: %w", db, server, err), s.Close())
 	}
-	return s, s.choose(options)
+	if err := s.choose(options, true); err != nil {
+		return nil, errors.Join(err, s.Close())
+	}
+	return s, nil
 }
 
 func (s *Source) addLive(ctx context.Context, db *mongo.Database, server, only string) error {
@@ -62,6 +66,9 @@ func (s *Source) addLive(ctx context.Context, db *mongo.Database, server, only s
 	}
 	slices.SortFunc(listed, func(a, b mongo.CollectionSpecification) int { return strings.Compare(a.Name, b.Name) })
 	for _, spec := range listed {
+		if strings.HasPrefix(spec.Name, bucket.Prefix) { // its measurements are read under their own name
+			continue
+		}
 		from := db.Collection(spec.Name)
 		c := &Collection{DB: db.Name(), Name: spec.Name}
 		c.Label, c.Identity = c.Namespace(), server+"/"+c.Namespace()
@@ -72,7 +79,7 @@ func (s *Source) addLive(ctx context.Context, db *mongo.Database, server, only s
 	for _, c := range s.Collections {
 		if c.Open != nil {
 			if c.Indexes, err = liveIndexes(ctx, db.Collection(c.Name)); err != nil {
-				return err
+				c.Fault = fmt.Errorf("%s: %w", c.Label, err)
 			}
 		}
 	}

@@ -1,16 +1,11 @@
 // Package source finds the collections in what an owner brings: a file, standard input, a mongodump
-// folder or a live MongoDB. Each can be read more than once, and always from its start.
+// folder or archive, or a live MongoDB. Each can be read more than once, and always from its start.
 package source
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
-	"io"
-	"os"
-	"path/filepath"
-	"strings"
 
 	"example.com/qshield/internal/owner/record"
 	"example.com/qshield/internal/owner/table"
@@ -21,28 +16,45 @@ import (
 type Options struct {
 	// DB and Collection name the target, or choose among several sources.
 	DB, Collection string
-	// Type is json, csv, tsv, bson or xlsx.
+	// Type is json, csv, tsv, bson, xlsx or parquet.
 	Type      string
 	Encoding  string
 	JSONArray bool
 	Table     table.Options
+
+	// Archive means that the input must be an archive of mongodump.
+	Archive bool
+	// Replace means that the targets will be dropped. DB and Collection must then name what a dump has.
+	Replace bool
+	// Include, Exclude, From and To are the patterns of --nsInclude, --nsExclude, --nsFrom and --nsTo.
+	Include, Exclude, From, To []string
+	// NoIndexes and NoOptions leave those parts of a dump out, and Oplog asks for its oplog.
+	NoIndexes, NoOptions, Oplog bool
+	ConvertLegacyIndexes        bool
 }
 
 // A Source is a list of collections. Its views come last.
 type Source struct {
 	Collections []*Collection
+	// Oplog holds the writes that were made during a dump. It is nil unless it is to be replayed.
+	Oplog *Collection
 	// Notes names what was passed over.
 	Notes []string
 
-	close func() error
+	label   string
+	closers []func() error
 }
 
 // Close releases what the collections are read from.
-func (s *Source) Close() error {
-	if s.close == nil {
-		return nil
+func (s *Source) Close() (err error) {
+	for _, closer := range s.closers {
+		err = errors.Join(err, closer())
 	}
-	return s.close()
+	return err
+}
+
+func (s *Source) notef(format string, args ...any) {
+	s.Notes = append(s.Notes, fmt.Sprintf(format, args...))
 }
 
 // A Collection is a run of records, with the name that it is to have.
@@ -50,6 +62,12 @@ type Collection struct {
 	DB, Name string
 	// Label names the origin in messages, and Identity tells it from any other.
 	Label, Identity string
+	// Path is the file that is read, if any.
+	Path string
+	// Fault is set if the collection cannot be read. It names the origin.
+	Fault error
+	// Notes tells what was changed in the definition and the indexes.
+	Notes []string
 	// Definition has the options of the create command, and is nil if the origin does not know them.
 	Definition value.Doc
 	Indexes    []value.Doc
@@ -98,70 +116,4 @@ func (in *Input) Locate(err error) error {
 		return fmt.Errorf("%s: %w", in.label, err)
 	}
 	return nil
-}
-
-// defaultDB is mongoimport's.
-const defaultDB = "test"
-
-// Path returns the collections of a file or a folder.
-func Path(path string, options Options) (*Source, error) {
-	info, err := os.Stat(path)
-	switch {
-	case err != nil:
-		return nil, err
-	case info.IsDir():
-		return dumpFolder(path, options)
-	case !info.Mode().IsRegular():
-		pipe, err := os.Open(path)
-		if err != nil {
-			return nil, err
-		}
-		defer pipe.Close() //nolint:errcheck // only read
-		return Stream(pipe, path, options)
-	}
-	c, err := fileCollection(path, options)
-	if err != nil {
-		return nil, err
-	}
-	if stem, isDump := strings.CutSuffix(withoutGzip(path), ".bson"); isDump {
-		err = c.readMetadata(stem)
-	}
-	c.DB, c.Name = cmp.Or(options.DB, defaultDB), cmp.Or(options.Collection, c.Name)
-	return &Source{Collections: []*Collection{c}}, err
-}
-
-func fileCollection(path string, options Options) (*Collection, error) {
-	absolute, err := filepath.Abs(path)
-	name := filepath.Base(withoutGzip(path))
-	for _, suffix := range []string{".zip", filepath.Ext(strings.TrimSuffix(name, ".zip"))} {
-		name = strings.TrimSuffix(name, suffix)
-	}
-	return &Collection{Name: name, Label: path, Identity: absolute, Open: func(ctx context.Context) (*Input, error) {
-		f, err := os.Open(path)
-		if err != nil {
-			return nil, err
-		}
-		in, err := openFile(ctx, f, path, options)
-		if err != nil {
-			return nil, errors.Join(err, f.Close())
-		}
-		inner := in.Close
-		in.Close = func() error { return errors.Join(inner(), f.Close()) }
-		return in, nil
-	}}, err
-}
-
-// Stream returns the collection in a stream, which it first copies to a temporary file with no name.
-func Stream(r io.Reader, label string, options Options) (*Source, error) {
-	if options.Collection == "" {
-		return nil, fmt.Errorf("%s has no name to give the collection; pass --collection", label)
-	}
-	f, digest, err := spool(r)
-	if err != nil {
-		return nil, fmt.Errorf("%s: %w", label, err)
-	}
-	return &Source{close: f.Close, Collections: []*Collection{{
-		DB: cmp.Or(options.DB, defaultDB), Name: options.Collection, Label: label, Identity: digest,
-		Open: func(ctx context.Context) (*Input, error) { return openFile(ctx, f, label, options) },
-	}}}, nil
 }

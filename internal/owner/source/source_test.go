@@ -58,8 +58,10 @@ func zipped(t testing.TB, name, content string) string {
 // read returns a stream's documents as lines of JSON, and a bad record as its cause.
 func read(t *testing.T, name, content string, options source.Options) (string, error) {
 	options.Collection = "c"
-	from, err := source.Stream(strings.NewReader(content), name, options)
-	testenv.Must(t, err)
+	from, err := source.Stream(t.Context(), strings.NewReader(content), name, options)
+	if err != nil {
+		return "", err
+	}
 	defer func() { testenv.Must(t, from.Close()) }()
 	in, err := from.Collections[0].Open(t.Context())
 	if err != nil {
@@ -88,7 +90,7 @@ func resaved(t testing.TB) map[string]string {
 		"quoted.csv":     `"id","name","price"` + "\n" + `"1","José","2.5"` + "\n\n" + `"2","a, \"b\"","17"`,
 		"spaces.csv":     "id, name, price\n1, José, 2.5\n2, \"a, \"\"b\"\"\", 17\n",
 		"trailing.csv":   strings.ReplaceAll(cleanCSV, "\n", ",\n"),
-		"array.csv":      "[" + firstDoc + ",\n" + secondDoc + ",]",
+		"array.txt":      "[" + firstDoc + ",\n" + secondDoc + ",]",
 		"pretty":         strings.NewReplacer(`,"`, ",\n  \"", "{", "{\n  ").Replace(cleanJSON),
 		"bson":           cleanBSON(),
 		"dump.bson.gz":   gzipped(t, cleanBSON()),
@@ -129,6 +131,9 @@ func TestRefusalsNameTheCause(t *testing.T) {
 		{"a.bson", cleanBSON() + "\x00\x00\x00\x7f", "too large"},
 		{"a.bson", "\x05\x00\x00\x00\x01", "invalid BSON"},
 		{"a.csv", "```\n" + cleanCSV, "code fence"},
+		{"a.csv", cleanJSON, "pass --type json or --type csv"},
+		{"a.xlsx", cleanJSON, "not an .xlsx workbook"},
+		{"a.parquet", cleanJSON, "not a Parquet file"},
 		{"a.csv", "<!DOCTYPE html>", "HTML"},
 		{"a.csv", cyrillic, "line 2: the text is neither"},
 		{"a.csv", cleanCSV + "3,Jos\xe9,1", "line 4: this line is not valid UTF-8"},
@@ -171,7 +176,7 @@ func TestDumpFolder(t *testing.T) {
 		{"shop", "copy", "copy.a/b:1 copy.a:0 "},
 		{"shop/a%2Fb.bson.gz", "", "test.a%2Fb:1 "},
 	} {
-		from, err := source.Path(filepath.Join(root, c.path), source.Options{DB: c.db})
+		from, err := source.Path(t.Context(), filepath.Join(root, c.path), source.Options{DB: c.db})
 		testenv.Must(t, err)
 		got := ""
 		for _, collection := range from.Collections {

@@ -9,6 +9,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"time"
 
 	"example.com/qshield/internal/extjson"
 	"example.com/qshield/internal/owner/record"
@@ -25,6 +26,8 @@ type column struct {
 	// kind is the type that the header declares, and parse is nil if that is none or auto.
 	kind  string
 	parse parser
+	// epoch is set if the column's numbers are days from then.
+	epoch time.Time
 	seen  survey
 }
 
@@ -118,6 +121,11 @@ func (c *column) convert(from *cell, line int64, o *Options) (value.Value, error
 	if !c.named {
 		c.seen.unnamed.add(s, line)
 	}
+	if marked, found := strings.CutPrefix(s, "'"); found && o.MarkText {
+		if s = marked; c.parse == nil {
+			return value.String(s), nil
+		}
+	}
 	if c.parse == nil {
 		return c.infer(from, s, line, o), nil
 	}
@@ -157,11 +165,15 @@ func (c *column) infer(from *cell, s string, line int64, o *Options) value.Value
 		}
 		v = parseNumber(plainNumber(bare, o.Decimal))
 	}
+	if v.IsNumber() && !c.epoch.IsZero() && v.Float() >= 0 && v.Float() < lastSerial {
+		return value.Date(serialDate(c.epoch, v.Float()).UnixMilli())
+	}
 	if v.IsNumber() {
-		c.seen.numbers++
+		c.seen.number(v, s, line)
 		return v
 	}
 	if !v.IsMissing() && v.Type() != value.TypeString {
+		c.seen.namedAsDate = c.seen.namedAsDate || v.Type() == value.TypeDate
 		return v
 	}
 	if o.Dates != "" {

@@ -2,6 +2,7 @@ package table
 
 import (
 	"fmt"
+	"math"
 	"regexp"
 	"strings"
 	"time"
@@ -69,4 +70,24 @@ func parseDate(s, order string) value.Value {
 		}
 	}
 	return value.Missing
+}
+
+// A spreadsheet keeps a date as its serial number, the days since one of two epochs.
+var (
+	epoch1900 = time.Date(1899, 12, 30, 0, 0, 0, 0, time.UTC)
+	epoch1904 = time.Date(1904, 1, 1, 0, 0, 0, 0, time.UTC)
+)
+
+const (
+	dayMillis = 24 * 60 * 60 * 1000
+	// lastSerial is past the number of 31 December 9999, a sheet's last day.
+	lastSerial = 2_958_466
+)
+
+func serialDate(epoch time.Time, days float64) time.Time {
+	// The first epoch counts a 29 February 1900, which never was.
+	if epoch.Equal(epoch1900) && days > 0 && days < 60 {
+		days++
+	}
+	return time.UnixMilli(epoch.UnixMilli() + int64(math.Round(days*dayMillis))).UTC()
 }

@@ -1,6 +1,7 @@
 package table
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 	"strings"
@@ -30,6 +31,7 @@ func readHead(read func() (row, error), skip *int64) (head []row, err error) {
 // start finds the header and makes the columns.
 func (r *Reader) start() (err error) {
 	r.shape = &shape{}
+	r.epoch = cmp.Or(r.epoch, epoch1900)
 	if r.ahead, err = readHead(r.read, r.options.Skip); err != nil || len(r.ahead) == 0 {
 		return err
 	}
@@ -47,9 +49,19 @@ func (r *Reader) start() (err error) {
 		r.options.Ragged = true
 	}
 	for _, name := range names {
-		if err := r.addColumn(name); err != nil {
+		c, err := r.newColumn(name)
+		if err != nil {
 			return &record.Error{Line: line, Cause: err}
 		}
+		r.columns = append(r.columns, c)
+	}
+	for _, name := range r.options.Serials {
+		if !slices.ContainsFunc(r.columns, func(c *column) bool { return c.name == name && c.parse == nil }) {
+			return fmt.Errorf("--serialDates: there is no column %q without a type", name)
+		}
+	}
+	if err := r.arrange(); err != nil {
+		return record.Refuse(line, "%w; give the columns other names with --fields and --headerline", err)
 	}
 	return nil
 }
@@ -58,6 +70,10 @@ func (r *Reader) takeHeader() (line int64, err error) {
 	at := 0
 	if r.options.Skip == nil {
 		at = findHeader(r.ahead)
+	}
+	if at > 0 && r.options.Headerline {
+		r.notef("--headerline makes line %d the header, but it looks like a title; --skip %d leaves a title out", r.ahead[0].line, r.ahead[at].line-1)
+		at = 0
 	}
 	header := r.ahead[at]
 	if header.fault != nil {
@@ -74,13 +90,15 @@ func (r *Reader) takeHeader() (line int64, err error) {
 	padded := len(header.cells) > 1
 	for i, c := range header.cells {
 		padded = padded && (i == 0 || c.text == "" || c.quoted || c.text[0] == ' ')
-		header.cells[i].text = cleanName(c.text)
+		if header.cells[i].text = cleanName(c.text); r.options.MarkText {
+			header.cells[i].text = strings.TrimPrefix(header.cells[i].text, "'")
+		}
 	}
 	if padded && slices.ContainsFunc(header.cells[1:], func(c cell) bool { return !c.quoted && c.text != "" }) {
 		r.options.Trim = true
 		r.notef("spaces around cells are removed, since the header has them too")
 	}
-	r.header, r.ahead = header.cells, r.ahead[at+1:]
+	r.header, r.headerLine, r.ahead = header.cells, header.line, r.ahead[at+1:]
 	return header.line, nil
 }
 
@@ -137,19 +155,20 @@ func findHeader(head []row) int {
 	return 0
 }
 
-func (r *Reader) addColumn(spec string) error {
+// newColumn makes the column that is to follow those that the table has.
+func (r *Reader) newColumn(spec string) (*column, error) {
 	c := &column{name: spec, named: spec != ""}
 	switch {
 	case !c.named:
 		c.name = fmt.Sprint("field", len(r.columns))
 	case r.options.Typed:
 		if err := c.declare(spec); err != nil {
-			return err
+			return nil, err
 		}
 	}
-	if err := r.shape.add(c.name, len(r.columns)); err != nil {
-		return fmt.Errorf("%w; give the columns other names with --fields and --headerline", err)
+	if slices.Contains(r.options.Serials, c.name) {
+		c.epoch = r.epoch
 	}
-	r.columns = append(r.columns, c)
-	return nil
+	c.seen.namedAsDate = dateWord.MatchString(c.name)
+	return c, nil
 }

@@ -16,6 +16,9 @@ const (
 	doubleDigits = 17
 )
 
+// IsNumber reports whether an import without flags reads a cell's text as a number.
+func IsNumber(s string) bool { return parseNumber(s).IsNumber() }
+
 // parseNumber returns the number that a text spells. It returns a missing value for other text, and
 // where a number would lose something: a leading zero or plus, or digits past its precision.
 func parseNumber(s string) value.Value {

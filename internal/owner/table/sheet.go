@@ -15,23 +15,17 @@ import (
 	"example.com/qshield/mongoquery/value"
 )
 
-const (
-	dayMillis = 24 * 60 * 60 * 1000
-	// lastSerial is past the number of 31 December 9999, a sheet's last day.
-	lastSerial = 2_958_466
-)
-
 type richText struct {
 	Plain string   `xml:"t"`
 	Runs  []string `xml:"r>t"`
 }
 
 // escapedCharacter is how a workbook writes a character that XML cannot hold.
-var escapedCharacter = regexp.MustCompile(`_x00[0-9A-Fa-f]{2}_`)
+var escapedCharacter = regexp.MustCompile(`_x(00[0-9A-Fa-f]{2}|FFF[EF])_`)
 
 func (t richText) String() string {
 	return escapedCharacter.ReplaceAllStringFunc(t.Plain+strings.Join(t.Runs, ""), func(escape string) string {
-		code, _ := strconv.ParseUint(escape[2:6], 16, 8) // the pattern admits only such numbers
+		code, _ := strconv.ParseUint(escape[2:6], 16, 16) // the pattern admits only such numbers
 		return string(rune(code))
 	})
 }
@@ -45,10 +39,10 @@ type storedCell struct {
 	Inline    richText `xml:"is"`
 }
 
-// column returns the position that the letters of a reference such as AB12 name, or -1 for none.
-func (c storedCell) column() int {
+// columnOf returns the position that the letters of a reference such as AB12 name, or -1 for none.
+func columnOf(reference string) int {
 	n := 0
-	for _, letter := range c.Reference {
+	for _, letter := range reference {
 		if letter < 'A' || letter > 'Z' || n > maxColumns {
 			break
 		}
@@ -62,6 +56,28 @@ type sheet struct {
 	book     *workbook
 	elements *elements
 	line     int64
+	// lowest is the merged range that starts furthest down. The ranges are listed after the last row.
+	lowest merge
+}
+
+// next reads the next row's element, and notes the merged ranges that it passes.
+func (s *sheet) next(into any) error {
+	for {
+		start, err := s.elements.seek("row", "mergeCell")
+		if err != nil {
+			return err
+		}
+		if start.Name.Local == "row" {
+			return s.elements.decoder.DecodeElement(into, &start)
+		}
+		var m merge
+		if err := s.elements.decoder.DecodeElement(&m, &start); err != nil {
+			return err
+		}
+		if m.locate() == nil && m.top > s.lowest.top {
+			s.lowest = m
+		}
+	}
 }
 
 func (s *sheet) read() (row, error) {
@@ -69,7 +85,7 @@ func (s *sheet) read() (row, error) {
 		Number int64        `xml:"r,attr"`
 		Cells  []storedCell `xml:"c"`
 	}
-	if err := s.elements.next("row", &stored); errors.Is(err, io.EOF) {
+	if err := s.next(&stored); errors.Is(err, io.EOF) {
 		return row{}, err
 	} else if err != nil {
 		return row{}, &record.Error{Line: s.line + 1, Cause: damaged(err)}
@@ -78,7 +94,7 @@ func (s *sheet) read() (row, error) {
 	next, size := row{line: s.line}, 0
 	var texts []string
 	for _, c := range stored.Cells {
-		at := max(c.column(), len(next.cells))
+		at := max(columnOf(c.Reference), len(next.cells))
 		if at >= maxColumns {
 			return next, &record.Error{Line: s.line, Cause: errTooWide}
 		}
@@ -136,11 +152,7 @@ func (b *workbook) numberCell(spelling string, n float64, format numberFormat) c
 	isWhole := n == math.Trunc(n) && math.Abs(n) < 1<<53
 	switch {
 	case format.hasDay && math.Abs(n) < lastSerial:
-		// The first epoch counts a 29 February 1900, which never was.
-		if b.epoch.Year() < 1900 && n > 0 && n < 60 {
-			n++
-		}
-		t := time.UnixMilli(b.epoch.UnixMilli() + int64(math.Round(n*dayMillis))).UTC()
+		t := serialDate(b.epoch, n)
 		return cell{text: strings.TrimSuffix(t.Format(time.DateTime), " 00:00:00"), value: value.Date(t.UnixMilli())}
 	case format.hasClock && n >= 0 && n < lastSerial:
 		seconds := int64(math.Round(n * dayMillis / 1000))

@@ -1,9 +1,9 @@
 package table
 
 import (
-	"bytes"
 	"errors"
 	"io"
+	"slices"
 	"strings"
 	"unicode/utf8"
 
@@ -14,6 +14,9 @@ import (
 
 // maxColumns is far past any spreadsheet's width. It bounds the memory of one row.
 const maxColumns = 100_000
+
+// longestGuess is how far the end of a quoted cell is sought among lines that look like whole rows.
+const longestGuess = 16 << 10
 
 var (
 	errUnclosed   = errors.New("a quote is opened and never closed")
@@ -26,7 +29,18 @@ var (
 type splitter struct {
 	window    *text.Window
 	delimiter byte
-	cells     []cell
+	// literal makes a quote a character like any other, as it is in mongoimport's TSV.
+	literal bool
+	// guessQuotes is for tabs without --type, since some writers of TSV quote and others do not. A quote
+	// is then text if the rows have their width without it.
+	guessQuotes bool
+	// width is the number of cells that most rows have.
+	width int
+	// keepCRLF leaves the line ends in a quoted cell as they are.
+	keepCRLF bool
+
+	cells                   []cell
+	unquoted, stray, joined sighting
 }
 
 func (s *splitter) read() (row, error) {
@@ -48,12 +62,31 @@ func (s *splitter) read() (row, error) {
 	if next.text, next.fault, err = s.splitFrom(string(line)); err != nil {
 		return next, err
 	}
+	if next.fault == nil && strings.IndexByte(next.text, '"') >= 0 {
+		s.judgeQuotes(&next, len(line))
+	}
 	if next.fault == nil && !utf8.ValidString(next.text) {
 		next.fault = text.ErrNotUTF8
 	}
 	next.cells = s.cells
 	w.Advance(len(next.text))
 	return next, nil
+}
+
+// judgeQuotes looks for a stray quote, which would silently join cells or rows.
+func (s *splitter) judgeQuotes(next *row, firstLine int) {
+	joinsLines := len(next.text) > firstLine
+	switch doubtful := (joinsLines || len(s.cells) != s.width) && !s.literal && s.linesAreRows(next.text); {
+	case doubtful && s.guessQuotes:
+		s.stray.add("", next.line)
+		s.literal, next.text = true, next.text[:firstLine]
+		_, next.fault = s.split(next.text, true)
+		s.literal = false
+	case doubtful && joinsLines:
+		s.joined.add("", next.line)
+	case s.guessQuotes && slices.ContainsFunc(s.cells, func(c cell) bool { return c.quoted }):
+		s.unquoted.add("", next.line)
+	}
 }
 
 // splitFrom splits the row that starts with a line, looking further while a quote is open. A row that
@@ -70,6 +103,9 @@ func (s *splitter) splitFrom(line string) (written string, fault, err error) {
 		case fault == nil:
 			return view[:n], nil, nil
 		case last || !errors.Is(fault, errUnclosed):
+			return line, fault, nil
+		case s.guessQuotes && len(view) > longestGuess && s.linesAreRows(view):
+			_, fault = s.split(line, true)
 			return line, fault, nil
 		}
 		if view, err = s.widen(len(view)); err != nil {
@@ -99,7 +135,7 @@ func (s *splitter) split(lines string, last bool) (n int, err error) {
 		rest := lines[n:]
 		size := s.bareLength(rest)
 		next := cell{text: rest[:size]}
-		if size > 0 && (rest[0] == '"' || rest[0] == ' ' || rest[0] == '=') {
+		if size > 0 && !s.literal && (rest[0] == '"' || rest[0] == ' ' || rest[0] == '=') {
 			if next, size, err = s.quotedCell(rest, next, last); err != nil {
 				return 0, err
 			}
@@ -153,7 +189,7 @@ func (s *splitter) unquote(rest string, backslashes bool) (content string, n int
 	for i := 0; i < len(rest); i++ {
 		c, hasNext := rest[i], i+1 < len(rest)
 		switch {
-		case hasNext && (c == '"' && rest[i+1] == '"' || c == '\r' && rest[i+1] == '\n' ||
+		case hasNext && (c == '"' && rest[i+1] == '"' || c == '\r' && rest[i+1] == '\n' && !s.keepCRLF ||
 			backslashes && c == '\\' && (rest[i+1] == '"' || rest[i+1] == '\\')):
 			built = append(built, rest[start:i]...)
 			i++
@@ -170,30 +206,4 @@ func (s *splitter) unquote(rest string, backslashes bool) (content string, n int
 		}
 	}
 	return "", 0, errUnclosed
-}
-
-// FromText returns a reader of the delimited text in a window.
-func FromText(window *text.Window, options Options) (*Reader, error) {
-	first, err := window.FirstLine()
-	if err != nil {
-		return nil, err
-	}
-	s := &splitter{window: window, delimiter: options.Delimiter}
-	r := &Reader{options: options, read: s.read}
-	const declaration = "sep="
-	if line := bytes.Trim(first, `"`); len(line) > len(declaration) && bytes.EqualFold(line[:len(declaration)], []byte(declaration)) &&
-		len(bytes.Trim(line[len(declaration)+1:], ",;")) == 0 {
-		if s.delimiter == 0 {
-			s.delimiter = line[len(declaration)]
-		}
-		window.Advance(len(first))
-	}
-	if s.delimiter == 0 {
-		if s.delimiter, err = detectDelimiter(window.Bytes()); err != nil {
-			return nil, err
-		}
-	}
-	r.commaIsDecimal = s.delimiter != ','
-	r.notef("a table separated by %s", delimiterName(s.delimiter))
-	return r, r.start()
 }

@@ -10,6 +10,7 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+	"time"
 
 	"example.com/qshield/internal/owner/record"
 	"example.com/qshield/mongoquery/value"
@@ -20,7 +21,10 @@ const surveyedRows = 10_000
 
 // Options are the owner's flags. The zero value detects everything.
 type Options struct {
-	// Fields names the columns. The first row is then data, unless Headerline is set too.
+	// Type is csv or tsv if a flag says so, and Extension if the file's name does.
+	Type, Extension string
+	// Fields names the columns, and the first row is then data. With Headerline, the first row is the
+	// header, and no title is looked for above it.
 	Fields     []string
 	Headerline bool
 	// Skip, if not nil, is the number of lines above the header.
@@ -38,6 +42,14 @@ type Options struct {
 	Ragged bool
 	// Decimal is comma, point or text; Dates is dmy, mdy or ymd; RepeatedHeader is skip or keep.
 	Decimal, Dates, RepeatedHeader string
+	// ArrayFields says whether tags.0 and tags[0] are elements of an array. If it is nil, only the second is.
+	ArrayFields *bool
+	// MarkText makes a cell that starts with an apostrophe text, without that apostrophe.
+	MarkText bool
+	// Serials names the columns whose numbers are days, as a spreadsheet counts them.
+	Serials []string
+	// Merged is fill to give each of a workbook's merged cells the value, or first to leave it in one.
+	Merged string
 	// Delimiter separates the cells of a text, and Sheet names a workbook's sheet.
 	Delimiter byte
 	Sheet     string
@@ -75,12 +87,19 @@ type Reader struct {
 	sparse bool
 	// commaIsDecimal means that cells are separated as they are where numbers have decimal commas.
 	commaIsDecimal bool
+	// laterNotes tells what the reading of rows has found. merges is nil unless they are to be filled.
+	laterNotes func() []string
+	merges     *merges
+	// epoch is the day from which a spreadsheet's serial numbers count.
+	epoch time.Time
 
-	ahead   []row
-	header  []cell
-	columns []*column
-	shape   *shape
-	notes   []string
+	ahead  []row
+	header []cell
+	// headerLine is zero if the table has no header.
+	headerLine int64
+	columns    []*column
+	shape      *shape
+	notes      []string
 
 	values []value.Value
 	doc    []byte
@@ -89,9 +108,9 @@ type Reader struct {
 
 // Notes implements [record.Reader].
 func (r *Reader) Notes() []string {
-	notes := slices.Clone(r.notes)
+	notes := slices.Concat(r.notes, r.laterNotes())
 	for _, c := range r.columns {
-		notes = append(notes, c.seen.notes(c.name)...)
+		notes = append(notes, c.seen.notes(c.name, r.commaIsDecimal && r.options.Decimal == "")...)
 	}
 	if label := strings.ToLower(strings.Trim(r.last.Text, " :")); slices.Contains([]string{"total", "totals", "grand total", "sum"}, label) {
 		notes = append(notes, fmt.Sprintf("line %d looks like a row of totals, and is imported like any other", r.last.Line))
@@ -151,7 +170,10 @@ func (r *Reader) dataRow() (next row, err error) {
 			if len(next.cells) > 0 {
 				r.last = record.Record{Line: next.line, Text: next.cells[0].text}
 			}
-			return next, nil
+			if r.merges != nil {
+				err = r.merges.fill(&next)
+			}
+			return next, err
 		case r.options.RepeatedHeader != "skip":
 			return next, record.Refuse(next.line, "the header is repeated here, as when files are joined; "+
 				"pass --repeatedHeader skip, or --repeatedHeader keep if it is data")
@@ -193,9 +215,11 @@ func (r *Reader) checkWidth(next row) error {
 	used := extent(next.cells)
 	if r.options.Ragged {
 		for i := named; i < used; i++ {
-			if err := r.addColumn(""); err != nil {
+			c, _ := r.newColumn("") // only a name can be wrong
+			if err := r.shape.add(c.name, pathOf(c.name, false, false), i); err != nil {
 				return err
 			}
+			r.columns = append(r.columns, c)
 		}
 		return nil
 	}

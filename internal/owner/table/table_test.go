@@ -90,6 +90,23 @@ func TestRows(t *testing.T) {
 			`{"a":"1","b":true,"c":{"$binary":{"base64":"/w==","subType":"00"}},"d":{"$numberDecimal":"1.10"}}`},
 		{"a.date_ms(yyyy-MM-dd H:mm),b.date_oracle(dd Mon yyyy)\n2024-02-01 9:05,01 Feb 2024", options{Typed: true},
 			`{"a":{"$date":"2024-02-01T09:05:00.000Z"},"b":{"$date":"2024-02-01T00:00:00.000Z"}}`},
+		{"1,a|b|c\n2,d|e|f", options{Type: "csv", Fields: []string{"n", "s"}}, `{"n":1,"s":"a|b|c"} {"n":2,"s":"d|e|f"}`},
+		{"n,a|b|c\n2,d|e|f", options{Extension: "csv"}, `{"n":2,"a|b|c":"d|e|f"}`},
+		{"1;2,5\n3;4,5", options{Fields: []string{"a", "b"}, Delimiter: ';', Decimal: "comma"}, `{"a":1,"b":2.5} {"a":3,"b":4.5}`},
+		{"to\na;b\nc;d", options{Headerline: true}, `{"to":"a;b"} {"to":"c;d"}`},
+		{"a,b\n1,2", options{Extension: "tsv"}, `{"a,b":"1,2"}`},
+		{"a\tb\n\"x\"\t\"y\n1\tz\"", options{Type: "tsv"}, `{"a":"\"x\"","b":"\"y"} {"a":1,"b":"z\""}`},
+		{"a\tb\tc\n1\t\"x\t2\n3\ty\t4\n5\tz\"\t6", options{}, `{"a":1,"b":"\"x","c":2} {"a":3,"b":"y","c":4} {"a":5,"b":"z\"","c":6}`},
+		{"a\tb\n\"x\t12\"\n1\t2", options{}, `{"a":"\"x","b":"12\""} {"a":1,"b":2}`},
+		{"a\tb\n1\t\"x\ny\"", options{}, `{"a":1,"b":"x\ny"}`},
+		{"t[0],t[1],i[0].s,i[1].s,m[0][0]\nx,y,a,,1\n,y,,,\n,,,b,", options{}, `{"t":["x","y"],"i":[{"s":"a"}],"m":[[1]]} {"t":["","y"]} {"i":[{"s":""},{"s":"b"}]}`},
+		{"t[0],t[1]\n,y", options{IgnoreBlanks: true}, `{"t":[null,"y"]}`},
+		{"t[0],t.0\n1,2", options{ArrayFields: new(false)}, `{"t[0]":1,"t":{"0":2}}`},
+		{"city,people[1]\nx,2", options{}, `{"city":"x","people[1]":2}`},
+		{"0,t.0,t.1.a,n.01\n1,2,3,4", options{ArrayFields: new(true)}, `{"0":1,"t":[2,{"a":3}],"n":{"01":4}}`},
+		{"t.1,t.0\n1,2", options{ArrayFields: new(true)}, `refused: line 1: column "t.1" is out of order: an array's columns count up from 0; give the columns other names with --fields and --headerline`},
+		{"'+a,b,c\n'1.10,'',\"x\r\ny\"", options{MarkText: true}, `{"+a":"1.10","b":"'","c":"x\r\ny"}`},
+		{"a,b\n45323.5,45323", options{Serials: []string{"a"}}, `{"a":{"$date":"2024-02-01T12:00:00.000Z"},"b":45323}`},
 		{"a.int32(),b.auto()\n1.5,1", options{Typed: true, Grace: "autoCast"}, `{"a":1.5,"b":1}`},
 		{"a.int32(),b.auto()\n1.5,1", options{Typed: true, Grace: "skipField"}, `{"b":1}`},
 		{"a.int32(),b.auto()\n1.5,1", options{Typed: true, Grace: "skipRow"}, `!2`},
@@ -115,6 +132,14 @@ func TestDoubtsNameTheirFlag(t *testing.T) {
 		{written: "a.float()\n1", typed: true, refused: true, want: `the type "float"`},
 		{written: "a,b\n1," + strings.Repeat("x", value.MaxDocSize), refused: true, want: "too large"},
 		{written: "a,b\nx,\"1,234\"", want: "--decimal"},
+		{written: "a;b\nx;1.250\ny;950", want: `"1.250" on line 2 may have a point between thousands`},
+		{written: "a;b\nx;1.250.000", want: "--decimal comma"},
+		{written: "a,Due date\nx,45323", want: "--serialDates Due date"},
+		{written: "a,b\nx,'+49", want: "--markText"},
+		{written: "a,b.0\nx,1", want: "--useArrayIndexFields makes"},
+		{written: "a,b;c\nx,1;2", want: "--delimiter"},
+		{written: "a\tb\n\"x\"\t1", want: "--type tsv keeps them"},
+		{written: "a,b,c\n1,\"x,2\n3,y\",4", want: "line 2: a quoted cell runs over lines"},
 		{written: "a,b\nx,$1.50", want: "a currency or a unit"},
 		{written: "a,b\nx,=\"12\"", want: "stored as text"},
 		{written: "a,b\nx,01/02/2024", want: "--dates"},
@@ -127,6 +152,15 @@ func TestDoubtsNameTheirFlag(t *testing.T) {
 		}
 		if said := fmt.Sprint(err, r.Notes()); (err != nil) != c.refused || !strings.Contains(said, c.want) {
 			t.Errorf("%.40q: %s", c.written, said)
+		}
+	}
+}
+
+func TestPlainTablesGetNoNote(t *testing.T) {
+	for _, written := range []string{"a;b\nx;1.250\ny;2.5", "a,b\nx,1.250", "salary,days\n45323,3", "a,b\n1,\"x\ny\""} {
+		r, err := open(written, table.Options{})
+		if err != nil || r.Check() != nil || len(r.Notes()) != 1 {
+			t.Errorf("%q: %v, %v", written, r.Notes(), err)
 		}
 	}
 }
@@ -147,7 +181,7 @@ func TestReadsWhatTheStandardLibraryWrites(t *testing.T) {
 				want = append(want, fmt.Sprintf(`{"a":%q,"b":%q}`, row[0], row[1]))
 			}
 		}
-		if got := render(open(written.String(), table.Options{})); got != strings.Join(want, " ") {
+		if got := render(open(written.String(), table.Options{Type: "csv", Delimiter: byte(w.Comma)})); got != strings.Join(want, " ") {
 			t.Fatalf("%q gives %s", &written, got)
 		}
 	})
@@ -162,10 +196,11 @@ func wellFormed(t *testing.T, r *table.Reader, err error) {
 func FuzzDelimited(f *testing.F) {
 	f.Add("sep=;\ntitle\n\na.b;c\n\"x\"\"\r\n\";1,5\n=\"1\";\"\\\"\"", false)
 	f.Add("a.int32(),b.date_ms(yyyy),c.binary(hex),d.decimal()\n1,2024,ff,1e3", true)
+	f.Add("t[0]\tt[1].a\tu.0\n\"x\t'1\t1.250\ny\"\t\t", false)
 	f.Fuzz(func(t *testing.T, written string, flags bool) {
 		options := table.Options{}
 		if flags {
-			options = table.Options{Typed: true, Grace: "autoCast", Ragged: true, Trim: true, Decimal: "comma", Dates: "dmy"}
+			options = table.Options{Typed: true, Grace: "autoCast", Ragged: true, Trim: true, Decimal: "comma", Dates: "dmy", ArrayFields: new(true), MarkText: true}
 		}
 		r, err := open(written, options)
 		wellFormed(t, r, err)

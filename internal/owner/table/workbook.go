@@ -1,10 +1,8 @@
 package table
 
 import (
-	"encoding/xml"
 	"errors"
 	"fmt"
-	"io"
 	"io/fs"
 	"path"
 	"regexp"
@@ -13,7 +11,6 @@ import (
 	"time"
 
 	"example.com/qshield/internal/owner/record"
-	"example.com/qshield/mongoquery/value"
 )
 
 // WorkbookPart is the file that makes a ZIP archive an .xlsx workbook.
@@ -61,11 +58,10 @@ func FromWorkbook(files fs.FS, options Options) (*Reader, error) {
 		if options.Sheet != entry.Name && (options.Sheet != "" || strings.Contains(strings.ToLower(entry.State), "hidden")) {
 			continue
 		}
-		part, err := files.Open(entry.path) // a part of an archive holds nothing that needs closing
+		r, err := book.open(entry, options)
 		if err != nil {
-			return nil, damaged(err)
+			return nil, err
 		}
-		r := &Reader{options: options, read: (&sheet{book: book, elements: newElements(part)}).read, sparse: true}
 		if r.notef("a workbook; reading the sheet %q", entry.Name); len(names) > 1 && options.Sheet == "" {
 			r.notef("only one of the sheets %s is imported; --sheet names another", all)
 		}
@@ -77,6 +73,27 @@ func FromWorkbook(files fs.FS, options Options) (*Reader, error) {
 		return nil, fmt.Errorf("there is no sheet %q; the workbook has %s", options.Sheet, all)
 	}
 	return nil, errors.New("the workbook has no visible sheet with cells")
+}
+
+func (b *workbook) open(entry sheetEntry, options Options) (*Reader, error) {
+	part, err := b.files.Open(entry.path) // a part of an archive holds nothing that needs closing
+	if err != nil {
+		return nil, damaged(err)
+	}
+	rows := &sheet{book: b, elements: newElements(part)}
+	r := &Reader{options: options, read: rows.read, sparse: true, epoch: b.epoch}
+	r.laterNotes = func() []string {
+		if options.Merged != "" || rows.lowest.top == 0 || rows.lowest.top < r.headerLine {
+			return nil
+		}
+		return []string{fmt.Sprintf("of merged cells such as %s, only the first has the value; --merged fill gives it to each of them below the header", rows.lowest.Reference)}
+	}
+	if options.Merged == "fill" {
+		if part, err = b.files.Open(entry.path); err == nil {
+			r.merges, err = readMerges(part)
+		}
+	}
+	return r, err
 }
 
 func damaged(err error) error {
@@ -103,9 +120,9 @@ func (b *workbook) load() error {
 	if err := errors.Join(b.decode(WorkbookPart, &index), b.decode("xl/_rels/workbook.xml.rels", &links)); err != nil {
 		return damaged(err)
 	}
-	b.sheets, b.epoch = index.Sheets, time.Date(1899, 12, 30, 0, 0, 0, 0, time.UTC)
+	b.sheets, b.epoch = index.Sheets, epoch1900
 	if index.Properties.From1904 {
-		b.epoch = time.Date(1904, 1, 1, 0, 0, 0, 0, time.UTC)
+		b.epoch = epoch1904
 	}
 	targets := map[string]string{}
 	for _, link := range links.All {
@@ -188,38 +205,4 @@ func (b *workbook) loadFormats(name string) error {
 		b.formats = append(b.formats, meaning)
 	}
 	return nil
-}
-
-// elements reads a part's elements of one name, and bounds the size of each.
-type elements struct {
-	part    io.Reader
-	decoder *xml.Decoder
-	size    int
-}
-
-func newElements(part io.Reader) *elements {
-	e := &elements{part: part}
-	e.decoder = xml.NewDecoder(e)
-	return e
-}
-
-func (e *elements) Read(p []byte) (int, error) {
-	if e.size > 2*value.MaxDocSize {
-		return 0, record.ErrTooLarge
-	}
-	n, err := e.part.Read(p)
-	e.size += n
-	return n, err
-}
-
-func (e *elements) next(name string, into any) error {
-	for e.size = 0; ; {
-		token, err := e.decoder.Token()
-		if err != nil {
-			return err
-		}
-		if start, ok := token.(xml.StartElement); ok && start.Name.Local == name {
-			return e.decoder.DecodeElement(into, &start)
-		}
-	}
 }

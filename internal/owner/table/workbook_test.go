@@ -33,8 +33,13 @@ func workbook(t testing.TB, from1904 bool) fs.FS {
 		f.SetSheetRow("Data", "B6", &[]any{70000}),
 		f.SetCellFormula("Data", "C7", "C4*2"),
 		f.SetCellStyle("Data", "B4", "B4", code), f.SetCellStyle("Data", "C4", "C4", money), f.SetCellStyle("Data", "E4", "E4", clock),
+		f.MergeCell("Data", "A1", "B1"),
 		f.SetSheetCol("More", "A1", &[]any{"n", 1}),
 	))
+	return saved(t, f)
+}
+
+func saved(t testing.TB, f *excelize.File) fs.FS {
 	written, err := f.WriteToBuffer()
 	testenv.Must(t, err)
 	archive, err := zip.NewReader(bytes.NewReader(written.Bytes()), int64(written.Len()))
@@ -56,6 +61,29 @@ func TestWorkbook(t *testing.T) {
 	}
 }
 
+func TestMergedCells(t *testing.T) {
+	f := excelize.NewFile()
+	testenv.Must(t, errors.Join(
+		f.SetSheetRow("Sheet1", "A1", &[]any{"Sales"}), f.MergeCell("Sheet1", "A1", "C1"),
+		f.SetSheetRow("Sheet1", "A2", &[]any{"region", "city", "qty"}),
+		f.SetSheetRow("Sheet1", "A3", &[]any{"North", "Oslo", 1}), f.SetSheetRow("Sheet1", "B4", &[]any{"Bergen", 2}),
+		f.SetSheetRow("Sheet1", "B5", &[]any{"Rome", 3}),
+	))
+	titled := saved(t, f)
+	testenv.Must(t, f.MergeCell("Sheet1", "A3", "A4"))
+	for _, c := range []struct {
+		book         fs.FS
+		flag, region string
+		noted        bool
+	}{{titled, "", "", false}, {saved(t, f), "", "", true}, {saved(t, f), "first", "", false}, {saved(t, f), "fill", "North", false}} {
+		r, err := table.FromWorkbook(c.book, table.Options{Merged: c.flag})
+		want := `{"region":"North","city":"Oslo","qty":1} {"region":"` + c.region + `","city":"Bergen","qty":2} {"region":"","city":"Rome","qty":3}`
+		if got, notes := render(r, err), strings.Join(r.Notes(), "; "); got != want || strings.Contains(notes, "--merged fill") != c.noted {
+			t.Errorf("--merged %s: got %s, with %s", c.flag, got, notes)
+		}
+	}
+}
+
 func FuzzWorkbook(f *testing.F) {
 	parts := []string{table.WorkbookPart, "xl/_rels/workbook.xml.rels", "xl/sharedStrings.xml", "xl/styles.xml", "xl/worksheets/sheet1.xml", "xl/worksheets/sheet2.xml"}
 	book, sound := workbook(f, false), fstest.MapFS{}
@@ -68,7 +96,7 @@ func FuzzWorkbook(f *testing.F) {
 	f.Fuzz(func(t *testing.T, part uint, content []byte) {
 		files := maps.Clone(sound)
 		files[parts[part%uint(len(parts))]] = &fstest.MapFile{Data: content}
-		r, err := table.FromWorkbook(files, table.Options{})
+		r, err := table.FromWorkbook(files, table.Options{Merged: "fill"})
 		wellFormed(t, r, err)
 	})
 }

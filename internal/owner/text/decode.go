@@ -11,6 +11,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"slices"
 	"strings"
 	"unicode/utf8"
 
@@ -28,7 +29,8 @@ const (
 	// SampleSize is how much of a file's start is used to tell what it is.
 	SampleSize = 64 << 10
 	// maxAccents is the longest run of letters outside ASCII that a Western language is taken to have.
-	maxAccents = 3
+	maxAccents   = 3
+	shownLetters = 12
 )
 
 // ErrNotUTF8 is the fault of a record that has stray bytes, in a text that is read as UTF-8.
@@ -92,7 +94,8 @@ func (d *Decoder) Encoding() string {
 	case d.guess == nil:
 		return d.name
 	case d.guess.strayLine > 0:
-		return fmt.Sprintf("Windows-1252, since line %d is not UTF-8 (--encoding names another)", d.guess.strayLine)
+		return fmt.Sprintf("a code page, since line %d is not UTF-8. Windows-1252 is a guess, which gives the letters %q; "+
+			"if those are wrong, name the code page with --encoding", d.guess.strayLine, string(d.guess.letters))
 	default:
 		return "UTF-8"
 	}
@@ -146,6 +149,8 @@ type guesser struct {
 	line, strayLine int64
 	sawUTF8         bool
 	accents         int
+	// letters are the first few that the guess has given, so that the owner can judge it.
+	letters []rune
 }
 
 func (g *guesser) Transform(dst, src []byte, atEOF bool) (written, read int, err error) {
@@ -187,6 +192,9 @@ func (g *guesser) next(src []byte) (r rune, size int, err error) {
 			g.strayLine = g.line
 		}
 		r = charmap.Windows1252.DecodeByte(src[0])
+		if len(g.letters) < shownLetters && !slices.Contains(g.letters, r) {
+			g.letters = append(g.letters, r)
+		}
 		if g.accents++; g.accents > maxAccents || r == utf8.RuneError {
 			return r, size, record.Refuse(g.line, "the text is neither UTF-8 nor, by its looks, Windows-1252; name its code page with --encoding")
 		}
