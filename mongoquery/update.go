@@ -23,3 +23,8 @@ func UpsertSeed(filter *Filter) (value.Doc, error) { return update.Seed(filter, 
 func DescribeUpdate(before, after value.Doc, u *Update) value.Doc {
 	return update.Describe(before, after, u)
 }
+
+// DescribeExpandedUpdate is DescribeUpdate with the disambiguatedPaths of showExpandedEvents.
+func DescribeExpandedUpdate(before, after value.Doc, u *Update) value.Doc {
+	return update.DescribeExpanded(before, after, u)
+}

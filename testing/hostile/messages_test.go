@@ -264,7 +264,9 @@ var cursorAttacks = map[string]attack{
 		s.alterAnswers(instead(nil))
 		s.refused(s.ana, getMore, errcode.HostUnreachable)
 		s.lie(lies{})
-		s.refused(s.ana, getMore, errcode.ChecksumMismatch)
+		// A broken connection looks the same, so the cursor ends without an alarm, and skips nothing.
+		s.refused(s.ana, getMore, errcode.CursorNotFound)
+		s.refused(s.ana, getMore, errcode.CursorNotFound)
 	},
 	"reordered batches": func(s *scene) {
 		getMore := s.openCursor(s.ana)

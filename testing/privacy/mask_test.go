@@ -1,6 +1,10 @@
 package privacy
 
-import "example.com/qshield/mongoquery/value"
+import (
+	"strings"
+
+	"example.com/qshield/mongoquery/value"
+)
 
 // mask blanks the proof, and what comes from a clock or by chance. Cluster times and resume tokens
 // keep their numbers of commits and events.
@@ -14,8 +18,9 @@ func mask(name string, v value.Value) value.Value {
 		_, commit := v.Timestamp()
 		return value.Timestamp(0, commit)
 	case "_data":
-		const afterSeconds, beforeTag = 8, 32
-		return value.String(v.Str()[afterSeconds:beforeTag])
+		const afterSeconds, tagStart = 10, "463C746167003C"
+		numbers, _, _ := strings.Cut(v.Str()[afterSeconds:], tagStart)
+		return value.String(numbers)
 	}
 	switch v.Type() {
 	case value.TypeDoc:

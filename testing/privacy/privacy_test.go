@@ -68,7 +68,7 @@ func newCommands(t *testing.T, seed uint64, database string) *workload.Generator
 
 // A new stage must join the grammar, and so the comparison.
 func TestCommandsUseEveryStage(t *testing.T) {
-	sent := bytes.NewBufferString(`$changeStream $currentOp`) // Each world sends these itself.
+	sent := bytes.NewBufferString(`$changeStream $changeStreamSplitLargeEvent $currentOp`) // Each world sends these itself.
 	for g, i := newCommands(t, 0, "db"), 0; i < 2000; i++ {
 		sent.Write(g.Doc("<command>"))
 	}

@@ -2,6 +2,7 @@ package database
 
 import (
 	"example.com/qshield/enclave/internal/database/catalog"
+	"example.com/qshield/mongoquery"
 	"example.com/qshield/mongoquery/value"
 )
 
@@ -14,9 +15,9 @@ const (
 	Replaced                              // Before and After
 	Deleted                               // Before
 	Created                               // Detail is the options
-	Modified                              // Detail is what collMod was given
+	Modified                              // Detail is what collMod was given, and StateBefore
 	Dropped                               // a collection or a view
-	Renamed                               // To
+	Renamed                               // To; Detail is {dropTarget: UUID} if that was replaced
 	DroppedDatabase                       // Namespace has no collection
 	IndexesCreated                        // Detail is {indexes: [specifications]}
 	IndexesDropped                        // Detail is {indexes: [specifications]}
@@ -34,6 +35,23 @@ type Change struct {
 	Detail        value.Doc
 	// Expired marks a deletion that a TTL index made, and not the user.
 	Expired bool
+}
+
+// StateBefore is the field of a change's Detail that has the options which collMod found.
+const StateBefore = "stateBeforeChange"
+
+// modification returns the change that collMod is about to make. index is the specification that it changes, or nil.
+func (h *handle) modification(given, index value.Doc) Change {
+	var options value.Builder
+	if !h.table.Entry.IsView() {
+		options.Add("uuid", value.Binary(mongoquery.UUIDSubtype, h.UUID[:]))
+	}
+	options.AddAll(h.table.Entry.Options)
+	before := value.NewDoc(value.F("collectionOptions", options.Doc().Value()))
+	if index != nil {
+		before = before.With("indexOptions", index.With("v", value.Missing).With("key", value.Missing).With("name", value.Missing).Value())
+	}
+	return Change{Kind: Modified, Detail: given.With(StateBefore, before.Value())}
 }
 
 func (db *DB) report(change Change) error {

@@ -127,6 +127,7 @@ func (db *DB) Modify(ns Namespace, changes value.Doc) error {
 	if options, err = normalizeOptions(ns, options); err != nil || changes.IsEmpty() {
 		return err
 	}
+	change := c.modification(changes, nil)
 	return db.atomically(func() error {
 		if c.table.Entry.Options = options; c.table.Entry.IsView() {
 			db.sign(c.table.Entry, changes.Has("viewOn") && changes.Has("pipeline") && !options.Has("collation"))
@@ -137,7 +138,7 @@ func (db *DB) Modify(ns Namespace, changes value.Doc) error {
 		if err != nil {
 			return err
 		}
-		return c.report(Change{Kind: Modified, Detail: changes})
+		return c.report(change)
 	})
 }
 
@@ -244,5 +245,9 @@ func (db *DB) Rename(from, to Namespace, dropTarget bool) error {
 	if err := cmp.Or(c.table.Flush(), catalog.Move(db.env.Tx, c.table.Entry, to)); err != nil {
 		return err
 	}
-	return c.report(Change{Kind: Renamed, To: to})
+	change := Change{Kind: Renamed, To: to}
+	if target != nil {
+		change.Detail = value.NewDoc(value.F("dropTarget", value.Binary(mongoquery.UUIDSubtype, target.UUID[:])))
+	}
+	return c.report(change)
 }

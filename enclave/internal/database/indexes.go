@@ -134,5 +134,5 @@ func (s *indexSet) ModifyIndex(option value.Doc, dryRun bool) (value.Doc, error)
 	if err := s.table.Save(); err != nil {
 		return nil, err
 	}
-	return reply, s.report(Change{Kind: Modified, Detail: value.NewDoc(value.F("index", option.Value()))})
+	return reply, s.report(s.modification(value.NewDoc(value.F("index", option.Value())), old.Spec))
 }

@@ -15,8 +15,8 @@ func (db *DB) Lookup(ns Namespace) (*Info, error) {
 	return &c.Info, nil
 }
 
-// visibleNames lists what the user may read in a database, or in all if name is empty.
-func (db *DB) visibleNames(name string) ([]Namespace, error) {
+// Names lists what the user may read in a database, or in all if name is empty.
+func (db *DB) Names(name string) ([]Namespace, error) {
 	names, err := catalog.Names(db.env.View, name)
 	return slices.DeleteFunc(names, func(ns Namespace) bool {
 		return !db.caller.User.Access(ns.DB, ns.Collection).Read
@@ -25,7 +25,7 @@ func (db *DB) visibleNames(name string) ([]Namespace, error) {
 
 // Databases lists, in order, the databases in which the user can see a collection or a view.
 func (db *DB) Databases() ([]string, error) {
-	names, err := db.visibleNames("")
+	names, err := db.Names("")
 	databases := make([]string, len(names))
 	for i, ns := range names {
 		databases[i] = ns.DB
@@ -38,7 +38,7 @@ func (db *DB) List(name string) ([]*Info, error) {
 	if name == "" {
 		return nil, nil
 	}
-	names, err := db.visibleNames(name)
+	names, err := db.Names(name)
 	if err != nil {
 		return nil, err
 	}

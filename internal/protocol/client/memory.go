@@ -27,6 +27,8 @@ const saveDelay = 200 * time.Millisecond
 type Memory struct {
 	path  string
 	watch safefile.Watch
+	// cursors outlive the sessions that opened them, and are not saved.
+	cursors cursors
 
 	mu       sync.Mutex
 	frontier head.Frontier

@@ -33,9 +33,8 @@ type Identity struct {
 
 // A Session runs one user's commands, any number at a time.
 type Session struct {
-	host    link.Host
-	memory  *Memory
-	cursors cursors
+	host   link.Host
+	memory *Memory
 	// outdated, if set, reports whether the user has a credential of another generation by now.
 	outdated func() bool
 
@@ -91,14 +90,36 @@ func (s *Session) do(ctx context.Context, r *request) (body, proof value.Doc, er
 			return nil, nil, err
 		}
 	}
-	reply, err := s.run(ctx, r)
-	if err == nil {
-		err = s.cursors.follow(r.command, reply)
+	run := s.runAndFollow
+	if r.advancesCursor {
+		run = s.getMore
 	}
+	reply, err := run(ctx, r)
 	if err != nil {
 		return nil, nil, r.label(err)
 	}
 	return reply.Result, reply.proof, nil
+}
+
+func (s *Session) runAndFollow(ctx context.Context, r *request) (*verified, error) {
+	reply, err := s.run(ctx, r)
+	if err == nil {
+		s.memory.cursors.follow(s.identity.User, r.command, reply)
+	}
+	return reply, err
+}
+
+// getMore returns a batch only if it is the one that is due.
+func (s *Session) getMore(ctx context.Context, r *request) (*verified, error) {
+	if err := s.memory.cursors.begin(s.identity.User, r.command); err != nil {
+		return nil, err
+	}
+	reply, err := s.run(ctx, r)
+	ended, err := s.memory.cursors.advance(s.identity.User, r.command, reply, err)
+	if ended {
+		_, _ = s.run(ctx, newRequest(killCursor(r.command))) // If this fails, the cursor times out.
+	}
+	return reply, err
 }
 
 func (s *Session) run(ctx context.Context, r *request) (*verified, error) {

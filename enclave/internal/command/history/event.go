@@ -36,14 +36,16 @@ func (p *presenter) begin(chunk Chunk) (err error) {
 	return err
 }
 
-// mayWatch is false under an operator set or a smallest group size, since events are single documents.
-func (p *presenter) mayWatch(ns database.Namespace) bool {
+// MayWatch is false under an operator set or a smallest group size, since events are single documents.
+func MayWatch(user *policy.User, ns database.Namespace) bool {
 	if ns.Collection == "" {
-		return p.user.Sees(ns.DB)
+		return user.Sees(ns.DB)
 	}
-	access := p.user.Access(ns.DB, ns.Collection)
+	access := user.Access(ns.DB, ns.Collection)
 	return access.Read && access.Operators == nil && access.MinGroup == 0
 }
+
+func (p *presenter) mayWatch(ns database.Namespace) bool { return MayWatch(p.user, ns) }
 
 // event returns nil for a change that the user does not see.
 func (p *presenter) event(t token, change *database.Change) (value.Doc, error) {
@@ -54,15 +56,35 @@ func (p *presenter) event(t token, change *database.Change) (value.Doc, error) {
 	case !p.mayWatch(ns):
 		return nil, nil
 	case expanded != "" && p.Expanded && !p.guard.Hides():
-		return p.start(t, expanded, change).Doc().With("operationDescription", change.Detail.Value()), nil
+		return p.start(t, expanded, change).Doc().
+			With("operationDescription", describeOperation(change)).With(database.StateBefore, change.Detail.Get(database.StateBefore)), nil
 	case change.Kind == database.DroppedDatabase:
 		return p.start(t, "dropDatabase", change).Doc(), nil
 	case change.Kind == database.Renamed && p.mayWatch(change.To):
-		return p.start(t, "rename", change).Doc().With("to", namespaceValue(change.To)), nil
+		b := p.start(t, "rename", change)
+		if b.Add("to", namespaceValue(change.To)); p.Expanded {
+			b.Add("operationDescription", describeOperation(change))
+		}
+		return b.Doc(), nil
 	case change.Kind == database.Renamed, change.Kind == database.Dropped && (p.Expanded || change.UUID != [16]byte{}):
 		return p.start(t, "drop", change).Doc(), nil
 	}
 	return nil, nil
+}
+
+// describeOperation returns the operationDescription of an expanded event.
+func describeOperation(change *database.Change) value.Value {
+	detail := change.Detail
+	switch {
+	case change.Kind == database.Renamed:
+		detail = value.NewDoc(value.F("to", namespaceValue(change.To)), value.F("dropTarget", detail.Get("dropTarget")))
+	case change.Kind == database.Created && !detail.Has("viewOn") && !detail.Has("clusteredIndex") && !detail.Has("timeseries"):
+		key := value.NewDoc(value.F("_id", value.Int32(1))).Value()
+		detail = detail.With("idIndex", value.NewDoc(
+			value.F("v", value.Int32(2)), value.F("key", key), value.F("name", value.String("_id_")), value.F("collation", detail.Get("collation")),
+		).Value())
+	}
+	return detail.With(database.StateBefore, value.Missing).Value()
 }
 
 // documentEvent reports a change as it looks through the user's grant: a document that enters their
@@ -113,13 +135,15 @@ func (p *presenter) show(stored value.Doc) (value.Doc, error) {
 
 // describe follows the update's operators, unless their shape could tell of hidden fields.
 func (p *presenter) describe(before, after value.Doc) value.Doc {
+	var update *mongoquery.Update
 	if cause := p.chunk.Cause(); cause.Operators != nil && !p.guard.HidesFields() {
-		scope, _ := mongoquery.NewScope(&mongoquery.Context{}, nil) // only variables can fail
-		if update, err := mongoquery.ParseUpdate(cause.Operators, cause.ArrayFilters, scope); err == nil {
-			return mongoquery.DescribeUpdate(before, after, update)
-		}
+		scope, _ := mongoquery.NewScope(&mongoquery.Context{}, nil)                    // only variables can fail
+		update, _ = mongoquery.ParseUpdate(cause.Operators, cause.ArrayFilters, scope) // nil describes what differs
 	}
-	return mongoquery.DescribeUpdate(before, after, nil)
+	if p.Expanded {
+		return mongoquery.DescribeExpandedUpdate(before, after, update)
+	}
+	return mongoquery.DescribeUpdate(before, after, update)
 }
 
 // image returns the whole document that an option asks for: the recorded one, or for updateLookup

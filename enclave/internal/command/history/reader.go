@@ -44,6 +44,8 @@ type Reader struct {
 	Position Position
 	// Invalidated says that the stream has ended for good.
 	Invalidated bool
+	// Given counts the fragments of the latest event that the watcher has already.
+	Given int
 
 	presenter
 	head      store.Stamp
@@ -77,16 +79,14 @@ func NewReader(view *store.View, db *database.DB, caller database.Caller, watch 
 }
 
 func historyLost() error {
-	err := errcode.New(errcode.ChangeStreamHistoryLost, "cannot resume the change stream: the history no longer reaches back that far")
-	err.Labels = []string{"NonResumableChangeStreamError"}
-	return err
+	return errcode.New(errcode.ChangeStreamHistoryLost, "cannot resume the change stream: the history no longer reaches back that far")
 }
 
 // Next returns the next event, or nil.
 func (r *Reader) Next() (value.Doc, error) {
 	for !r.Invalidated {
 		if r.Position.closing {
-			r.Position.closing, r.Position.token.invalidated, r.Invalidated = false, true, true
+			r.Position.closing, r.Position.token.invalidated, r.Position.token.fragment, r.Invalidated = false, true, 0, true
 			return r.invalidation(r.Position.token), nil
 		}
 		if r.next >= len(r.changes) {
@@ -143,14 +143,19 @@ func (r *Reader) nextChange() (value.Doc, error) {
 		return nil, nil
 	}
 	t := token{moment: momentOfKey(r.key), ordinal: 1, tag: tagOf(r.chunk, r.next-1)}
-	if r.seeking {
-		if r.seeking = t.tag != last.tag; !r.seeking {
-			r.Position = Position{last, r.key, r.next, r.isEndedBy(change) && !last.invalidated}
-		}
+	switch {
+	case r.seeking && t.tag != last.tag:
 		return nil, nil
-	}
-	if t.moment == last.moment {
-		t.ordinal += last.ordinal
+	case r.seeking:
+		r.seeking, r.Position = false, Position{last, r.key, r.next, r.isEndedBy(change) && !last.invalidated}
+		if last.fragment == 0 {
+			return nil, nil
+		}
+		t.ordinal, r.Given = last.ordinal, int(last.fragment)
+	case t.moment == last.moment:
+		t.ordinal, r.Given = last.ordinal+1, 0
+	default:
+		r.Given = 0
 	}
 	event, err := r.event(t, change)
 	if event != nil {

@@ -6,6 +6,7 @@ import (
 	"example.com/qshield/enclave/internal/command/call"
 	"example.com/qshield/enclave/internal/command/mingroup"
 	"example.com/qshield/enclave/internal/database"
+	"example.com/qshield/enclave/internal/database/catalog"
 	"example.com/qshield/enclave/internal/storage/store"
 	"example.com/qshield/mongoquery"
 	"example.com/qshield/mongoquery/errcode"
@@ -98,6 +99,9 @@ func (k *Catalog) Close() {
 // expands inside its source node, where this cannot see its stages, so package database refuses views
 // of a collection with such a grant.
 func (k *Catalog) admit(ns database.Namespace) error {
+	if catalog.IsOplog(ns) {
+		return errcode.New(errcode.CommandNotSupported, "QShield has no oplog; use a change stream")
+	}
 	access := k.user.Access(ns.DB, ns.Collection)
 	if access.MinGroup > 0 && ns != k.grouped {
 		return mingroup.Refuse("this way of reading "+ns.String(), access.MinGroup)

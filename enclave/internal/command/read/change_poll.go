@@ -1,7 +1,6 @@
 package read
 
 import (
-	"bytes"
 	"cmp"
 	"time"
 
@@ -17,10 +16,16 @@ import (
 // defaultAwait is how long a getMore without maxTimeMS waits for an event.
 const defaultAwait = time.Second
 
+// longestAwait ends a wait early where documents expire, since only a new request brings a later time.
+const longestAwait = time.Minute
+
 // Resume implements [cursor.Results].
 func (s *changeStream) Resume(c *call.Call) error {
 	s.resumed = true
-	return resumable(markWatched(c))
+	if err := markWatched(c); err != nil {
+		return label(err)
+	}
+	return label(s.sweep(c))
 }
 
 // Suspend implements [cursor.Results].
@@ -34,7 +39,11 @@ func (*changeStream) Close() {}
 
 // Next implements [cursor.Results].
 func (s *changeStream) Next(c *call.Call, size int64, fields *value.Builder) (batch value.Array, last bool, err error) {
-	deadline := time.NewTimer(cmp.Or(c.MaxTime, defaultAwait))
+	wait := cmp.Or(c.MaxTime, defaultAwait)
+	if s.expires {
+		wait = min(wait, longestAwait)
+	}
+	deadline := time.NewTimer(wait)
 	defer deadline.Stop()
 	c.Body, c.Plan = s.command, s.plan
 	for waiting := true; waiting; {
@@ -43,7 +52,7 @@ func (s *changeStream) Next(c *call.Call, size int64, fields *value.Builder) (ba
 			batch, last, err = s.poll(c, k, size)
 			return err
 		}); err != nil {
-			return nil, false, resumable(err)
+			return nil, false, label(err)
 		}
 		if !s.resumed || last || !batch.IsEmpty() {
 			break
@@ -80,7 +89,7 @@ func (s *changeStream) poll(c *call.Call, k *Catalog, size int64) (value.Array, 
 		return nil, false, err
 	}
 	defer stream.Close()
-	tracked := &trackedEvents{stream: stream, events: events}
+	tracked := &trackedEvents{stream: stream, events: events, splits: s.splits, position: s.position}
 	batch, drained, err := (&cursor.Batcher{Stream: tracked}).Next(size)
 	if err != nil {
 		return nil, false, err
@@ -89,7 +98,7 @@ func (s *changeStream) poll(c *call.Call, k *Catalog, size int64) (value.Array, 
 		s.position = tracked.before
 		return batch, false, nil
 	}
-	s.position = events.Position
+	s.position = tracked.position
 	return batch, events.Invalidated, nil
 }
 
@@ -103,35 +112,18 @@ func eventOptions(c *call.Call, k *Catalog, ns database.Namespace) (mongoquery.Q
 	return options, err
 }
 
-// trackedEvents yields what the user's stages make of the events. It remembers the position before the
-// latest, so that a batch with no room for that event can go back.
-type trackedEvents struct {
-	stream mongoquery.Stream
-	events *history.Reader
-	before history.Position
-	count  int
-}
-
-// Next refuses an event whose resume token the stages have changed.
-func (t *trackedEvents) Next() (value.Doc, error) {
-	t.before = t.events.Position
-	event, err := t.stream.Next()
-	if event == nil || err != nil {
-		return nil, err
-	}
-	if !bytes.Equal(event.Get("_id").Doc(), t.events.Position.Token()) {
-		return nil, errcode.New(errcode.ChangeStreamFatalError, "the pipeline changed an event's _id, which is its resume token")
-	}
-	t.count++
-	return event, nil
-}
-
-// resumable labels a temporary failure, so that drivers open the stream again by themselves.
-func resumable(err error) error {
-	if errcode.Of(err) != errcode.HostUnreachable {
+// label tells drivers whether they should open the stream again by themselves.
+func label(err error) error {
+	var name string
+	switch errcode.Of(err) {
+	case errcode.HostUnreachable, errcode.ShutdownInProgress:
+		name = "ResumableChangeStreamError"
+	case errcode.ChangeStreamFatalError, errcode.ChangeStreamHistoryLost:
+		name = "NonResumableChangeStreamError"
+	default:
 		return err
 	}
 	labelled := *call.RefusalOf(err)
-	labelled.Labels = []string{"ResumableChangeStreamError"}
+	labelled.Labels = []string{name}
 	return &labelled
 }

@@ -2,7 +2,6 @@ package read
 
 import (
 	"cmp"
-	"slices"
 	"strings"
 
 	"example.com/qshield/enclave/internal/command/call"
@@ -14,9 +13,6 @@ import (
 	"example.com/qshield/mongoquery/value"
 )
 
-// changeStreamStages may follow $changeStream. Each maps one event to at most one.
-var changeStreamStages = []string{"$match", "$project", "$addFields", "$set", "$unset", "$replaceRoot", "$replaceWith", "$redact"}
-
 // A changeStream holds only its command and a position. Each batch is a query of its own, on the
 // newest state and under the user's rights of that moment.
 type changeStream struct {
@@ -27,6 +23,11 @@ type changeStream struct {
 	position  history.Position
 	// resumed is set after the first batch, which alone does not wait for events.
 	resumed bool
+	// splits says that the last stage is $changeStreamSplitLargeEvent.
+	splits bool
+	// nextSweep is when to look for expired documents, in milliseconds, and expires whether there can be any.
+	nextSweep int64
+	expires   bool
 }
 
 func openChangeStream(c *call.Call, ns database.Namespace) (*changeStream, error) {
@@ -42,6 +43,8 @@ func openChangeStream(c *call.Call, ns database.Namespace) (*changeStream, error
 		Scope: ns, Expanded: options.Get("showExpandedEvents").Truthy(),
 		FullDocument: options.Get("fullDocument").Str(), BeforeChange: options.Get("fullDocumentBeforeChange").Str(),
 	}}
+	stages := mongoquery.Stages(c.Plan)
+	s.splits = stages.At(stages.Len() - 1).Doc().Has("$changeStreamSplitLargeEvent")
 	everything := options.Get("allChangesForCluster").Truthy()
 	if everything {
 		s.watch.Scope = database.Namespace{}
@@ -59,19 +62,13 @@ func checkChangeStream(c *call.Call) error {
 	switch {
 	case c.InTransaction:
 		return errcode.New(errcode.OperationNotSupportedInTransaction, "$changeStream cannot be used in a transaction")
-	case c.ReadConcern.Level&(mongoquery.ReadLocal|mongoquery.ReadMajority) == 0:
+	case c.ReadConcern.Level != mongoquery.ReadMajority && c.Arg("readConcern").Doc().Has("level"):
 		return errcode.New(errcode.InvalidOptions, "$changeStream supports only the readConcern level majority")
-	}
-	for i, stage := range mongoquery.Stages(c.Plan).All() {
-		if name, _ := stage.Doc().First(); i > 0 && !slices.Contains(changeStreamStages, name) {
-			return errcode.New(errcode.IllegalOperation, "%s is not permitted in a $changeStream pipeline", name)
-		}
 	}
 	return nil
 }
 
 func checkWatched(c *call.Call, ns database.Namespace, everything bool) error {
-	access := c.User.Access(ns.DB, ns.Collection)
 	switch {
 	case everything && ns != database.Namespace{DB: "admin"}:
 		return errcode.New(errcode.InvalidOptions, "allChangesForCluster needs {aggregate: 1} on the admin database")
@@ -79,7 +76,7 @@ func checkWatched(c *call.Call, ns database.Namespace, everything bool) error {
 		return nil
 	case history.IsInternal(ns.DB) || strings.HasPrefix(ns.Collection, "system."):
 		return errcode.New(errcode.InvalidNamespace, "$changeStream may not be opened on an internal database or collection")
-	case !c.User.Sees(ns.DB), ns.Collection != "" && (!access.Read || access.Operators != nil || access.MinGroup > 0):
+	case !history.MayWatch(c.User, ns):
 		return errcode.New(errcode.Unauthorized, "not authorized to watch %s", strings.TrimSuffix(ns.String(), "."))
 	case ns.Collection == "":
 		return nil
@@ -90,8 +87,8 @@ func checkWatched(c *call.Call, ns database.Namespace, everything bool) error {
 	})
 }
 
-// markWatched notes in the history that a stream is reading, so that bulk writes are recorded too. It
-// changes no user's data, and is the only commit that a plan without a write node can make.
+// markWatched notes in the history that a stream is reading, so that bulk writes are recorded too. Like the
+// removal of expired documents, it changes no user's data. A plan without a write node makes no other commit.
 func markWatched(c *call.Call) error {
 	return With(c, func(k *Catalog) error {
 		watched, err := history.IsWatched(k.view)
@@ -110,9 +107,9 @@ func startPosition(options value.Doc, head store.Stamp) (history.Position, error
 	case hasToken && !at.IsNullish():
 		return history.Position{}, errcode.New(40674, "only one type of resume option is allowed")
 	case resumeAfter != nil:
-		return history.Resume(resumeAfter, false)
+		return history.Resume(resumeAfter, false, head)
 	case startAfter != nil:
-		return history.Resume(startAfter, true)
+		return history.Resume(startAfter, true, head)
 	case !at.IsNullish():
 		return history.From(at, head), nil
 	}

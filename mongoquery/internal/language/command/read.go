@@ -140,6 +140,9 @@ var explainCommand = Command{
 	Plan:   ExplainPlan,
 }
 
+// repeatedLevel is what drivers add to every command of a snapshot session. A cursor keeps to its state anyway.
+const repeatedLevel = argument.Snapshot
+
 var getMoreCommand = Command{
 	Name:  "getMore",
 	Help:  "reads a cursor's next batch",
@@ -148,8 +151,8 @@ var getMoreCommand = Command{
 		argument.Required("collection", namedCollection),
 		argument.Optional("batchSize", argument.Count),
 	},
-	Traits: Transactional | Stable | AdvancesCursor,
-	Plan:   GetMorePlan,
+	Traits: Transactional | Stable | AdvancesCursor, levels: repeatedLevel,
+	Plan: GetMorePlan,
 }
 
 func namedCollection(at argument.Path, v value.Value) error {
@@ -161,5 +164,5 @@ var killCursorsCommand = Command{
 	Help:   "closes cursors",
 	first:  collectionName,
 	Fields: argument.Spec{argument.Required("cursors", argument.ArrayOf(argument.Long)).Strict()},
-	Traits: Transactional | Stable,
+	Traits: Transactional | Stable, levels: repeatedLevel,
 }

@@ -68,6 +68,8 @@ func (p parser) outermost(pipeline plan.Pipeline) ([]Stage, error) {
 		return nil, errcode.New(errcode.InvalidNamespace, "$listSessions runs on config.system.sessions only")
 	case name == "$changeStream":
 		return stages, checkChangeStream(stages[1:])
+	case len(steps) > 0 && steps[len(steps)-1].Name() == splitLargeEvent:
+		return nil, errcode.New(errcode.IllegalOperation, "%s can only be used in a $changeStream pipeline", splitLargeEvent)
 	}
 	return stages, nil
 }

@@ -95,6 +95,8 @@ var syntaxes = map[string]syntax{
 	"$currentOp":         {parse: supplied(errcode.TypeMismatch), first: true, whole: true, barred: inFacet},
 	"$listLocalSessions": {parse: supplied(errcode.TypeMismatch), first: true, whole: true, barred: inFacet, refused: true},
 	"$listSessions":      {parse: supplied(errcode.TypeMismatch), first: true, barred: inFacet, refused: true},
+
+	splitLargeEvent: {parse: parseSplitLargeEvent, last: true, barred: inFacet | nested},
 }
 
 // Names lists the supported stages, sorted.
@@ -106,7 +108,7 @@ func Names() []string {
 func (p parser) unknown(name string) error {
 	switch name {
 	case "$search", "$searchMeta", "$vectorSearch", "$listSearchIndexes", "$planCacheStats", "$listCatalog",
-		"$listSampledQueries", "$shardedDataDistribution", "$changeStreamSplitLargeEvent", "$queryStats":
+		"$listSampledQueries", "$shardedDataDistribution", "$queryStats":
 		if p.inside&inFacet != 0 {
 			return barredFromFacet(name)
 		}
