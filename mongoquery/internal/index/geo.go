@@ -2,17 +2,14 @@ package index
 
 import (
 	"bytes"
-	"cmp"
 	"encoding/binary"
 	"math"
-	"slices"
 	"strings"
 
 	"github.com/golang/geo/r2"
 	"github.com/golang/geo/s2"
 
 	"example.com/qshield/mongoquery/internal/language/geo"
-	"example.com/qshield/mongoquery/internal/language/match"
 	"example.com/qshield/mongoquery/value"
 )
 
@@ -152,74 +149,3 @@ func (ix *geospatial) keyValue(doc value.Doc, key []byte) (found value.Doc, err 
 }
 
 func (ix *geospatial) reads(path string) bool { return ordered{ix.Index}.reads(path) }
-
-func (ix *geospatial) scans(filter *match.Filter, sameOrder bool) []*Scan {
-	parts, located := ix.limits(filter, sameOrder)
-	if !located {
-		return nil
-	}
-	return []*Scan{newScan(ix.Index, parts)}
-}
-
-func (ix *geospatial) hinted(q *Query) (*Path, error) {
-	if !q.Min.IsEmpty() || !q.Max.IsEmpty() {
-		return nil, errMinMax()
-	}
-	parts, _ := ix.limits(q.Filter, sameDoc(ix.Collation, q.Collation))
-	return newScan(ix.Index, parts).path(q), nil
-}
-
-// limits limits each field, and reports whether every matching document has a location in the index.
-func (ix *geospatial) limits(filter *match.Filter, sameOrder bool) (parts []part, located bool) {
-	list := conditions(nil, "", filter)
-	parts = ix.parts(list, sameOrder, "")
-	for i := range parts {
-		if p := &parts[i]; ix.located.has(i) {
-			// Like hashes, cells say nothing about the order of the field's values.
-			p.limit, p.hashed = ix.regionLimit(list, p), true
-			located = located || p.known
-		}
-	}
-	return parts, located
-}
-
-// regionLimit returns the cells of the first region that the conditions hold a field against.
-func (ix *geospatial) regionLimit(list []condition, p *part) limit {
-	for _, c := range list {
-		for _, test := range c.tests {
-			if c.path != p.path || test.Region == nil {
-				continue
-			}
-			if cells, ok := ix.space.Cover(test.Region); ok {
-				return limit{known: true, present: true, intervals: cellIntervals(cells, p.multikey && ix.space == geo.Sphere{})}
-			}
-		}
-	}
-	return limit{}
-}
-
-// cellIntervals returns the locations in the cells and, if there may be shapes, in the larger cells
-// that hold them.
-func cellIntervals(cells []s2.CellID, shapes bool) []interval {
-	type span struct{ first, last s2.CellID }
-	var spans []span
-	larger := map[s2.CellID]bool{}
-	for _, cell := range cells {
-		spans = append(spans, span{cell.RangeMin(), cell.RangeMax()})
-		for level := min(cell.Level()-1, geo.ShapeLevel); shapes && level >= 0 && !larger[cell.Parent(level)]; level-- {
-			parent := cell.Parent(level)
-			larger[parent], spans = true, append(spans, span{parent, parent})
-		}
-	}
-	slices.SortFunc(spans, func(a, b span) int { return cmp.Compare(int64(a.first), int64(b.first)) })
-	var intervals []interval
-	for len(spans) > 0 {
-		joined := spans[0]
-		// Between two leaves that are neighbours lies just the id of one larger cell.
-		for spans = spans[1:]; len(spans) > 0 && int64(spans[0].first)-2 <= int64(joined.last); spans = spans[1:] {
-			joined.last = spans[0].last
-		}
-		intervals = append(intervals, cellsFrom(joined.first, joined.last))
-	}
-	return intervals
-}

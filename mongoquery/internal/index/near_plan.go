@@ -99,11 +99,11 @@ func (ix *geospatial) appendNear(found []*nearSearch, path string, near *geo.Nea
 	}
 	s := &nearSearch{ix: ix, near: near, at: at, leading: []Range{{}}, exact: true, meta: q.Meta}
 	if at > 0 {
-		parts, _ := ix.limits(q.Filter, sameOrder)
-		if !parts[0].known && !mentions(q.Filter, parts[0].path) {
+		whole, _ := ix.scan(q.Filter, sameOrder)
+		if !whole.parts[0].known && !mentions(q.Filter, ix.fields[0].path) {
 			return found
 		}
-		scan := newScan(ix.Index, parts[:at])
+		scan := newScan(ix.Index, whole.parts[:at])
 		s.leading, s.exact = scan.Ranges, scan.points == at
 	}
 	return append(found, s)

@@ -16,6 +16,8 @@ type Scan struct {
 	// Ranges are in the order of reading, and do not overlap.
 	Ranges  []Range
 	Reverse bool
+	// Skips, if not nil, reports whether a key in the ranges shows that it leads to no match.
+	Skips func(key []byte) bool
 
 	parts  []part
 	used   int  // how many leading parts shape the ranges

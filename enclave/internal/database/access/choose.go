@@ -57,6 +57,16 @@ func (c planner) choose() (*lookup, error) {
 	return c.newLookup(&mongoquery.AccessPath{}), nil
 }
 
+// costOfRow returns what a scan pays for each row. A test of geometry has no kernel on columns.
+func (c planner) costOfRow() int64 {
+	for leaf := range c.request.Filter.Leaves {
+		if leaf.Region != nil {
+			return costOfFetch
+		}
+	}
+	return costOfScanned
+}
+
 // stopsEarly reports whether a limit can end the path before it has read everything.
 func stopsEarly(p *mongoquery.AccessPath, r *mongoquery.Request) bool {
 	return r.Limit > 0 && (p.Sorted || r.Sort == nil)
@@ -86,7 +96,7 @@ func (c planner) trial(paths []*mongoquery.AccessPath) (*lookup, error) {
 		if err != nil {
 			return nil, err
 		}
-		budget := max(totals.Documents*costOfScanned, costOfLittle)
+		budget := max(totals.Documents*c.costOfRow(), costOfLittle)
 		running = slices.DeleteFunc(running, func(l *lookup) bool { return l.cost > budget })
 	}
 	return nil, nil

@@ -74,7 +74,9 @@ func (l *lookup) step() error {
 		return l.stepSearch()
 	case l.it != nil && l.it.Next():
 		key, id, err := l.index.Read(l.it)
-		l.enqueueKey(key, id)
+		if err == nil && (l.scan.Skips == nil || !l.scan.Skips(key)) {
+			l.enqueueKey(key, id)
+		}
 		return err
 	case l.it != nil:
 		err := l.it.Err()

@@ -65,7 +65,7 @@ func (g Grid) Cover(r *Region) ([]s2.CellID, bool) {
 	case r.circle == nil || !r.within:
 		return nil, false
 	}
-	box := r.circle.Expanded(leafWidth).RectBound()
+	box := r.bound
 	if box.Lng.IsInverted() { // it crosses the antimeridian
 		return nil, false
 	}

@@ -4,6 +4,7 @@ import (
 	"math"
 	"sync"
 
+	"github.com/golang/geo/r2"
 	"github.com/golang/geo/s1"
 	"github.com/golang/geo/s2"
 
@@ -18,6 +19,8 @@ type Region struct {
 	flat   *flatShape
 	circle *s2.Cap
 	shape  *parts
+	// bound rules most points out of a region on the sphere, with no trigonometry.
+	bound s2.Rect
 	// cells covers a region on the sphere. A query may be planned more than once.
 	cells func() []s2.CellID
 }
@@ -44,6 +47,9 @@ func ParseRegion(argument value.Value, within bool) (*Region, error) {
 		return nil, invalid("$within not supported with provided geometry: %v", argument)
 	case !within && r.flat != nil:
 		return nil, invalid("$geoIntersect not supported with provided geometry: %v", argument)
+	}
+	if r.flat == nil {
+		r.bound = r.boundOnSphere()
 	}
 	r.cells = sync.OnceValue(r.cover)
 	return r, nil
@@ -105,20 +111,52 @@ func (r *Region) Matches(v value.Value) (bool, error) {
 		return false, err
 	case err != nil:
 		return false, nil
-	case r.flat != nil:
-		return g.IsPoint() && r.flat.contains(g.at), nil
-	case !g.onSphere():
+	case g.IsPoint():
+		return r.MatchesPair(g.at), nil
+	case r.flat != nil || !g.onSphere():
 		return false, nil
-	case r.circle != nil && !r.within: // mongod takes this, and finds nothing
-		return false, nil
-	case r.circle != nil && g.IsPoint():
-		return capCoversPoint(*r.circle, toSphere(g.at)), nil
 	case r.circle != nil:
-		return capCovers(*r.circle, g.parts), nil
-	case r.within && g.IsPoint():
-		return r.shape.coversPoint(toSphere(g.at)), nil
+		return r.within && capCovers(*r.circle, g.parts), nil
 	case r.within:
 		return r.shape.covers(g.parts), nil
 	}
-	return r.shape.meets(g.pieces()), nil
+	return r.shape.meets(g.parts), nil
+}
+
+// MatchesPair is Matches for a single point.
+func (r *Region) MatchesPair(p r2.Point) bool {
+	switch {
+	case r.flat != nil:
+		return r.flat.contains(p)
+	case !isLngLat(p) || !r.bound.ContainsLatLng(s2.LatLngFromDegrees(p.Y, p.X)):
+		return false
+	case r.circle != nil: // mongod takes a circle for $geoIntersects, and finds nothing
+		return r.within && capCoversPoint(*r.circle, toSphere(p))
+	case r.within:
+		return r.shape.coversPoint(toSphere(p))
+	}
+	return r.shape.meetsPoint(toSphere(p))
+}
+
+// boundOnSphere returns longitudes and latitudes that hold every point that touches the region.
+func (r *Region) boundOnSphere() s2.Rect {
+	if r.circle != nil {
+		return r.circle.Expanded(leafWidth).RectBound()
+	}
+	bound := s2.EmptyRect()
+	for _, point := range r.shape.points {
+		bound = bound.Union(point.RectBound())
+	}
+	for _, line := range r.shape.lines {
+		bound = bound.Union(line.RectBound())
+	}
+	for _, polygon := range r.shape.polygons {
+		bound = bound.Union(polygon.RectBound())
+	}
+	// Away from the poles, a step of leafWidth changes the longitude by at most a hundred times that.
+	if bound.Lng = bound.Lng.Expanded(100 * leafWidth); max(-bound.Lat.Lo, bound.Lat.Hi) > math.Pi/2-0.02 {
+		bound.Lng = s1.FullInterval()
+	}
+	bound.Lat = bound.Lat.Expanded(leafWidth)
+	return bound
 }
