@@ -73,7 +73,7 @@ func compileFilter(f *match.Filter) condition {
 		return none(mapEach(f.Children, compileFilter))
 	case f.Op == match.Expr:
 		return compileTruth(f.Expr)
-	case f.Op.HasPath():
+	case f.Op.HasPath() && !f.Region.IsLarge(): // the general matcher polls for an interrupt
 		return compileClauses([]*match.Filter{f}, intervalOf(f))
 	default:
 		return matchEach(f)

@@ -73,6 +73,20 @@ func (g Geometry) pieces() *parts {
 	return g.parts
 }
 
+func (p *parts) bound() s2.Rect {
+	bound := s2.EmptyRect()
+	for _, point := range p.points {
+		bound = bound.Union(point.RectBound())
+	}
+	for _, line := range p.lines {
+		bound = bound.Union(line.RectBound())
+	}
+	for _, polygon := range p.polygons {
+		bound = bound.Union(polygon.RectBound())
+	}
+	return bound
+}
+
 // isLegacy reports whether an array or a document is meant as a pair of coordinates, not as GeoJSON.
 func isLegacy(v value.Value) bool {
 	_, first := v.Doc().First()

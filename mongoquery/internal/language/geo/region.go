@@ -12,6 +12,9 @@ import (
 	"example.com/qshield/mongoquery/value"
 )
 
+// maxVertexPairs bounds the time to compare two geometries, which at worst grows with both sizes.
+const maxVertexPairs = 100_000_000
+
 // A Region is the condition of a $geoWithin or a $geoIntersects. It is safe for concurrent use.
 type Region struct {
 	within bool
@@ -96,8 +99,11 @@ func (r *Region) Encloses(inner *Region) bool {
 	case r.circle != nil:
 		return capCovers(*r.circle, inner.shape)
 	}
-	return r.shape != nil && r.shape.covers(inner.shape)
+	return r.shape != nil && r.shape.vertices*inner.shape.vertices <= maxVertexPairs && r.shape.covers(inner.shape)
 }
+
+// IsLarge reports whether the region has so many positions that one test can take long.
+func (r *Region) IsLarge() bool { return r != nil && r.shape != nil && r.shape.vertices > 1000 }
 
 // Matches reports whether a value is a geometry that meets the condition. It fails only for a
 // geometry that is past a limit.
@@ -117,6 +123,11 @@ func (r *Region) Matches(v value.Value) (bool, error) {
 		return false, nil
 	case r.circle != nil:
 		return r.within && capCovers(*r.circle, g.parts), nil
+	case !r.bound.Intersects(g.bound()):
+		return false, nil
+	case r.shape.vertices*g.vertices > maxVertexPairs:
+		return false, errcode.New(tooComplex, "two geometries with %d and %d positions are too large to compare: the product can be at most %d",
+			r.shape.vertices, g.vertices, maxVertexPairs)
 	case r.within:
 		return r.shape.covers(g.parts), nil
 	}
@@ -143,16 +154,7 @@ func (r *Region) boundOnSphere() s2.Rect {
 	if r.circle != nil {
 		return r.circle.Expanded(leafWidth).RectBound()
 	}
-	bound := s2.EmptyRect()
-	for _, point := range r.shape.points {
-		bound = bound.Union(point.RectBound())
-	}
-	for _, line := range r.shape.lines {
-		bound = bound.Union(line.RectBound())
-	}
-	for _, polygon := range r.shape.polygons {
-		bound = bound.Union(polygon.RectBound())
-	}
+	bound := r.shape.bound()
 	// Away from the poles, a step of leafWidth changes the longitude by at most a hundred times that.
 	if bound.Lng = bound.Lng.Expanded(100 * leafWidth); max(-bound.Lat.Lo, bound.Lat.Hi) > math.Pi/2-0.02 {
 		bound.Lng = s1.FullInterval()

@@ -75,18 +75,23 @@ func (r *Region) cover() []s2.CellID {
 	return (&s2.RegionCoverer{MaxLevel: level, MaxCells: count}).Covering(r.circle.Expanded(leafWidth))
 }
 
-// cover returns about so many cells for each line and polygon, and one for each point.
+// cover returns about so many cells for each line and polygon, and one for each point. Where the
+// parts are many, it takes the cells round each one's bound, which is quicker.
 func (p *parts) cover(level, count int) []s2.CellID {
 	coverer := s2.RegionCoverer{MaxLevel: level, MaxCells: count}
 	var cells s2.CellUnion
 	for _, point := range p.points {
 		cells = append(cells, leafOf(point).Parent(level))
 	}
+	covering := coverer.Covering
+	if len(p.lines)+len(p.polygons) > 100 {
+		covering = coverer.FastCovering
+	}
 	for i := range p.lines {
-		cells = append(cells, coverer.Covering(&p.lines[i])...)
+		cells = append(cells, covering(&p.lines[i])...)
 	}
 	for _, polygon := range p.polygons {
-		cells = append(cells, coverer.Covering(polygon)...)
+		cells = append(cells, covering(polygon)...)
 	}
 	cells.Normalize()
 	return cells

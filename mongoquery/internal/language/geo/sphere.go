@@ -151,10 +151,13 @@ func angleToEdges(from s2.Point, shape s2.Shape) float64 {
 			closest, least = edge, distance
 		}
 	}
-	if angle := angleBetween(from, s2.Project(from, closest.V0, closest.V1)); angle > rounding {
+	switch angle := angleBetween(from, s2.Project(from, closest.V0, closest.V1)); {
+	case angle <= rounding && least.Angle() < leafWidth:
+		return 0
+	case math.Abs(angle-least.Angle().Radians()) < 1e-7:
 		return angle
 	}
-	return 0
+	return least.Angle().Radians() // Project fails where all of the edge is a quarter turn away
 }
 
 // capCovers reports whether all of a geometry lies in a circle on the sphere. A line or a polygon

@@ -18,6 +18,16 @@ func regionTest(op Op) operatorParser {
 	}
 }
 
+func (m *matcher) inRegion(region *geo.Region, v value.Value) (ok bool) {
+	if m.err == nil && region.IsLarge() && m.env != nil && m.env.Interrupt != nil {
+		m.err = m.env.Interrupt()
+	}
+	if m.err == nil {
+		ok, m.err = region.Matches(v)
+	}
+	return ok
+}
+
 // holdsGeometry reports whether a value, or an element of it, is a geometry.
 func holdsGeometry(v value.Value) bool {
 	return slices.ContainsFunc(append(v.Array().Values(), v), func(v value.Value) bool {

@@ -1,7 +1,6 @@
 package match
 
 import (
-	"cmp"
 	"slices"
 
 	"example.com/qshield/mongoquery/internal/language/number"
@@ -26,9 +25,7 @@ func (m *matcher) test(f *Filter, v value.Value) bool {
 	case Type:
 		return f.Types.Has(v.Type())
 	case GeoWithin, GeoIntersects:
-		ok, err := f.Region.Matches(v)
-		m.err = cmp.Or(m.err, err)
-		return ok
+		return m.inRegion(f.Region, v)
 	case Size:
 		return v.Type() == value.TypeArray && int64(v.Array().Len()) == f.numbers[0]
 	case Mod:
