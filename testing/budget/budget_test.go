@@ -39,6 +39,9 @@ func TestTenTimesTheBudget(t *testing.T) {
 	if runtime.GOOS != "linux" {
 		t.Skip("reads the enclave's resident memory from /proc")
 	}
+	// A concurrent collector lets the heap grow for as long as it waits for a core. One that stops the
+	// world makes the peak depend on what is allocated, and not on what else the machine is doing.
+	t.Setenv("GODEBUG", "gcstoptheworld=2")
 	server := harness.Up(t, "--backend", testenv.StartMongod(t).URI(""), "--query-mib", strconv.Itoa(queryMiB), "--cache-mib", strconv.Itoa(cacheMiB))
 	session := harness.NewSession(t, server.Connect().Database("budget"))
 	docs := make([]value.Doc, stored)
