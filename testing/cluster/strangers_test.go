@@ -59,17 +59,16 @@ func TestStrangersOnNATSGetNothing(t *testing.T) {
 			t.Error("the replayed offer got no task, so nothing was tested")
 		}
 
-		// Had the worker's keys been stolen, the task would have opened. A new start ends that.
-		server.Stop()
-		server.Restart()
+		// Had the worker's keys been stolen, the task would have opened. A full rotation ends that.
+		server.Run("rotate", "--full")
 		db = server.Connect().Database("shop")
 		offers, tasks := m.offers.Load(), m.tasks.Load()
-		testenv.Await(t, "an offer after the restart", func() bool {
-			ask(t, db, salesByShop).expect(t, "after a restart", want, 0)
+		testenv.Await(t, "an offer after the rotation", func() bool {
+			ask(t, db, salesByShop).expect(t, "after a full rotation", want, 0)
 			return m.offers.Load() > offers
 		})
 		if m.tasks.Load() > tasks {
-			t.Error("an offer from before a restart got a task after it")
+			t.Error("an offer from before a full rotation got a task after it")
 		}
 	})
 
