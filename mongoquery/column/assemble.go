@@ -46,29 +46,40 @@ func (l *leaf) appendDoc(dst []byte, at *level, row int, only *pick) ([]byte, er
 	return dst, nil
 }
 
-func (l *leaf) appendField(dst []byte, f *field, row int) ([]byte, error) {
-	v, err := l.at(&f.values, row)
-	switch {
-	case err != nil:
-		return nil, err
-	case !v.IsMissing():
-		return v.Append(appendName(dst, v.Type(), f.name)), nil
-	case f.inner == nil:
-		return nil, series.ErrMalformed
-	default:
-		return l.appendDoc(appendName(dst, value.TypeDoc, f.name), f.inner, row, nil)
+func (l *leaf) appendField(dst []byte, f *field, row int) (_ []byte, err error) {
+	start := len(dst)
+	dst = append(append(append(dst, 0), f.name...), 0)
+	var t value.Type
+	if f.values.packed != nil {
+		dst, t, err = f.values.packed.AppendValue(dst, row)
+	} else {
+		var v value.Value
+		v, err = l.at(&f.values, row)
+		dst, t = v.Append(dst), v.Type()
 	}
-}
-
-func appendName(dst []byte, t value.Type, name []byte) []byte {
-	return append(append(append(dst, byte(t)), name...), 0)
+	switch {
+	case err != nil || t != value.TypeMissing:
+	case f.inner != nil:
+		t = value.TypeDoc
+		dst, err = l.appendDoc(dst, f.inner, row, nil)
+	case f.arrays != nil:
+		t = value.TypeArray
+		dst, err = l.appendArray(dst, f.arrays, row, nil)
+	default:
+		err = series.ErrMalformed
+	}
+	if err != nil {
+		return nil, err
+	}
+	dst[start] = byte(t)
+	return dst, nil
 }
 
 // field is [Batch.Field] for rows of the leaf.
 func (l *leaf) field(at *level, path []string, rows []int32, a *series.Arena) (*series.Series, error) {
 	for i := range at.fields {
 		f := &at.fields[i]
-		if string(f.name) != path[0] {
+		if f.name != path[0] {
 			continue
 		}
 		if f.inner != nil && len(path) > 1 {
@@ -78,8 +89,13 @@ func (l *leaf) field(at *level, path []string, rows []int32, a *series.Arena) (*
 		if err != nil {
 			return nil, err
 		}
-		if f.inner != nil {
-			return l.withDocuments(s, f.inner, rows, a)
+		switch {
+		case f.inner != nil || f.arrays != nil && len(path) == 1:
+			return l.completed(s, f, nil, rows, a)
+		case f.arrays != nil:
+			if some, err := l.anyArray(f.arrays, rows); some || err != nil {
+				return nil, err
+			}
 		}
 		return s.Descend(path[1:], a), nil
 	}
@@ -90,19 +106,28 @@ func (l *leaf) field(at *level, path []string, rows []int32, a *series.Arena) (*
 	return s.Descend(path, a), nil
 }
 
-// withDocuments completes the series of a split field with its documents.
-func (l *leaf) withDocuments(others *series.Series, inner *level, rows []int32, a *series.Arena) (*series.Series, error) {
+// completed returns the series of a split field, whose own has only the others, with its documents or
+// arrays. The pick chooses among the fields of the arrays' elements.
+func (l *leaf) completed(others *series.Series, f *field, only *pick, rows []int32, a *series.Arena) (*series.Series, error) {
 	if rows == nil {
 		rows = a.Sequence(l.rows)
 	}
 	values := a.Values(len(rows))
 	var room []byte
-	err := eachDistinct(values, rows, func(i int) (value.Value, error) {
-		doc, err := l.appendDoc(l.renew(room, len(rows)-i), inner, int(rows[i]), nil)
-		if room = doc[len(doc):]; len(doc) == 0 {
-			return others.At(i), err
+	err := eachDistinct(values, rows, func(i int) (_ value.Value, err error) {
+		built := l.renew(room, len(rows)-i)
+		if f.inner != nil {
+			built, err = l.appendDoc(built, f.inner, int(rows[i]), nil)
+		} else {
+			built, err = l.appendArray(built, f.arrays, int(rows[i]), only)
 		}
-		return value.Doc(doc).Value(), err
+		switch room = built[len(built):]; {
+		case len(built) == 0:
+			return others.At(i), err
+		case f.inner != nil:
+			return value.Doc(built).Value(), err
+		}
+		return value.Array(built).Value(), err
 	})
 	if err != nil {
 		return nil, err

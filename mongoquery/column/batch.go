@@ -115,8 +115,18 @@ func (b *Batch) Find(id uint64) (row int, ok bool) {
 
 // Doc returns the document in a row.
 func (b *Batch) Doc(row int) (value.Doc, error) {
+	return b.Fields(row, nil)
+}
+
+// Fields returns the document in a row with only the top-level fields that keep accepts, or with all if
+// it is nil.
+func (b *Batch) Fields(row int, keep func(name string) bool) (value.Doc, error) {
+	if l := b.leaf; l != nil && !l.built {
+		l.fleeting, l.built = true, true
+		defer func() { l.fleeting = false }()
+	}
 	var room []byte
-	return b.build(&room, row, 1, nil)
+	return b.build(&room, row, 1, b.leaf.pick(keep))
 }
 
 // Docs returns every document.
@@ -171,12 +181,20 @@ func (b *Batch) Field(path []string, rows []int32, a *series.Arena) (*series.Ser
 }
 
 func (b *Batch) field(path []string, rows []int32, a *series.Arena) (*series.Series, error) {
+	return b.merged(path, rows, a, func(stored []int32) (*series.Series, error) { return b.leaf.field(&b.leaf.top, path, stored, a) })
+}
+
+// merged returns what read gives for the rows that are in the leaf, and what the path leads to in the others.
+func (b *Batch) merged(path []string, rows []int32, a *series.Arena, read func(stored []int32) (*series.Series, error)) (*series.Series, error) {
 	if b.places == nil && b.leaf != nil {
-		return b.leaf.field(&b.leaf.top, path, rows, a)
+		return read(rows)
 	}
 	places := b.places
 	if rows != nil {
 		places = series.Gather(a.Rows(len(rows)), places, rows)
+	}
+	if b.loose == nil && len(places) > 0 {
+		return read(places)
 	}
 	stored, docs := a.Rows(len(places))[:0], a.Values(len(b.loose))[:0]
 	for _, place := range places {
@@ -190,7 +208,7 @@ func (b *Batch) field(path []string, rows []int32, a *series.Arena) (*series.Ser
 	if fromLoose == nil || len(stored) == 0 {
 		return fromLoose, nil
 	}
-	fromLeaf, err := b.leaf.field(&b.leaf.top, path, stored, a)
+	fromLeaf, err := read(stored)
 	if fromLeaf == nil || len(docs) == 0 {
 		return fromLeaf, err
 	}

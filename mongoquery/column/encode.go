@@ -18,44 +18,63 @@ const (
 // Encode returns the sections of a leaf and a short summary for [Bounds]. The ids ascend, and
 // there is one for each document.
 func Encode(ids []uint64, docs []value.Doc) (sections [][]byte, summary []byte) {
-	e := encoder{sections: [][]byte{nil}, room: maxFields}
+	leaf := EncodeGrouped(ids, docs)
+	return leaf.Sections, leaf.Summary
+}
+
+// EncodeGrouped is [Encode] for a store that keeps groups of sections apart.
+func EncodeGrouped(ids []uint64, docs []value.Doc) Grouped {
+	e := encoder{room: maxFields}
 	numbers, values := make([]int64, len(ids)), make([]value.Value, len(docs))
 	size := 0
 	for i, doc := range docs {
 		numbers[i], values[i] = int64(ids[i])-int64(i), doc.Value()
 		size += len(doc)
 	}
-	e.head = binary.AppendUvarint([]byte{formatVersion}, uint64(len(docs)))
-	e.head = binary.AppendUvarint(e.head, uint64(size/max(len(docs), 1)))
-	e.part(&series.Series{Kind: series.Ints, Type: value.TypeInt64, Len: len(ids), Ints: numbers})
-	e.level(values, "", 0)
-	e.sections[0] = e.head
-	return e.sections, e.summary.bytes()
+	e.text = binary.AppendUvarint([]byte{formatVersion}, uint64(len(docs)))
+	e.text = binary.AppendUvarint(e.text, uint64(size/max(len(docs), 1)))
+	e.part(&series.Series{Kind: series.Ints, Type: value.TypeInt64, Len: len(ids), Ints: numbers}, place{})
+	e.level(values, place{})
+	leaf := group(e.columns, e.text, len(docs))
+	leaf.Summary = e.summary.bytes()
+	return leaf
 }
 
 type encoder struct {
-	head     []byte
-	sections [][]byte
-	room     int // for more fields
-	summary  summarizer
-	arena    series.Arena
-	packed   []byte
+	columns []packedColumn
+	text    []byte // what section 0 holds after the last of the columns
+	room    int    // for more fields
+	summary summarizer
+	arena   series.Arena
+	packed  []byte
 }
 
-func (e *encoder) part(s *series.Series) {
-	var blocks [][]byte
-	e.packed, blocks = series.Pack(e.packed[:0], s, &e.arena)
-	if len(e.packed) <= maxInline && blocks == nil {
-		e.head = append(binary.AppendUvarint(e.head, uint64(2*len(e.packed))), e.packed...)
-	} else {
-		e.head = binary.AppendUvarint(e.head, uint64(2*len(e.sections)+1))
-		e.sections = append(append(e.sections, bytes.Clone(e.packed)), blocks...)
+// A place says where in the documents a level lies.
+type place struct {
+	prefix string // of its fields' paths
+	depth  int
+	// ends, below an array, counts the level's rows up to the end of each row of the leaf.
+	ends []int
+}
+
+// rowsBefore returns how many of the level's rows belong to the leaf's first n.
+func (p place) rowsBefore(n int) int {
+	if p.ends == nil || n == 0 {
+		return n
 	}
+	return p.ends[n-1]
+}
+
+func (e *encoder) part(s *series.Series, at place) {
+	c := packedColumn{before: e.text, place: at}
+	e.packed, c.heap = series.Pack(e.packed[:0], s, &e.arena)
+	c.packed = bytes.Clone(e.packed)
+	e.columns, e.text = append(e.columns, c), e.text[len(e.text):]
 	e.arena.Reset()
 }
 
-// level encodes the documents among values. Their fields' paths start with prefix.
-func (e *encoder) level(values []value.Value, prefix string, depth int) {
+// level encodes the documents among values.
+func (e *encoder) level(values []value.Value, at place) {
 	c := takeCensus(values)
 	var own []*candidate
 	for _, f := range c.fields {
@@ -66,22 +85,32 @@ func (e *encoder) level(values []value.Value, prefix string, depth int) {
 		}
 	}
 	shapes, leftovers := c.distribute(values)
-	e.part(series.Of(shapes, nil))
-	e.part(series.Of(leftovers, nil))
-	e.head = binary.AppendUvarint(e.head, uint64(len(own)))
+	e.part(series.Of(shapes, nil), at)
+	e.part(series.Of(leftovers, nil), at)
+	e.text = binary.AppendUvarint(e.text, uint64(len(own)))
 	for _, f := range own {
-		e.head = append(binary.AppendUvarint(e.head, uint64(len(f.name))), f.name...)
-		if depth < maxNesting && mostlyDocuments(f.values) {
-			e.part(series.Of(withoutDocuments(f.values), &e.arena))
-			e.head = append(e.head, 1)
-			e.level(f.values, prefix+f.name+"\x00", depth+1)
-			continue
-		}
-		s := series.Of(f.values, &e.arena)
-		e.summary.add(prefix, f.name, s)
-		e.part(s)
-		e.head = append(e.head, 0)
+		e.text = append(binary.AppendUvarint(e.text, uint64(len(f.name))), f.name...)
+		e.field(f, at)
 	}
+}
+
+func (e *encoder) field(f *candidate, at place) {
+	if at.depth < maxNesting && mostlyDocuments(f.values) {
+		e.part(series.Of(withoutDocuments(f.values), &e.arena), at)
+		e.text = append(e.text, splitDocuments)
+		e.level(f.values, place{at.prefix + f.name + "\x00", at.depth + 1, at.ends})
+		return
+	}
+	if at.depth < maxNesting && e.room > 0 && worthSplitting(f.values) {
+		e.arrays(f.values, at)
+		return
+	}
+	s := series.Of(f.values, &e.arena)
+	if at.ends == nil {
+		e.summary.add(at.prefix, f.name, s)
+	}
+	e.part(s, at)
+	e.text = append(e.text, notSplit)
 }
 
 func mostlyDocuments(values []value.Value) bool {

@@ -2,8 +2,8 @@ package column
 
 import "example.com/qshield/mongoquery/value"
 
-// A point read decrypts a whole leaf and a scan pays for each leaf that it opens, so the size of a
-// leaf is a compromise between them.
+// A point read decrypts a leaf's short columns and an edit rewrites all of it, while a scan pays for
+// each leaf that it opens. The size of a leaf is a compromise between them.
 const (
 	targetRows  = 2048
 	targetBytes = 80 << 10

@@ -25,6 +25,17 @@ func (m mask) with(paths []string) mask {
 	return m
 }
 
+// inside returns the mask of what lies at a path, or false if all of that is hidden.
+func (m mask) inside(path []string) (mask, bool) {
+	for _, name := range path {
+		inner, masked := m[name]
+		if m = inner; masked && inner == nil {
+			return nil, false
+		}
+	}
+	return m, true
+}
+
 func (m mask) strip(doc value.Doc) value.Doc {
 	if m == nil {
 		return doc

@@ -2,6 +2,7 @@ package column
 
 import (
 	"encoding/binary"
+	"unsafe"
 
 	"example.com/qshield/mongoquery/internal/batchengine/series"
 	"example.com/qshield/mongoquery/value"
@@ -14,6 +15,8 @@ type leaf struct {
 	meanSize int
 	ids      series.Packed
 	top      level
+	// fleeting is set while the first document is built. It may be the only one, so its series are not kept.
+	fleeting, built bool
 }
 
 type level struct {
@@ -22,9 +25,10 @@ type level struct {
 }
 
 type field struct {
-	name   []byte
+	name   string
 	values part
 	inner  *level
+	arrays *arrays
 }
 
 // A part is a packed series that lies inline, or else in a section of its own.
@@ -43,12 +47,12 @@ func Open(sections Sections) (*Batch, error) {
 	if err != nil {
 		return nil, err
 	}
-	r := headReader{rest: head, sections: sections.Len()}
+	r := headReader{rest: head, source: sections, sections: sections.Len()}
 	version := r.number(formatVersion)
 	l := &leaf{sections: sections, rows: r.number(maxRows), meanSize: r.number(2 * value.MaxDocSize)}
 	ids := r.part()
 	r.level(&l.top, 0)
-	if r.failed || version != formatVersion || len(r.rest) > 0 {
+	if r.failed || version == 0 || len(r.rest) > 0 {
 		return nil, series.ErrMalformed
 	}
 	if err := l.load(&ids, &l.ids); err != nil {
@@ -65,25 +69,39 @@ func (l *leaf) load(p *part, into *series.Packed) error {
 			return err
 		}
 	}
-	if err := into.Open(data, l.rows, series.Blocks{Source: l.sections, First: p.section + 1}); err != nil {
-		return err
+	return into.Open(data, l.rows, series.Blocks{Source: l.sections, First: p.section + 1})
+}
+
+// keep loads a part for good.
+func (l *leaf) keep(p *part) error {
+	packed := new(series.Packed)
+	err := l.load(p, packed)
+	if err == nil {
+		p.packed = packed
 	}
-	p.packed = into
-	return nil
+	return err
 }
 
 func (l *leaf) at(p *part, row int) (value.Value, error) {
-	if p.packed == nil {
-		if err := l.load(p, new(series.Packed)); err != nil {
+	if p.packed != nil {
+		return p.packed.At(row)
+	}
+	if l.fleeting {
+		var once series.Packed
+		if err := l.load(p, &once); err != nil {
 			return value.Missing, err
 		}
+		return once.At(row)
+	}
+	if err := l.keep(p); err != nil {
+		return value.Missing, err
 	}
 	return p.packed.At(row)
 }
 
 func (l *leaf) unpack(p *part, rows []int32, a *series.Arena) (*series.Series, error) {
 	if p.packed == nil {
-		if err := l.load(p, new(series.Packed)); err != nil {
+		if err := l.keep(p); err != nil {
 			return nil, err
 		}
 	}
@@ -93,6 +111,7 @@ func (l *leaf) unpack(p *part, rows []int32, a *series.Arena) (*series.Series, e
 // A headReader parses section 0. After a failure it reads zeros.
 type headReader struct {
 	rest     []byte
+	source   Sections
 	sections int
 	failed   bool
 }
@@ -131,11 +150,17 @@ func (r *headReader) level(l *level, depth int) {
 	l.fields = make([]field, r.number(maxFields))
 	for i := range l.fields {
 		f := &l.fields[i]
-		f.name = r.bytes(r.number(len(r.rest)))
+		name := r.bytes(r.number(len(r.rest)))
+		f.name = unsafe.String(unsafe.SliceData(name), len(name)) // sections never change
 		f.values = r.part()
-		if r.number(min(1, maxNesting-depth)) == 1 {
+		switch r.number(min(splitArrays, splitArrays*(maxNesting-depth))) {
+		case splitDocuments:
 			f.inner = new(level)
 			r.level(f.inner, depth+1)
+		case splitArrays:
+			f.arrays = &arrays{elements: leaf{sections: r.source, rows: r.number(maxRows), meanSize: usualElement}}
+			f.arrays.ends = r.part()
+			r.level(&f.arrays.elements.top, depth+1)
 		}
 	}
 }

@@ -9,20 +9,29 @@ import (
 
 // A pick chooses top-level fields by name. A nil pick chooses all.
 type pick struct {
-	keep   func(name string) bool
-	fields []bool // for each field of the leaf
+	keep   func(name string) bool // nil only in a choice of none of the fields of elements
+	fields []bool                 // for each field of the leaf
+}
+
+// pick prepares a choice among the fields of a leaf, which may be nil.
+func (l *leaf) pick(keep func(name string) bool) *pick {
+	if keep == nil {
+		return nil
+	}
+	only := &pick{keep: keep}
+	if l != nil {
+		only.fields = make([]bool, len(l.top.fields))
+		for i := range only.fields {
+			only.fields[i] = keep(l.top.fields[i].name)
+		}
+	}
+	return only
 }
 
 // Pick serves the batch engine. It returns the documents in the given rows, or in all if rows is
 // nil, with only the top-level fields that keep accepts. A nil keep accepts all.
 func (b *Batch) Pick(keep func(name string) bool, rows []int32, a *series.Arena) (*series.Series, error) {
-	var only *pick
-	if keep != nil {
-		only = &pick{keep: keep}
-		for i := 0; b.leaf != nil && i < len(b.leaf.top.fields); i++ {
-			only.fields = append(only.fields, keep(string(b.leaf.top.fields[i].name)))
-		}
-	}
+	only := b.leaf.pick(keep)
 	if rows == nil {
 		rows = a.Sequence(b.size)
 	}

@@ -36,6 +36,16 @@ func (n *Needs) find(name string) *Needs {
 	return nil
 }
 
+// partAt returns what is needed of the value at a path, or nil unless that is only a part of it.
+func (n *Needs) partAt(path []string) *Needs {
+	for ; n != nil && !n.whole; n, path = n.find(path[0]), path[1:] {
+		if len(path) == 0 {
+			return n
+		}
+	}
+	return nil
+}
+
 // Has reports whether anything of a top-level field is needed.
 func (n *Needs) Has(name string) bool { return n.whole || n.find(name) != nil }
 

@@ -16,13 +16,29 @@ type View interface {
 }
 
 // Stored returns a view of a batch.
-func Stored(b *column.Batch) View { return stored{b} }
+func Stored(b *column.Batch) View { return stored{Batch: b} }
 
-type stored struct{ *column.Batch }
+// StoredFor returns a view of a batch that may leave out of arrays what needs does not ask for. Nil asks
+// for everything.
+func StoredFor(b *column.Batch, needs *Needs) View { return stored{b, needs} }
+
+type stored struct {
+	*column.Batch
+	needs *Needs
+}
 
 func (v stored) Field(path []string, rows []int32, a *series.Arena) (*series.Series, error) {
 	if len(path) == 0 {
 		return v.Pick(nil, rows, a)
+	}
+	if part := v.needs.partAt(path); part != nil {
+		var keep func(string) bool
+		if len(part.names) > 0 {
+			keep = part.Has
+		}
+		if s, err := v.Thin(path, keep, rows, a); s != nil || err != nil {
+			return s, err
+		}
 	}
 	return v.Batch.Field(path, rows, a)
 }

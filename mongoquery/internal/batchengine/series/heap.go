@@ -12,13 +12,14 @@ import (
 type heap struct {
 	blocks Blocks
 	ends   bitPacked
-	loaded [][]byte
-	data   []byte // the block that was read last
-	start  int64  // of data
+	count  int
+	loaded [][]byte // from the second block that is read, since a point read needs only one
+	data   []byte   // the block that was read last
+	start  int64    // of data
 }
 
 // blockBytes balances the bytes that a point read wastes against the calls that a scan makes.
-const blockBytes = 4 << 10
+const blockBytes = 2 << 10
 
 // Blocks says where the blocks of a series are: block i is section First+i of Source.
 type Blocks struct {
@@ -29,18 +30,40 @@ type Blocks struct {
 	First int
 }
 
-func appendHeap(dst, data []byte, entryEnds []int64) (packed []byte, blocks [][]byte) {
-	if len(data) <= blockBytes {
-		return append(binary.LittleEndian.AppendUint32(dst, 0), data...), nil
+// A Heap is a heap that is yet to be cut into blocks.
+type Heap struct {
+	// Shared says that the entries are a dictionary's. Otherwise there is one for each row.
+	Shared bool
+	data   []byte
+	ends   []int64
+}
+
+// Size counts the bytes.
+func (h *Heap) Size() int { return len(h.data) }
+
+// Cut completes a packed series, and returns its blocks. No block crosses a group of entries: the groups
+// end before the given entries, the last at the heap's end. It also returns each block's group. With no
+// groups, a short heap needs no blocks.
+func (h *Heap) Cut(packed []byte, groupEnds []int) (_ []byte, blocks [][]byte, groups []int) {
+	if groupEnds == nil {
+		if len(h.data) <= 2*blockBytes {
+			return append(binary.LittleEndian.AppendUint32(packed, 0), h.data...), nil, nil
+		}
+		groupEnds = []int{len(h.ends)}
 	}
 	var ends []int64
 	var start int64
-	for i, end := range entryEnds {
-		if i == len(entryEnds)-1 || end > start && entryEnds[i+1]-start > blockBytes {
-			blocks, ends, start = append(blocks, data[start:end:end]), append(ends, end), end
+	entry := 0
+	for group, groupEnd := range groupEnds {
+		for ; entry < groupEnd; entry++ {
+			end, last := h.ends[entry], h.ends[groupEnd-1]
+			// A short rest of the group stays with the block before it.
+			if end > start && (end == last || h.ends[entry+1]-start > blockBytes && last-end > blockBytes/4) {
+				blocks, groups, ends, start = append(blocks, h.data[start:end:end]), append(groups, group), append(ends, end), end
+			}
 		}
 	}
-	return appendBitPacked(binary.LittleEndian.AppendUint32(dst, uint32(len(ends))), ends), blocks
+	return appendBitPacked(binary.LittleEndian.AppendUint32(packed, uint32(len(ends))), ends), blocks, groups
 }
 
 func (h *heap) open(b []byte, entries int, blocks Blocks) bool {
@@ -55,7 +78,7 @@ func (h *heap) open(b []byte, entries int, blocks Blocks) bool {
 	if n > entries || blocks.First+n > blocks.Source.Len() {
 		return false
 	}
-	h.blocks, h.loaded = blocks, make([][]byte, n)
+	h.blocks, h.count = blocks, n
 	_, ok := h.ends.open(b[4:], n)
 	return ok
 }
@@ -65,20 +88,32 @@ func (h *heap) holds(start, end int64) bool {
 	return h.start <= start && start <= end && end <= h.start+int64(len(h.data))
 }
 
+// blockOf returns the block of the entry that ends at an offset.
+func (h *heap) blockOf(end int64) int {
+	return sort.Search(h.count, func(i int) bool { return h.ends.at(i) >= end })
+}
+
 // seek makes data the block with the bytes from start up to end.
 func (h *heap) seek(start, end int64) error {
-	i := sort.Search(len(h.loaded), func(i int) bool { return h.ends.at(i) >= end })
-	if i == len(h.loaded) {
+	i := h.blockOf(end)
+	if i == h.count {
 		return ErrMalformed
 	}
-	if h.loaded[i] == nil {
+	if h.data != nil && h.loaded == nil {
+		h.loaded = make([][]byte, h.count)
+		h.loaded[h.blockOf(h.start+int64(len(h.data)))] = h.data
+	}
+	if h.loaded != nil && h.loaded[i] != nil {
+		h.data = h.loaded[i]
+	} else {
 		block, err := h.blocks.Source.Section(h.blocks.First + i)
 		if err != nil {
 			return err
 		}
-		h.loaded[i] = block
+		if h.data = block; h.loaded != nil {
+			h.loaded[i] = block
+		}
 	}
-	h.data = h.loaded[i]
 	if h.start = h.ends.at(i) - int64(len(h.data)); h.start < 0 || !h.holds(start, end) {
 		h.data, h.start = nil, 0
 		return ErrMalformed

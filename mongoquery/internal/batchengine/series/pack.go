@@ -28,8 +28,9 @@ const (
 	rawBits   = 0xFF
 )
 
-// Pack appends the stored form of a series that [Of] returned, and returns the blocks of its heap.
-func Pack(dst []byte, s *Series, a *Arena) (packed []byte, blocks [][]byte) {
+// Pack appends the stored form of a series that [Of] returned. If it returns a Heap too, the form is
+// complete only after [Heap.Cut].
+func Pack(dst []byte, s *Series, a *Arena) ([]byte, *Heap) {
 	switch s.Kind {
 	case Ints:
 		dst = appendTypes(append(dst, layoutInts, byte(s.Type)), s, a)
@@ -44,7 +45,9 @@ func Pack(dst []byte, s *Series, a *Arena) (packed []byte, blocks [][]byte) {
 	}
 	if entries, codes := dictionary(s.Values, a); entries != nil {
 		dst = binary.LittleEndian.AppendUint32(append(dst, layoutCoded), uint32(len(entries)))
-		return appendPlain(appendBitPacked(dst, codes), entries, a)
+		dst, heap := appendPlain(appendBitPacked(dst, codes), entries, a)
+		heap.Shared = true
+		return dst, heap
 	}
 	return appendPlain(append(dst, layoutPlain), s.Values, a)
 }
@@ -144,8 +147,8 @@ func dictionary(values []value.Value, a *Arena) (entries []value.Value, codes []
 	return entries, codes
 }
 
-func appendPlain(dst []byte, values []value.Value, a *Arena) (packed []byte, blocks [][]byte) {
-	types, ends := a.Ints(len(values)), a.Ints(len(values))
+func appendPlain(dst []byte, values []value.Value, a *Arena) ([]byte, *Heap) {
+	types, ends := a.Ints(len(values)), make([]int64, len(values))
 	end := 0
 	for i, v := range values {
 		if v.Type() == value.TypeString {
@@ -163,5 +166,5 @@ func appendPlain(dst []byte, values []value.Value, a *Arena) (packed []byte, blo
 			data = v.Append(data)
 		}
 	}
-	return appendHeap(appendBitPacked(appendBitPacked(dst, types), ends), data, ends)
+	return appendBitPacked(appendBitPacked(dst, types), ends), &Heap{data: data, ends: ends}
 }

@@ -88,6 +88,21 @@ func (p *Packed) At(row int) (value.Value, error) {
 	}
 }
 
+// AppendValue is [Packed.At] and [value.Value.Append] in one, for building documents. It returns the
+// value's type too.
+func (p *Packed) AppendValue(dst []byte, row int) ([]byte, value.Type, error) {
+	if p.layout == layoutInts {
+		switch t := value.Type(p.types.at(row)); t {
+		case value.TypeInt32:
+			return binary.LittleEndian.AppendUint32(dst, uint32(p.numbers.at(row))), t, nil
+		case value.TypeInt64, value.TypeDate:
+			return binary.LittleEndian.AppendUint64(dst, uint64(p.numbers.at(row))), t, nil
+		}
+	}
+	v, err := p.At(row)
+	return v.Append(dst), v.Type(), err
+}
+
 func (p *Packed) objectID(room []byte, row int) value.Value {
 	binary.BigEndian.PutUint32(room, uint32(p.types.at(row)))
 	binary.BigEndian.PutUint64(room[4:], uint64(p.numbers.at(row)<<24|p.ends.at(row)))
@@ -121,12 +136,15 @@ func (p *Packed) firstEntries(values []value.Value, a *Arena) error {
 }
 
 func (p *Packed) read(t value.Type, start, end int64) (value.Value, error) {
-	if !p.heap.holds(start, end) {
-		if err := p.heap.seek(start, end); err != nil {
-			return value.Missing, err
+	var b []byte
+	if start != end { // an empty entry lies in no block
+		if !p.heap.holds(start, end) {
+			if err := p.heap.seek(start, end); err != nil {
+				return value.Missing, err
+			}
 		}
+		b = p.heap.data[start-p.heap.start : end-p.heap.start]
 	}
-	b := p.heap.data[start-p.heap.start : end-p.heap.start]
 	if t == value.TypeString {
 		return value.String(unsafe.String(unsafe.SliceData(b), len(b))), nil // stored bytes never change
 	}

@@ -45,7 +45,11 @@ func values() *rapid.Generator[[]value.Value] {
 
 func unpacked(t *rapid.T, list []value.Value, rows []int32) *series.Series {
 	var p series.Packed
-	packed, blocks := series.Pack(nil, series.Of(list, nil), nil)
+	var blocks [][]byte
+	packed, heap := series.Pack(nil, series.Of(list, nil), nil)
+	if heap != nil {
+		packed, blocks, _ = heap.Cut(packed, nil)
+	}
 	if err := p.Open(packed, len(list), series.Blocks{Source: sample.Sections(blocks)}); err != nil {
 		t.Fatal(err)
 	}

@@ -29,7 +29,8 @@ type part func(a *series.Arena) (*frame.Frame, error)
 type flow struct {
 	collection Collection // the input, unless table is set
 	table      *frame.Table
-	bounds     []bound // that every row of the collection must meet to get through the steps
+	needs      *frame.Needs // all that is read of the collection, if that is known
+	bounds     []bound      // that every row of the collection must meet to get through the steps
 	steps      []step
 	prepare    []func() error // each builds, once, what a step needs to run in this process
 	random     bool           // the steps may give other rows each time
@@ -104,6 +105,7 @@ func (rd *reader) read(n int) ([]part, error) {
 func (rd *reader) nextLeaf() (part, error) {
 	if rd.leaves == nil {
 		rd.leaves = rd.collection.Leaves()
+		rd.skip(rd.leaves)
 	}
 	for {
 		leaf, err := rd.leaves.Next()
@@ -118,8 +120,15 @@ func (rd *reader) nextLeaf() (part, error) {
 			if err != nil {
 				return nil, err
 			}
-			return frame.New(frame.Stored(b), b.Len(), a), nil
+			return frame.New(frame.StoredFor(b, rd.needs), b.Len(), a), nil
 		}, nil
+	}
+}
+
+// skip tells leaves that read ahead which ones the flow rules out.
+func (in flow) skip(leaves column.Leaves) {
+	if len(in.bounds) > 0 {
+		column.WillSkip(leaves, func(summary []byte) bool { return excludes(in.bounds, summary) })
 	}
 }
 

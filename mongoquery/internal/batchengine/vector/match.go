@@ -73,6 +73,9 @@ func compileFilter(f *match.Filter) condition {
 		return none(mapEach(f.Children, compileFilter))
 	case f.Op == match.Expr:
 		return compileTruth(f.Expr)
+	case f.Op == match.ElemMatch && len(beforePosition(strings.Split(f.Path, "."))) > strings.Count(f.Path, "."):
+		inner := lazily(func() condition { return compileFilter(f.Children[0]) })
+		return onElements(strings.Split(f.Path, "."), inner, compileClauses([]*match.Filter{f}, nil))
 	case f.Op.HasPath() && !f.Region.IsLarge(): // the general matcher polls for an interrupt
 		return compileClauses([]*match.Filter{f}, intervalOf(f))
 	default:
@@ -113,7 +116,7 @@ const joinWindow = 16
 // compileClauses tests clauses that have the same path. The interval, if any, stands for them all.
 func compileClauses(clauses []*match.Filter, interval *kernel.Interval) condition {
 	first := clauses[0]
-	path, throughArrays := strings.Split(first.Path, "."), matchEach(match.AllOf(clauses...))
+	path, inArrays := strings.Split(first.Path, "."), lazily(func() condition { return all(mapEach(clauses, throughArrays)) })
 	var members *series.Numbering
 	if first.Op == match.In && !slices.ContainsFunc(first.Values, value.Value.IsNullish) {
 		members = numberingOf(first.Values)
@@ -132,7 +135,7 @@ func compileClauses(clauses []*match.Filter, interval *kernel.Interval) conditio
 		case err != nil:
 			return nil, err
 		case s == nil:
-			return throughArrays(w, f)
+			return inArrays(w, f)
 		case s.Kind != series.Ints && s.Kind != series.Floats:
 		case interval != nil:
 			return interval.Select(s, f.Arena), nil

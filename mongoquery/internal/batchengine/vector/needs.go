@@ -67,6 +67,11 @@ func (r readings) addArray(c *expr.Call, part *frame.Needs) []expr.Expr {
 		r.add(c.Args[1], part)
 		r.add(c.Args[0], element)
 		return c.Args[2:]
+	case "$ifNull":
+		for _, operand := range c.Args {
+			r.add(operand, part)
+		}
+		return nil
 	case "$arrayElemAt", "$first", "$last", "$slice", "$reverseArray":
 	default:
 		return c.Args

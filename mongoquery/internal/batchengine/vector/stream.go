@@ -80,7 +80,7 @@ func (s *Stream) fill() error {
 }
 
 func (s *Stream) start() error {
-	in := flow{collection: s.query.Collection}
+	in := flow{collection: s.query.Collection, needs: needsBefore(s.query.Stages, s.needs)}
 	if in.collection == nil {
 		in = flowOf(s.query.Docs)
 	}

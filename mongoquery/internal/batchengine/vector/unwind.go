@@ -35,6 +35,12 @@ type elements struct {
 }
 
 func (u *Unwind) step(w *worker, f *frame.Frame, next sink) error {
+	switch out, err := u.unwindColumns(f); {
+	case err != nil:
+		return err
+	case out != nil:
+		return next(out)
+	}
 	tops, err := f.Field(u.Path[:1])
 	if err != nil {
 		return err
