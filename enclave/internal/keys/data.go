@@ -48,15 +48,16 @@ func (d *Data) pageCipher(salt []byte) (cipher.AEAD, error) {
 	return key.OwnCipher(), nil
 }
 
-func nonce(position int) []byte {
-	return binary.BigEndian.AppendUint64(make([]byte, 4, 12), uint64(position))
+func nonce(room *[12]byte, position int) []byte {
+	return binary.BigEndian.AppendUint64(room[:4], uint64(position))
 }
 
 // A PageWriter encrypts the parts of one new page, in order. It picks the salt and the nonces itself.
 type PageWriter struct {
-	salt [SaltSize]byte
-	aead cipher.AEAD
-	next int
+	salt  [SaltSize]byte
+	aead  cipher.AEAD
+	next  int
+	nonce [12]byte
 }
 
 // NewPage starts a page.
@@ -73,22 +74,25 @@ func (w *PageWriter) Salt() [SaltSize]byte { return w.salt }
 // Seal appends the page's next part to dst, encrypted.
 func (w *PageWriter) Seal(dst, part []byte) []byte {
 	w.next++
-	return w.aead.Seal(dst, nonce(w.next-1), part, nil)
+	return w.aead.Seal(dst, nonce(&w.nonce, w.next-1), part, nil)
 }
 
 // A PageReader decrypts the parts of one page, and no other. It outlives its Data key, so that a paused
-// cursor can keep its place in the page.
-type PageReader struct{ aead cipher.AEAD }
+// cursor can keep its place in the page. It is for one goroutine at a time.
+type PageReader struct {
+	aead  cipher.AEAD
+	nonce [12]byte
+}
 
 // Page returns the reader of the page that has this salt.
 func (d *Data) Page(salt []byte) (PageReader, error) {
 	aead, err := d.pageCipher(salt)
-	return PageReader{aead}, err
+	return PageReader{aead: aead}, err
 }
 
 // Open appends to dst the part that was sealed at a position, counted from zero.
-func (p PageReader) Open(dst []byte, position int, sealed []byte) ([]byte, error) {
-	return p.aead.Open(dst, nonce(position), sealed, nil)
+func (p *PageReader) Open(dst []byte, position int, sealed []byte) ([]byte, error) {
+	return p.aead.Open(dst, nonce(&p.nonce, position), sealed, nil)
 }
 
 // ExportPage appends the key of the one page that has this salt. The caller seals it to an attested
@@ -107,5 +111,5 @@ func ImportPage(exported []byte) (PageReader, error) {
 	if len(exported) != ExportedSize {
 		return PageReader{}, ErrOpen
 	}
-	return PageReader{(*secret.Key)(exported).OwnCipher()}, nil
+	return PageReader{aead: (*secret.Key)(exported).OwnCipher()}, nil
 }

@@ -71,7 +71,7 @@ type Call struct {
 type Storage interface {
 	// Head returns the current head, or nil if there is none.
 	Head(ctx context.Context) ([]byte, error)
-	// Pages returns the data at each address, nil for a missing page.
+	// Pages returns the data at each address, nil for a missing page. They may share their memory.
 	Pages(ctx context.Context, addresses []Address) ([][]byte, error)
 	// Stage makes pages durable before any head refers to them.
 	Stage(ctx context.Context, attempt Attempt, pages []Page) error

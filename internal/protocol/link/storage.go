@@ -1,7 +1,6 @@
 package link
 
 import (
-	"bytes"
 	"context"
 	"encoding/binary"
 	"slices"
@@ -40,11 +39,7 @@ func (s remoteStorage) read(ctx context.Context, o op, addresses []Address) ([][
 		}
 		d := &decoder{rest: answer}
 		for range chunk {
-			data := nilIfEmpty(d.take(d.number(MaxPage)))
-			if len(chunk) > 1 {
-				data = bytes.Clone(data) // A cached page must not keep its neighbours alive.
-			}
-			pages = append(pages, data)
+			pages = append(pages, nilIfEmpty(d.take(d.number(MaxPage))))
 		}
 		if err := d.finish(); err != nil {
 			return nil, err

@@ -39,6 +39,13 @@ func (s *screen) Next() (column.Leaf, error) {
 	return screenedLeaf{s, leaf}, nil
 }
 
+// WillSkip serves [column.WillSkip], as far as the caller gets to see summaries.
+func (s *screen) WillSkip(skips func(summary []byte) bool) {
+	if !s.guard.Hides() && s.counted == nil {
+		column.WillSkip(s.leaves, skips)
+	}
+}
+
 type screenedLeaf struct {
 	screen *screen
 	leaf   column.Leaf

@@ -2,6 +2,7 @@ package access
 
 import (
 	"context"
+	"encoding/binary"
 	"errors"
 	"slices"
 
@@ -32,7 +33,6 @@ func unscreened(l column.Leaf) (column.Leaf, *screen) {
 //
 //	number of expired records | record number... | leaves, as package store encodes them
 func EncodeLeaves(leaves []column.Leaf) (encoded []byte, err error) {
-	const usualLeaf = 72 // bytes; growing would leave copies of keys behind
 	var expired []uint64
 	if len(leaves) > 0 {
 		if _, s := unscreened(leaves[0]); s != nil {
@@ -41,7 +41,12 @@ func EncodeLeaves(leaves []column.Leaf) (encoded []byte, err error) {
 			}
 		}
 	}
-	encoded = pack.Number(make([]byte, 0, 8+4*len(expired)+usualLeaf*len(leaves)), uint64(len(expired)))
+	size := binary.MaxVarintLen64 * (1 + len(expired)) // growing would leave copies of keys behind
+	for _, l := range leaves {
+		stored, _ := unscreened(l)
+		size += store.SentSize(stored)
+	}
+	encoded = pack.Number(make([]byte, 0, size), uint64(len(expired)))
 	for _, id := range expired {
 		encoded = pack.Number(encoded, id)
 	}

@@ -23,7 +23,11 @@ type scan struct {
 }
 
 func newScan(env *table.Env, leaves column.Leaves, filter *mongoquery.Filter, variables *mongoquery.Env) *scan {
-	return &scan{env: env, leaves: leaves, filter: mongoquery.NewRowFilter(filter, variables)}
+	s := &scan{env: env, leaves: leaves, filter: mongoquery.NewRowFilter(filter, variables)}
+	if !env.Work.Exact {
+		column.WillSkip(leaves, s.filter.Skips)
+	}
+	return s
 }
 
 func (s *scan) next() (candidate, error) {

@@ -33,6 +33,3 @@ func (s *Buffer) Release() {
 	}
 	*s = Buffer{}
 }
-
-// Use has the page decrypt its sections into s, so that they last only until it is released.
-func (p *Page) Use(s *Buffer) { p.buffer = s }

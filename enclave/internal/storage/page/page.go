@@ -1,20 +1,23 @@
 // Package page encrypts the units of storage, and fetches them back authenticated.
 //
-// A page is a list of sections that are decrypted one by one, so that a query opens only the
-// columns that it reads. Each bracket is one AES-GCM message under the page's own key:
+// A page is a list of sections that are decrypted one by one, so that a query opens only the columns
+// that it reads. The sections lie in one or more parts, which are fetched one by one. Each bracket is one
+// AES-GCM message under the page's own key:
 //
-//	version (1) | salt (24) | [table length (4)] | [section length (4)...] | [section]... | [padding]
+//	first part  version (1) | salt (24) | [table length (4)] | [table] | [section]... | [padding]
+//	other part  [section]... | [padding]
+//	table       for each section, its part (2) | its start (4) and end (4) in that part
 //
-// The whole is padded to a size class, and all lengths are
-// encrypted, so the host sees the class only. A page larger than link.MaxPage is stored in pieces.
-// Each piece is addressed by its SHA-256, and a [Ref] lists the addresses.
+// The messages are numbered for their nonces: table length, table, each section, each part's padding.
+// Version 1 has one part, and its table holds the length (4) of each section's plaintext.
+//
+// A part is padded to a size class, and all lengths are encrypted, so the host sees the class only. A
+// part larger than link.MaxPage is stored in pieces. Each piece is addressed by its SHA-256, and a [Ref]
+// lists the addresses.
 package page
 
 import (
-	"crypto/sha256"
 	"encoding/binary"
-	"math/bits"
-	"slices"
 
 	"example.com/qshield/enclave/internal/keys"
 	"example.com/qshield/internal/protocol/fault"
@@ -22,14 +25,14 @@ import (
 )
 
 const (
-	version       = 1
-	headerSize    = 1 + keys.SaltSize
-	tableStart    = headerSize + 4 + keys.TagSize
-	smallestClass = 1 << 10
-	addressSize   = len(link.Address{})
+	version     = 2
+	headerSize  = 1 + keys.SaltSize
+	tableStart  = headerSize + 4 + keys.TagSize
+	rowSize     = 10 // of the table
+	addressSize = len(link.Address{})
 )
 
-// A Ref is the addresses of a page's pieces, joined. It authenticates the page.
+// A Ref is the addresses of the pieces of a page or of a part, joined. It authenticates them.
 type Ref []byte
 
 // Addresses appends the address of each piece to dst.
@@ -40,46 +43,24 @@ func (r Ref) Addresses(dst []link.Address) []link.Address {
 	return dst
 }
 
-// sizeClass rounds up to one of eight steps between powers of two, which wastes at most an eighth.
-func sizeClass(size int) int {
-	step := max(1<<bits.Len(uint(size))>>4, smallestClass)
-	return (size + step - 1) / step * step
+// Cut splits the Ref of a page into that of a leading part of the given size, and the rest.
+func (r Ref) Cut(partSize int) (part, rest Ref) {
+	n := min(len(r), (partSize+link.MaxPage-1)/link.MaxPage*addressSize)
+	return r[:n:n], r[n:]
 }
 
-// Seal encrypts sections as a new page, and returns its pieces.
-func Seal(key *keys.Data, sections [][]byte) (Ref, []link.Page, error) {
-	writer, err := key.NewPage()
-	if err != nil {
-		return nil, nil, err
-	}
-	table := make([]byte, 0, 4*len(sections))
-	size := tableStart + 2*keys.TagSize
-	for _, section := range sections {
-		table = binary.LittleEndian.AppendUint32(table, uint32(len(section)))
-		size += 4 + len(section) + keys.TagSize
-	}
-	padding := make([]byte, sizeClass(size)-size)
-	salt := writer.Salt()
-	data := append(append(make([]byte, 0, size+len(padding)), version), salt[:]...)
-	tableLength := binary.LittleEndian.AppendUint32(nil, uint32(len(table)))
-	for _, part := range slices.Concat([][]byte{tableLength, table}, sections, [][]byte{padding}) {
-		data = writer.Seal(data, part)
-	}
-
-	var ref Ref
-	var pieces []link.Page
-	for piece := range slices.Chunk(data, link.MaxPage) {
-		address := sha256.Sum256(piece)
-		ref, pieces = append(ref, address[:]...), append(pieces, link.Page{Address: address, Data: piece})
-	}
-	return ref, pieces, nil
+// Parts gives the parts of one page after the first, authenticated.
+type Parts interface {
+	Part(n int) ([]byte, error)
 }
 
-// A Page is ready to decrypt its sections. It holds the key of this page alone.
+// A Page is ready to decrypt its sections. It holds the key of this page alone, and is for one goroutine
+// at a time.
 type Page struct {
 	reader keys.PageReader
-	data   []byte
-	starts []int // of each section, and of the padding
+	first  []byte
+	others Parts
+	table  []byte
 	buffer *Buffer
 }
 
@@ -91,60 +72,85 @@ func Salt(data []byte) []byte {
 	return data[1:headerSize]
 }
 
-// Open prepares a page that was sealed under the key.
-func Open(key *keys.Data, data []byte) (*Page, error) {
-	reader, err := key.Page(Salt(data))
+// Open prepares a page that was sealed under the key, given its first part. With a Buffer, which may be
+// nil, its sections last only until that is released.
+func Open(key *keys.Data, first []byte, buffer *Buffer) (*Page, error) {
+	reader, err := key.Page(Salt(first))
 	if err != nil {
 		return nil, err
 	}
-	return open(reader, data)
+	return open(reader, first, buffer)
 }
 
 // OpenExported prepares a page with the key that [keys.Data.ExportPage] gave for it.
-func OpenExported(exported, data []byte) (*Page, error) {
+func OpenExported(exported, first []byte) (*Page, error) {
 	reader, err := keys.ImportPage(exported)
 	if err != nil {
 		return nil, fault.Integrity("a page's key is malformed")
 	}
-	return open(reader, data)
+	return open(reader, first, nil)
 }
 
-func open(reader keys.PageReader, data []byte) (*Page, error) {
-	if len(data) < tableStart || data[0] != version {
+func open(reader keys.PageReader, first []byte, buffer *Buffer) (*Page, error) {
+	if len(first) < tableStart || first[0] == 0 || first[0] > version {
 		return nil, fault.Integrity("a page has an unknown format")
 	}
-	p := &Page{reader: reader, data: data}
-	tableLength, err := p.decrypt(0, headerSize, tableStart)
+	p := &Page{reader: reader, first: first, buffer: buffer}
+	tableLength, err := p.decrypt(0, first, headerSize, tableStart)
 	if err != nil {
 		return nil, err
 	}
-	start := tableStart + int(binary.LittleEndian.Uint32(tableLength)) + keys.TagSize
-	table, err := p.decrypt(1, tableStart, start)
-	if err != nil {
+	end := tableStart + int(binary.LittleEndian.Uint32(tableLength)) + keys.TagSize
+	if p.table, err = p.decrypt(1, first, tableStart, end); err != nil {
 		return nil, err
 	}
-	p.starts = append(make([]int, 0, len(table)/4+1), start)
-	for ; len(table) >= 4; table = table[4:] {
-		start += int(binary.LittleEndian.Uint32(table)) + keys.TagSize
-		p.starts = append(p.starts, start)
+	if first[0] == 1 {
+		p.table = tableOfLengths(p.table, end)
 	}
 	return p, nil
 }
 
+// tableOfLengths converts the table of version 1.
+func tableOfLengths(lengths []byte, start int) []byte {
+	table := make([]byte, 0, len(lengths)/4*rowSize)
+	for ; len(lengths) >= 4; lengths = lengths[4:] {
+		end := start + int(binary.LittleEndian.Uint32(lengths)) + keys.TagSize
+		table, start = appendRow(table, 0, start, end), end
+	}
+	return table
+}
+
+func appendRow(table []byte, part, start, end int) []byte {
+	table = binary.LittleEndian.AppendUint16(table, uint16(part))
+	return binary.LittleEndian.AppendUint32(binary.LittleEndian.AppendUint32(table, uint32(start)), uint32(end))
+}
+
+// SetParts says where the page's other parts come from.
+func (p *Page) SetParts(others Parts) { p.others = others }
+
 // Len counts the sections.
-func (p *Page) Len() int { return len(p.starts) - 1 }
+func (p *Page) Len() int { return len(p.table) / rowSize }
 
 // Section decrypts one section into fresh memory, unless the page has a [Buffer].
-func (p *Page) Section(i int) ([]byte, error) {
+func (p *Page) Section(i int) (_ []byte, err error) {
 	if i < 0 || i >= p.Len() {
 		return nil, fault.Integrity("a page lacks a section")
 	}
-	return p.decrypt(i+2, p.starts[i], p.starts[i+1])
+	row, data := p.table[i*rowSize:], p.first
+	if part := int(binary.LittleEndian.Uint16(row)); part > 0 {
+		if p.others == nil {
+			return nil, fault.Integrity("a page lacks a part")
+		}
+		if data, err = p.others.Part(part); err != nil {
+			return nil, err
+		}
+	}
+	return p.decrypt(i+2, data, int(binary.LittleEndian.Uint32(row[2:])), int(binary.LittleEndian.Uint32(row[6:])))
 }
 
-func (p *Page) decrypt(position, start, end int) ([]byte, error) {
-	if end <= len(p.data) {
-		if plain, err := p.reader.Open(p.buffer.take(end-start-keys.TagSize), position, p.data[start:end]); err == nil {
+func (p *Page) decrypt(position int, data []byte, start, end int) ([]byte, error) {
+	if start <= end && end <= len(data) {
+		if plain, err := p.reader.Open(p.buffer.take(end-start-keys.TagSize), position, data[start:end]); err == nil {
 			return plain, nil
 		}
 	}

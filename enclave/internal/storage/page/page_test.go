@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"context"
 	"crypto/sha256"
+	"slices"
 	"testing"
 
 	"example.com/qshield/enclave/internal/keys"
@@ -43,7 +44,7 @@ func (s *source) seal(key *keys.Data, sections ...[]byte) page.Ref {
 }
 
 func sections(key *keys.Data, data []byte) ([][]byte, error) {
-	p, err := page.Open(key, data)
+	p, err := page.Open(key, data, nil)
 	if err != nil {
 		return nil, err
 	}
@@ -116,7 +117,7 @@ func TestDamageAheadDoesNotFailTheRead(t *testing.T) {
 	first, second, third := src.seal(key, []byte("1")), src.seal(key, []byte("2")), src.seal(key, []byte("3"))
 	delete(src.pieces, link.Address(second))
 	cache := page.NewCache(src, 1<<20)
-	if _, err := cache.Read(t.Context(), first, second, third); err != nil || cache.Has(second) || !cache.Has(third) {
+	if _, err := cache.Fetch(t.Context(), []page.Ref{first}, page.Keys, third.Addresses(second.Addresses(nil))); err != nil || cache.Has(second) || !cache.Has(third) {
 		t.Fatalf("error %v, second cached %v, third cached %v", err, cache.Has(second), cache.Has(third))
 	}
 }
@@ -139,6 +140,72 @@ func TestCacheStaysWithinItsLimit(t *testing.T) {
 	}
 	if kept != 10 {
 		t.Errorf("a cache of 10 KiB holds %d pages of 1 KiB", kept)
+	}
+}
+
+// held is a source that announces each call, and answers it when told to or when it is cancelled.
+type held struct {
+	source
+	called, answer chan struct{}
+}
+
+func (h *held) Pages(ctx context.Context, addresses []link.Address) ([][]byte, error) {
+	h.called <- struct{}{}
+	select {
+	case <-ctx.Done():
+		return nil, ctx.Err()
+	case <-h.answer:
+		return [][]byte{h.pieces[addresses[0]]}[:len(addresses)], nil // it panics if asked for two
+	}
+}
+
+func TestRequestsShareAFetchButNotItsCancellation(t *testing.T) {
+	for _, cancelled := range []bool{false, true} {
+		key, src := keys.NewTemporary(), &held{called: make(chan struct{}), answer: make(chan struct{})}
+		shared, own := src.seal(key, []byte("1")), src.seal(key, []byte("2"))
+		cache, results := page.NewCache(src, 0), make(chan error)
+		fetch := func(ctx context.Context, refs ...page.Ref) {
+			_, err := cache.Fetch(ctx, refs, page.Keys, nil)
+			results <- err
+		}
+		first, cancel := context.WithCancel(t.Context())
+		go fetch(first, shared)
+		<-src.called
+		go fetch(t.Context(), shared, own)
+		<-src.called
+		if cancelled {
+			if cancel(); <-results == nil {
+				t.Error("a cancelled fetch succeeded")
+			}
+			close(src.answer)
+			<-src.called
+		} else {
+			close(src.answer)
+			testenv.Must(t, <-results)
+		}
+		testenv.Must(t, <-results)
+		cancel()
+	}
+}
+
+type parts [][]byte
+
+func (p parts) Part(n int) ([]byte, error) { return p[n], nil }
+
+func TestEachPartIsPaddedAndHoldsItsOwnSections(t *testing.T) {
+	key, want := keys.NewTemporary(), [][]byte{[]byte("head"), bytes.Repeat([]byte("a"), 5000), []byte("b"), bytes.Repeat([]byte("c"), 5000)}
+	sealed, err := page.SealInParts(key, want, []int{0, 2, 0, 1})
+	testenv.Must(t, err)
+	if !slices.Equal(sealed.PartSizes, []int{1 << 10, 5 << 10, 5 << 10}) {
+		t.Fatalf("the parts take %v bytes", sealed.PartSizes)
+	}
+	p, err := page.Open(key, sealed.Pieces[0].Data, nil)
+	testenv.Must(t, err)
+	p.SetParts(parts{nil, sealed.Pieces[1].Data, sealed.Pieces[1].Data})
+	for i := range want {
+		if got, err := p.Section(i); (err != nil) != (i == 1) || err == nil && !bytes.Equal(got, want[i]) {
+			t.Errorf("with part 1 in the place of part 2, section %d gives %v", i, err)
+		}
 	}
 }
 

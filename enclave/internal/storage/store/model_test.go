@@ -46,6 +46,14 @@ func (m model) verify(t *testing.T, v *store.View, id store.TableID, layout stor
 		if it.Err() != nil || !slices.Equal(got, want) {
 			t.Fatalf("range %x, reverse %v: %d keys, want %d: %v", bounds, reverse, len(got), len(want), it.Err())
 		}
+		it = v.Range(id, bounds[0], bounds[1], reverse)
+		for at := 0; at <= len(want); at++ {
+			n := random.IntN(1 + len(want)>>random.IntN(8))
+			skipped := int(it.Skip(int64(n)))
+			if at += skipped; skipped < n && at != len(want) || it.Next() != (at < len(want)) || at < len(want) && string(it.Key()) != want[at] {
+				t.Fatalf("range %x, reverse %v: skipping %d leads to key %d of %d: %v", bounds, reverse, n, at, len(want), it.Err())
+			}
+		}
 	}
 	for range 50 {
 		key := tree.RecordKey(random.Uint64N(30000))

@@ -2,16 +2,14 @@ package store
 
 import (
 	"context"
-	"sync"
+	"encoding/binary"
 
 	"example.com/qshield/enclave/internal/keys"
 	"example.com/qshield/enclave/internal/storage/page"
+	"example.com/qshield/enclave/internal/storage/tree"
 	"example.com/qshield/internal/protocol/pack"
 	"example.com/qshield/mongoquery/column"
 )
-
-// remoteReadAhead is how many leaves a worker fetches along with one that it lacks.
-const remoteReadAhead = 48
 
 // CanSend reports whether [AppendLeaf] takes a leaf. While a table is being re-encrypted, only its pages
 // tell which key they are under.
@@ -20,21 +18,37 @@ func CanSend(l column.Leaf) bool {
 	return ok && len(own.table.oldKeys) == 0
 }
 
+// SentSize returns a bound on what [AppendLeaf] appends.
+func SentSize(l column.Leaf) int {
+	const framing = 4 * binary.MaxVarintLen64
+	own, size := l.(*leaf), framing+keys.ExportedSize
+	if own.stored != nil {
+		size += len(own.stored.Ref) + len(own.stored.Parts)
+	}
+	for _, edit := range own.edits {
+		size += 2*binary.MaxVarintLen64 + len(edit.Doc)
+	}
+	return size
+}
+
 // AppendLeaf appends what another enclave needs to read a committed leaf, and nothing else:
 //
-//	ref | the page's own key (32), unless the ref is empty | number of edits | (record number | document)...
+//	ref | unless that is empty, the page's own key (32), stored bytes and parts | number of edits | (record number | document)...
 //
 // The caller wipes the result.
 func AppendLeaf(dst []byte, l column.Leaf) ([]byte, error) {
 	own := l.(*leaf)
-	if dst = pack.Bytes(dst, own.stored.Ref); len(own.stored.Ref) > 0 {
+	if own.stored == nil {
+		dst = pack.Bytes(dst, nil)
+	} else {
 		key, err := own.table.view.dataKey(own.table.key)
 		if err != nil {
 			return dst, err
 		}
-		if dst, err = key.ExportPage(dst, own.stored.Salt); err != nil {
+		if dst, err = key.ExportPage(pack.Bytes(dst, own.stored.Ref), own.stored.Salt); err != nil {
 			return dst, err
 		}
+		dst = pack.Bytes(pack.Number(dst, own.stored.Bytes), own.stored.Parts)
 	}
 	dst = pack.Number(dst, uint64(len(own.edits)))
 	for _, edit := range own.edits {
@@ -45,15 +59,14 @@ func AppendLeaf(dst []byte, l column.Leaf) ([]byte, error) {
 
 // DecodeLeaves returns the leaves that [AppendLeaf] appended. They keep their keys in those bytes.
 func DecodeLeaves(ctx context.Context, cache *page.Cache, encoded []byte) ([]column.Leaf, error) {
-	span := &remoteSpan{ctx: ctx, cache: cache}
+	var scan tree.Scan
 	var leaves []column.Leaf
 	r := pack.NewReader(encoded)
 	for r.More() {
-		l := &remoteLeaf{span: span, place: len(span.refs)}
+		l := &remoteLeaf{ctx: ctx, cache: cache}
 		if ref := r.Bytes(); len(ref) > 0 {
-			if l.key = r.Take(uint64(keys.ExportedSize)); l.key != nil {
-				span.refs = append(span.refs, ref)
-			}
+			l.key = r.Take(uint64(keys.ExportedSize))
+			l.stored = scan.Add(l, tree.Child{Ref: ref, Bytes: r.Number(), Parts: r.Bytes()})
 		}
 		for count := r.Number(); count > 0 && r.More(); count-- {
 			edit := column.Edit{ID: r.Number()}
@@ -67,48 +80,22 @@ func DecodeLeaves(ctx context.Context, cache *page.Cache, encoded []byte) ([]col
 	return leaves, r.End()
 }
 
-// A remoteSpan is the pages of the leaves that a worker was sent, in order.
-type remoteSpan struct {
-	ctx      context.Context
-	cache    *page.Cache
-	refs     []page.Ref
-	fetching sync.Mutex // so that parallel readers do not fetch the same pages ahead
-}
-
-func (l *remoteSpan) read(place int) ([]byte, error) {
-	if !l.cache.Has(l.refs[place]) {
-		l.fetching.Lock()
-		defer l.fetching.Unlock()
-	}
-	return l.cache.Read(l.ctx, l.refs[place], l.refs[place+1:min(place+1+remoteReadAhead, len(l.refs))]...)
-}
-
-// A remoteLeaf is a leaf as a worker sees it.
+// A remoteLeaf is a leaf as a worker sees it. It implements tree.Pages for its one page.
 type remoteLeaf struct {
-	span  *remoteSpan
-	place int
-	key   []byte // nil if the leaf has no page
-	edits []column.Edit
+	ctx    context.Context
+	cache  *page.Cache
+	stored *tree.Scanned // nil if the leaf has no page
+	key    []byte
+	edits  []column.Edit
+}
+
+func (l *remoteLeaf) Cache() (context.Context, *page.Cache, error) { return l.ctx, l.cache, nil }
+
+func (l *remoteLeaf) OpenPage(first []byte, _ *page.Buffer) (*page.Page, error) {
+	return page.OpenExported(l.key, first)
 }
 
 // Summary is nil: the broker has already used it to rule leaves out.
 func (*remoteLeaf) Summary() []byte { return nil }
 
-func (b *remoteLeaf) Open() (*column.Batch, error) {
-	if b.key == nil {
-		return column.Overlay(nil, b.edits)
-	}
-	data, err := b.span.read(b.place)
-	if err != nil {
-		return nil, err
-	}
-	p, err := page.OpenExported(b.key, data)
-	if err != nil {
-		return nil, err
-	}
-	batch, err := column.Open(p)
-	if err != nil || len(b.edits) == 0 {
-		return batch, err
-	}
-	return column.Overlay(batch, b.edits)
-}
+func (l *remoteLeaf) Open() (*column.Batch, error) { return overlay(l.stored, l.edits) }

@@ -6,7 +6,6 @@ import (
 
 	"example.com/qshield/enclave/internal/keys"
 	"example.com/qshield/enclave/internal/storage/page"
-	"example.com/qshield/enclave/internal/storage/tree"
 	"example.com/qshield/internal/protocol/fault"
 	"example.com/qshield/internal/protocol/link"
 )
@@ -31,24 +30,27 @@ type sink struct {
 
 func (s sink) Retire(ref page.Ref) { s.tx.dead = ref.Addresses(s.tx.dead) }
 
-func (s sink) Write(sections [][]byte) (tree.Child, error) {
-	ref, pieces, err := page.Seal(s.key, sections)
+// Write stores a page of one part.
+func (s sink) Write(sections [][]byte) (page.Sealed, error) {
+	return s.WriteParts(sections, make([]int, len(sections)), page.Keys)
+}
+
+func (s sink) WriteParts(sections [][]byte, partOf []int, tier page.Tier) (page.Sealed, error) {
+	sealed, err := page.SealInParts(s.key, sections, partOf)
 	if err != nil {
-		return tree.Child{}, err
+		return page.Sealed{}, err
 	}
-	s.tx.created = ref.Addresses(s.tx.created)
-	child := tree.Child{Ref: ref, Salt: page.Salt(pieces[0].Data)}
-	for _, piece := range pieces {
-		child.Bytes += uint64(len(piece.Data))
-		s.tx.store.cache.Add(piece)
+	s.tx.created = sealed.Ref.Addresses(s.tx.created)
+	for _, piece := range sealed.Pieces {
+		s.tx.store.cache.Add(piece, tier)
 		s.tx.staging.batch = append(s.tx.staging.batch, piece)
 		if s.tx.staging.size += len(piece.Data); s.tx.staging.size >= stageBytes {
 			if err := s.tx.sendPages(); err != nil {
-				return tree.Child{}, err
+				return page.Sealed{}, err
 			}
 		}
 	}
-	return child, nil
+	return sealed, nil
 }
 
 func (tx *Tx) sendPages() error {

@@ -1,9 +1,9 @@
 package store
 
 import (
+	"context"
 	"errors"
 	"slices"
-	"sync"
 
 	"example.com/qshield/enclave/internal/keys"
 	"example.com/qshield/enclave/internal/storage/page"
@@ -76,13 +76,17 @@ type table struct {
 	view                           *View
 	cache                          *page.Cache
 	baseTree, deltaTree, inboxTree *tree.Tree
-
-	fetching sync.Mutex // so that parallel readers do not fetch the same pages ahead
+	// expected are the keys from [View.Expect] that have not been prefetched.
+	expected [][]byte
+	// fields, if not nil, chooses the fields that get takes from a Columns leaf.
+	fields func(name string) bool
 }
 
 func (v *View) newTable(d descriptor, cache *page.Cache) *table {
 	t := &table{descriptor: d, view: v, cache: cache}
 	t.baseTree, t.deltaTree, t.inboxTree = tree.New(t, d.layout, d.base), tree.New(t, Rows, d.delta), tree.New(t, Rows, d.inbox)
+	missed := t.missed
+	t.baseTree.OnMiss, t.deltaTree.OnMiss, t.inboxTree.OnMiss = missed, missed, missed
 	return t
 }
 
@@ -91,17 +95,23 @@ func (t *table) editTrees() [2]*tree.Tree { return [...]*tree.Tree{t.inboxTree, 
 
 func (t *table) trees() [3]*tree.Tree { return [...]*tree.Tree{t.inboxTree, t.deltaTree, t.baseTree} }
 
-// Open implements tree.Pages.
-func (t *table) Open(ref page.Ref, ahead func() []page.Ref) (*page.Page, error) {
+// Cache implements tree.Pages.
+func (t *table) Cache() (context.Context, *page.Cache, error) {
+	t.view.keyring.Lock()
+	defer t.view.keyring.Unlock()
+	if t.view.keys == nil {
+		return nil, nil, errOutsideRequest()
+	}
+	return t.view.ctx, t.cache, nil
+}
+
+// OpenPage implements tree.Pages.
+func (t *table) OpenPage(first []byte, buffer *page.Buffer) (*page.Page, error) {
 	key, err := t.view.dataKey(t.key)
 	if err != nil {
 		return nil, err
 	}
-	data, err := t.read(ref, ahead)
-	if err != nil {
-		return nil, err
-	}
-	p, err := page.Open(key, data)
+	p, err := page.Open(key, first, buffer)
 	if err == nil {
 		return p, nil
 	}
@@ -109,20 +119,11 @@ func (t *table) Open(ref page.Ref, ahead func() []page.Ref) (*page.Page, error) 
 		if key, err = t.view.dataKey(wrapped); err != nil {
 			return nil, err
 		}
-		if p, err = page.Open(key, data); err == nil {
+		if p, err = page.Open(key, first, buffer); err == nil {
 			break
 		}
 	}
 	return p, err
-}
-
-func (t *table) read(ref page.Ref, ahead func() []page.Ref) ([]byte, error) {
-	if ahead == nil || t.cache.Has(ref) {
-		return t.cache.Read(t.view.ctx, ref)
-	}
-	t.fetching.Lock()
-	defer t.fetching.Unlock()
-	return t.cache.Read(t.view.ctx, ref, ahead()...)
 }
 
 // get looks a key up in the table's pages.
@@ -136,8 +137,20 @@ func (t *table) get(key []byte) ([]byte, bool, error) {
 			return valueOf(fromDelta(e))
 		}
 	}
-	e, found, err := t.baseTree.Get(key)
+	e, found, err := t.baseTree.GetFields(key, t.fields)
 	return e.Value, found, err
+}
+
+// GetFields is [View.Get] of a document for a caller who needs only the top-level fields that keep accepts.
+// The document may have the others too.
+func (v *View) GetFields(id TableID, key []byte, keep func(name string) bool) ([]byte, bool, error) {
+	t, err := v.table(id)
+	if err != nil {
+		return nil, false, err
+	}
+	t.fields = keep
+	defer func() { t.fields = nil }()
+	return v.Get(id, key)
 }
 
 // dataKey returns the handle of a table's key. The directory's descriptor has an empty one.
@@ -146,11 +159,15 @@ func (v *View) dataKey(wrapped []byte) (*keys.Data, error) {
 	root := v.keys
 	v.keyring.Unlock()
 	if root == nil {
-		return nil, errcode.New(errcode.InternalError, "a snapshot was read outside a request")
+		return nil, errOutsideRequest()
 	}
 	key, err := root.DataKey(wrapped)
 	if errors.Is(err, keys.ErrOpen) {
 		return nil, fault.Integrity("a data key does not open under the root key")
 	}
 	return key, err
+}
+
+func errOutsideRequest() error {
+	return errcode.New(errcode.InternalError, "a snapshot was read outside a request")
 }

@@ -9,8 +9,8 @@ import (
 
 // A Sink takes the pages of a new version, and hears which pages that version leaves behind.
 type Sink interface {
-	// Write stores a page, and returns its ref, its salt and its stored size.
-	Write(sections [][]byte) (Child, error)
+	// WriteParts stores a page, as [page.SealInParts] makes it, and caches it in a tier.
+	WriteParts(sections [][]byte, partOf []int, tier page.Tier) (page.Sealed, error)
 	Retire(ref page.Ref)
 }
 
@@ -20,7 +20,7 @@ func (t *Tree) Apply(edits []Entry, sink Sink) (Root, error) {
 	if len(edits) == 0 {
 		return t.Root, nil
 	}
-	b := builder{tree: t, sink: sink}
+	b := builder{tree: t, sink: sink, edits: edits}
 	var err error
 	if t.Empty() {
 		err = b.add(0, living(edits)...)
@@ -47,6 +47,23 @@ type builder struct {
 	sink Sink
 	// pending holds, for each height, the entries of the node that is being filled.
 	pending [][]Entry
+	// edits are all of them. So many are merged, and the pages of so many were prefetched.
+	edits           []Entry
+	merged, covered int
+}
+
+// prefetch fetches the paths to the next edits level by level, when the first page is missing.
+func (b *builder) prefetch(*load) error {
+	if b.covered > b.merged {
+		return nil
+	}
+	want := &Want{Tree: b.tree, Whole: true, Keys: make([][]byte, len(b.edits)-b.merged)}
+	for i := range want.Keys {
+		want.Keys[i] = b.edits[b.merged+i].Key
+	}
+	err := Prefetch([]*Want{want})
+	b.covered = b.merged + want.Covered
+	return err
 }
 
 func (b *builder) format(height int) format {
@@ -67,17 +84,18 @@ func (b *builder) merge(subtree Entry, height int, edits []Entry) error {
 			return b.add(height+1, subtree)
 		}
 	}
-	ref := decodeChild(subtree.Value).Ref
-	n, err := b.tree.open(ref, height, nil)
+	old := decodeChild(subtree.Value)
+	n, err := b.tree.load(old, height, page.Scanned, whole(b.prefetch), nil)
 	if err != nil {
 		return err
 	}
-	b.sink.Retire(ref)
+	b.sink.Retire(old.Ref)
 	entries, err := n.entries()
 	if err != nil {
 		return err
 	}
 	if height == 0 {
+		b.merged += len(edits)
 		return b.add(0, living(Merge(entries, edits))...)
 	}
 	for i, child := range entries {
@@ -160,17 +178,24 @@ func (b *builder) emit(height, n int) error {
 func (b *builder) write(height int, nodes [][]Entry) error {
 	for wave := range slices.Chunk(nodes, encodeWave) {
 		for i, node := range encodeEach(b.format(height), wave) {
-			child, err := b.sink.Write(node.sections)
+			sealed, err := b.sink.WriteParts(node.sections, node.partOf, b.tier(height))
 			if err != nil {
 				return err
 			}
-			child.Summary = node.summary
-			if err := b.link(height, child, wave[i]); err != nil {
+			if err := b.link(height, node.child(sealed), wave[i]); err != nil {
 				return err
 			}
 		}
 	}
 	return nil
+}
+
+// tier returns where a new node is cached. A leaf that nobody has read yet is one tier below those that were.
+func (b *builder) tier(height int) page.Tier {
+	if height > 0 {
+		return page.Inner
+	}
+	return b.tree.leafTier() - 1
 }
 
 // link gives a stored node's parent its entry.

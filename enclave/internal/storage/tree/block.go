@@ -87,7 +87,7 @@ func (b Block) Entries(from, to int) []Entry {
 	return entries
 }
 
-// childFor returns the position, in an inner node, of the child where key belongs.
+// childFor returns the position of the last key that is not above key, or else zero.
 func (b Block) childFor(key []byte) int {
 	i, found := b.Search(key)
 	if found {

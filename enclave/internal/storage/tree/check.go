@@ -3,6 +3,7 @@ package tree
 import (
 	"bytes"
 
+	"example.com/qshield/enclave/internal/storage/page"
 	"example.com/qshield/internal/protocol/fault"
 )
 
@@ -18,7 +19,7 @@ func (t *Tree) Check() error {
 		if !ok {
 			break
 		}
-		n, err := t.open(leaf.Ref, 0, nil)
+		n, err := t.load(leaf.Child, 0, page.Scanned, whole(nil), nil)
 		if err != nil {
 			return err
 		}

@@ -1,56 +1,34 @@
 package tree
 
 import (
-	"example.com/qshield/enclave/internal/storage/page"
-	"example.com/qshield/mongoquery/column"
-)
+	"bytes"
 
-// aheadBytes bounds what one fetch reads ahead.
-const aheadBytes = 4 << 20
+	"example.com/qshield/enclave/internal/storage/page"
+)
 
 // A Leaf is a leaf that has not been opened.
 type Leaf struct {
 	Child
 	// First is the leaf's first key, or nil if the leaf is the root.
 	First []byte
-
-	tree   *Tree
-	parent position
-	step   int // towards the leaves that the walk visits next
-	window int // how many of them are worth fetching along
 }
 
+// A position is one entry of an inner node.
 type position struct {
-	block Block
+	node  *node
 	index int
-}
-
-// Batch opens a Columns leaf. Different leaves may be opened at the same time.
-func (l Leaf) Batch() (*column.Batch, error) {
-	n, err := openNode(l.tree.pages, Columns, l.Ref, 0, l.ahead, nil)
-	return n.batch, err
-}
-
-func (l Leaf) ahead() []page.Ref {
-	var refs []page.Ref
-	var size uint64
-	for i := l.parent.index + l.step; i >= 0 && i < l.parent.block.Len(); i += l.step {
-		sibling := decodeChild(l.parent.block.At(i).Value)
-		if size += sibling.Bytes; len(refs) == l.window || size > aheadBytes {
-			break
-		}
-		refs = append(refs, sibling.Ref)
-	}
-	return refs
 }
 
 // A Walk visits leaves in order.
 type Walk struct {
-	tree    *Tree
-	from    []byte
-	step    int
-	path    []position // from the root down
-	visited int
+	tree *Tree
+	// from is where the walk starts, and until, if not nil, where its caller will stop.
+	from, until []byte
+	step        int
+	path        []position // from the root down
+	limit       []byte
+	// visited counts the leaves so far, and opened those that a cursor has read.
+	visited, opened int
 }
 
 // Leaves starts a walk at the leaf where from belongs, or at the near end if from is nil.
@@ -64,36 +42,46 @@ func (t *Tree) Leaves(from []byte, reverse bool) *Walk {
 
 // Next returns the next leaf, if there is one.
 func (w *Walk) Next() (Leaf, bool, error) {
-	leaf := Leaf{Child: w.tree.Child, tree: w.tree, step: w.step, window: 4 * w.visited}
+	leaf := Leaf{Child: w.tree.Child}
 	if w.tree.Empty() || w.visited > 0 && !w.advance() {
 		return Leaf{}, false, nil
 	}
 	for {
 		if len(w.path) > 0 {
-			leaf.parent = w.path[len(w.path)-1]
-			e := leaf.parent.block.At(leaf.parent.index)
-			leaf.Child, leaf.First = decodeChild(e.Value), e.Key
+			parent := w.path[len(w.path)-1]
+			e, err := parent.node.at(parent.index)
+			if err != nil {
+				return Leaf{}, false, err
+			}
+			leaf = Leaf{decodeChild(e.Value), e.Key}
 		}
 		if len(w.path) == w.tree.Height {
-			w.visited, w.from = w.visited+1, nil
-			return leaf, true, nil
+			var err error
+			w.limit, err = w.findLimit()
+			w.visited++
+			return leaf, err == nil, err
 		}
-		n, err := w.tree.open(leaf.Ref, w.tree.Height-len(w.path), nil)
+		n, err := w.tree.open(leaf.Child, w.tree.Height-len(w.path), page.Inner, w)
 		if err != nil {
 			return Leaf{}, false, err
 		}
-		w.path = append(w.path, position{n.block, w.entrance(n.block)})
+		i, err := w.entrance(n)
+		if err != nil {
+			return Leaf{}, false, err
+		}
+		w.path = append(w.path, position{n, i})
 	}
 }
 
-func (w *Walk) entrance(b Block) int {
+func (w *Walk) entrance(n *node) (int, error) {
 	switch {
-	case w.from != nil:
-		return b.childFor(w.from)
+	case w.from != nil && w.visited == 0:
+		i, _, err := n.childFor(w.from)
+		return i, err
 	case w.step < 0:
-		return b.Len() - 1
+		return n.len() - 1, nil
 	default:
-		return 0
+		return 0, nil
 	}
 }
 
@@ -101,19 +89,63 @@ func (w *Walk) entrance(b Block) int {
 func (w *Walk) advance() bool {
 	for ; len(w.path) > 0; w.path = w.path[:len(w.path)-1] {
 		last := &w.path[len(w.path)-1]
-		if last.index += w.step; last.index >= 0 && last.index < last.block.Len() {
+		if last.index += w.step; last.index >= 0 && last.index < last.node.len() {
 			return true
 		}
 	}
 	return false
 }
 
-// Limit returns the first key after the leaf that a forward walk is at, or nil at the last leaf.
-func (w *Walk) Limit() []byte {
+// Limit returns the first key after the leaf that the walk is at, or nil at the last leaf.
+func (w *Walk) Limit() []byte { return w.limit }
+
+func (w *Walk) findLimit() ([]byte, error) {
 	for i := len(w.path) - 1; i >= 0; i-- {
-		if p := w.path[i]; p.index+1 < p.block.Len() {
-			return p.block.At(p.index + 1).Key
+		if p := w.path[i]; p.index+1 < p.node.len() {
+			e, err := p.node.at(p.index + 1)
+			return e.Key, err
 		}
 	}
-	return nil
+	return nil, nil
+}
+
+func (*Walk) used(part) {}
+
+// missed fetches a node's next siblings along with it: the more, the longer the walk has gone on.
+func (w *Walk) missed(_ part, ahead *load) (func(part) bool, error) {
+	all := func(part) bool { return true }
+	if w.visited <= 1 {
+		if err := w.tree.miss(w.from); err != nil {
+			return nil, err
+		}
+	}
+	if len(w.path) == 0 {
+		return all, nil
+	}
+	parent, window := w.path[len(w.path)-1], 4*w.opened
+	switch {
+	case len(w.path) < w.tree.Height:
+		window = 4 * w.visited
+	case w.opened == 1 && w.tree.layout == Columns:
+		window = 0
+	}
+	for i := parent.index + w.step; i >= 0 && i < parent.node.len() && window > 0 && !ahead.full(); i, window = i+w.step, window-1 {
+		// Going backward, it is the sibling before that may already hold the end.
+		edge, err := parent.node.at(max(i, i-w.step))
+		if err != nil || w.until != nil && bytes.Compare(edge.Key, w.until)*w.step >= 0 {
+			return all, err
+		}
+		e, err := parent.node.at(i)
+		if err != nil {
+			return nil, err
+		}
+		sibling := decodeChild(e.Value)
+		for p := range sibling.eachPart {
+			if len(w.path) < w.tree.Height {
+				p.size = blockBytes
+			}
+			ahead.add(p)
+		}
+	}
+	return all, nil
 }

@@ -9,69 +9,81 @@ import (
 )
 
 const (
-	// blockBytes is small because a lookup decrypts a whole block at each level.
+	// blockBytes is small because a lookup fetches a whole node at each level, and an edit rewrites it.
 	blockBytes = 12 << 10
 	// thinLeafBytes and thinLeafRows bound a Columns leaf that is worth joining to its neighbour.
 	thinLeafBytes = 32 << 10
 	thinLeafRows  = 256
 )
 
-// A node is an opened page: a batch for a Columns leaf, and a block for any other.
+// A node is an opened page: a batch for a Columns leaf, and rows for any other.
 type node struct {
-	block Block
+	loader
+	rows  rows
 	batch *column.Batch
 }
 
-func openNode(pages Pages, layout Layout, ref page.Ref, height int, ahead func() []page.Ref, buffer *page.Buffer) (node, error) {
-	p, err := pages.Open(ref, ahead)
-	if err != nil {
-		return node{}, err
+// load opens a node. With a buffer, which may be nil, it lasts until that is released.
+func (t *Tree) load(c Child, height int, tier page.Tier, plan planner, buffer *page.Buffer) (*node, error) {
+	n := &node{loader: loader{Child: c, pages: t.pages, tier: tier, planner: plan}}
+	p, err := n.open(buffer)
+	switch {
+	case err != nil:
+	case height == 0 && t.layout == Columns:
+		n.batch, err = column.Open(p)
+	default:
+		err = n.rows.open(p)
 	}
-	p.Use(buffer)
-	if height == 0 && layout == Columns {
-		batch, err := column.Open(p)
-		return node{batch: batch}, err
-	}
-	section, err := p.Section(0)
-	if err != nil {
-		return node{}, err
-	}
-	block, err := ParseBlock(section)
-	if err == nil && block.Len() == 0 {
-		err = malformed()
-	}
-	return node{block: block}, err
+	return n, err
 }
 
-func (n node) len() int {
+func (n *node) len() int {
 	if n.batch != nil {
 		return n.batch.Len()
 	}
-	return n.block.Len()
+	return n.rows.count
 }
 
-func (n node) search(key []byte) (int, bool) {
+// search returns the position of the first key that is not below key, and whether it is that key.
+func (n *node) search(key []byte) (int, bool, error) {
 	if n.batch == nil {
-		return n.block.Search(key)
+		return n.rows.search(key)
 	}
 	i, found := n.batch.Find(RecordID(key))
 	if found && len(key) > 8 {
-		return i + 1, false
+		return i + 1, false, nil
 	}
-	return i, found && len(key) == 8
+	return i, found && len(key) == 8, nil
 }
 
-func (n node) at(i int) (Entry, error) {
+// childFor returns the entry of an inner node under which key belongs, and its position.
+func (n *node) childFor(key []byte) (int, Entry, error) {
+	i, found, err := n.rows.search(key)
+	if err != nil {
+		return 0, Entry{}, err
+	}
+	if !found {
+		i = max(i-1, 0)
+	}
+	e, err := n.rows.at(i)
+	return i, e, err
+}
+
+func (n *node) at(i int) (Entry, error) {
 	if n.batch == nil {
-		return n.block.At(i), nil
+		return n.rows.at(i)
 	}
 	doc, err := n.batch.Doc(i)
 	return Entry{Key: RecordKey(n.batch.ID(i)), Value: doc}, err
 }
 
-func (n node) entries() ([]Entry, error) {
+func (n *node) entries() (_ []Entry, err error) {
 	if n.batch == nil {
-		return n.block.Entries(0, n.block.Len()), nil
+		entries := make([]Entry, n.len())
+		for i := 0; i < len(entries) && err == nil; i++ {
+			entries[i], err = n.rows.at(i)
+		}
+		return entries, err
 	}
 	docs, err := n.batch.Docs()
 	entries := make([]Entry, len(docs))
@@ -89,7 +101,7 @@ type format interface {
 	fit(entries []Entry) int
 	// thin reports whether the entries are too few to deserve a node.
 	thin(entries []Entry) bool
-	encode(entries []Entry) (sections [][]byte, summary []byte)
+	encode(entries []Entry) encoded
 }
 
 type blockFormat struct{}
@@ -101,8 +113,9 @@ func (blockFormat) fit(entries []Entry) int {
 
 func (blockFormat) thin(entries []Entry) bool { return within(entries, blockBytes/4) == len(entries) }
 
-func (blockFormat) encode(entries []Entry) ([][]byte, []byte) {
-	return [][]byte{EncodeBlock(entries)}, nil
+func (blockFormat) encode(entries []Entry) encoded {
+	sections := encodeRows(entries)
+	return encoded{sections: sections, partOf: make([]int, len(sections))}
 }
 
 type columnFormat struct{}
@@ -119,12 +132,17 @@ func (columnFormat) thin(entries []Entry) bool {
 	return len(entries) < thinLeafRows && within(entries, thinLeafBytes) == len(entries)
 }
 
-func (columnFormat) encode(entries []Entry) ([][]byte, []byte) {
+func (columnFormat) encode(entries []Entry) encoded {
 	ids := make([]uint64, len(entries))
 	for i, e := range entries {
 		ids[i] = RecordID(e.Key)
 	}
-	return column.Encode(ids, documents(entries))
+	leaf := column.EncodeGrouped(ids, documents(entries))
+	e := encoded{sections: leaf.Sections, partOf: leaf.Groups, summary: leaf.Summary}
+	for _, end := range leaf.StripeEnds {
+		e.stripeEnds = append(e.stripeEnds, ids[end-1]+1)
+	}
+	return e
 }
 
 func documents(entries []Entry) []value.Doc {

@@ -11,16 +11,21 @@ import (
 // nearby lookups share their work. It is for one goroutine at a time.
 type Tree struct {
 	Root
+	// OnMiss, which may be nil, is called with a key whose way down leads to a page that is not cached. It
+	// can [Prefetch] whatever else is going to be read.
+	OnMiss func(key []byte) error
+
 	pages  Pages
 	layout Layout
 	// recent serves walks, whose callers keep entries. Lookups copy theirs, so probed can reuse its memory.
 	recent, probed []remembered
+	probing        [1][]byte // the key of the lookup
 }
 
 type remembered struct {
-	ref page.Ref
-	node
-	buffer page.Buffer
+	*node
+	address [32]byte // of its first piece
+	buffer  page.Buffer
 }
 
 // New returns a reader of the tree at root.
@@ -36,59 +41,96 @@ func (t *Tree) Forget() {
 	t.recent, t.probed = nil, nil
 }
 
-func (t *Tree) open(ref page.Ref, height int, ahead func() []page.Ref) (node, error) {
+func (t *Tree) leafTier() page.Tier {
+	if t.layout == Columns {
+		return page.Documents
+	}
+	return page.Keys
+}
+
+func (t *Tree) miss(key []byte) error {
+	if t.OnMiss == nil || key == nil {
+		return nil
+	}
+	return t.OnMiss(key)
+}
+
+func (t *Tree) open(c Child, height int, tier page.Tier, plan planner) (*node, error) {
 	if t.recent == nil {
 		t.recent = make([]remembered, t.Height+1)
 	}
-	return t.recall(&t.recent[height], ref, height, ahead, nil)
+	return t.recall(&t.recent[height], c, height, tier, plan, nil)
 }
 
 // probe is open for a lookup. The node lasts until the next one at its height.
-func (t *Tree) probe(ref page.Ref, height int) (node, error) {
+func (t *Tree) probe(c Child, height int) (*node, error) {
 	if t.probed == nil {
 		t.probed = make([]remembered, t.Height+1)
 	}
-	last := &t.probed[height]
-	return t.recall(last, ref, height, nil, &last.buffer)
+	last, tier := &t.probed[height], page.Inner
+	if height == 0 {
+		tier = t.leafTier()
+	}
+	return t.recall(last, c, height, tier, (*lookup)(t), &last.buffer)
 }
 
-func (t *Tree) recall(last *remembered, ref page.Ref, height int, ahead func() []page.Ref, buffer *page.Buffer) (node, error) {
-	if len(last.ref) > 0 && bytes.Equal(last.ref, ref) {
+func (t *Tree) recall(last *remembered, c Child, height int, tier page.Tier, plan planner, buffer *page.Buffer) (*node, error) {
+	if last.node != nil && bytes.HasPrefix(c.Ref, last.address[:]) {
+		last.Child, last.planner = c, plan // the bytes of the old ones may be gone with their parent
 		return last.node, nil
 	}
-	last.ref = last.ref[:0]
+	last.node = nil
 	last.buffer.Release()
-	n, err := openNode(t.pages, t.layout, ref, height, ahead, buffer)
+	n, err := t.load(c, height, tier, plan, buffer)
 	if err == nil {
-		last.ref, last.node = append(last.ref, ref...), n
+		last.node = n
+		copy(last.address[:], c.Ref)
 	}
 	return n, err
 }
 
+// A lookup is a Tree as the planner of what its Get fetches.
+type lookup Tree
+
+func (*lookup) used(part) {}
+
+func (l *lookup) missed(part, *load) (func(part) bool, error) {
+	return func(p part) bool { return p.serves(l.probing[:]) }, (*Tree)(l).miss(l.probing[0])
+}
+
 // Get returns the entry of a key.
-func (t *Tree) Get(key []byte) (Entry, bool, error) {
+func (t *Tree) Get(key []byte) (Entry, bool, error) { return t.GetFields(key, nil) }
+
+// GetFields is Get for a caller who needs only the top-level fields that keep accepts, or all if it is
+// nil. Only a Columns tree leaves the others out.
+func (t *Tree) GetFields(key []byte, keep func(name string) bool) (Entry, bool, error) {
 	if t.Empty() {
 		return Entry{}, false, nil
 	}
-	for ref, height := t.Ref, t.Height; ; height-- {
-		n, err := t.probe(ref, height)
-		if err != nil {
-			return Entry{}, false, err
+	t.probing[0] = key
+	n, err := t.probe(t.Child, t.Height)
+	for height := t.Height; height > 0 && err == nil; height-- {
+		var e Entry
+		if _, e, err = n.childFor(key); err == nil {
+			n, err = t.probe(decodeChild(e.Value), height-1)
 		}
-		if height > 0 {
-			ref = decodeChild(n.block.At(n.block.childFor(key)).Value).Ref
-			continue
-		}
-		i, found := n.search(key)
-		if !found {
-			return Entry{}, false, nil
-		}
-		e, err := n.at(i)
-		if e.Key = key; n.batch == nil { // a batch builds its document in fresh memory
-			e.Value = bytes.Clone(e.Value)
-		}
-		return e, err == nil, err
 	}
+	if err != nil {
+		return Entry{}, false, err
+	}
+	i, found, err := n.search(key)
+	if !found {
+		return Entry{}, false, err
+	}
+	var e Entry
+	if n.batch != nil {
+		e.Value, err = n.batch.Fields(i, keep) // in fresh memory
+	} else {
+		e, err = n.at(i)
+		e.Value = bytes.Clone(e.Value)
+	}
+	e.Key = key
+	return e, err == nil, err
 }
 
 // LastLeafKey returns the first key of the last leaf, or nil if there are not two leaves.
@@ -99,17 +141,26 @@ func (t *Tree) LastLeafKey() ([]byte, error) {
 
 // Addresses appends the address of every piece of the tree to dst. It opens no leaf.
 func (t *Tree) Addresses(dst []link.Address) ([]link.Address, error) {
-	return t.addresses(dst, t.Ref, t.Height)
+	return t.addresses(dst, t.Child, t.Height, nil)
 }
 
-func (t *Tree) addresses(dst []link.Address, ref page.Ref, height int) ([]link.Address, error) {
-	dst = ref.Addresses(dst)
+func (t *Tree) addresses(dst []link.Address, c Child, height int, siblings []Entry) ([]link.Address, error) {
+	dst = c.Ref.Addresses(dst)
 	if height == 0 {
 		return dst, nil
 	}
-	n, err := t.open(ref, height, nil)
-	for i := 0; err == nil && i < n.len(); i++ {
-		dst, err = t.addresses(dst, decodeChild(n.block.At(i).Value).Ref, height-1)
+	n, err := t.load(c, height, page.Scanned, whole(func(ahead *load) error {
+		for i := 0; i < len(siblings) && !ahead.full(); i++ {
+			ahead.add(part{ref: decodeChild(siblings[i].Value).Ref, size: blockBytes})
+		}
+		return nil
+	}), nil)
+	if err != nil {
+		return nil, err
+	}
+	children, err := n.entries()
+	for i := 0; err == nil && i < len(children); i++ {
+		dst, err = t.addresses(dst, decodeChild(children[i].Value), height-1, children[i+1:])
 	}
 	return dst, err
 }

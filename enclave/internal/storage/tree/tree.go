@@ -4,18 +4,19 @@
 // authenticates every entry and every absence. A sorted batch of edits makes a new root and leaves
 // the old one readable.
 //
-// Inner nodes, and the leaves of a [Rows] tree, are one [Block]. In an inner node the key is the
+// Inner nodes, and the leaves of a [Rows] tree, are made of [Block]s. In an inner node the key is the
 // first key under a child, and the value is
 //
-//	stored bytes | entries | ref | salt | summary
+//	stored bytes | entries | ref | salt and parts | summary
 //
 // with all but the summary encoded by package pack. The leaves of a [Columns] tree are in the
-// format of package column.
+// format of package column, and each of their groups of sections is one part of the page.
 package tree
 
 import (
 	"encoding/binary"
 
+	"example.com/qshield/enclave/internal/keys"
 	"example.com/qshield/enclave/internal/storage/page"
 	"example.com/qshield/internal/protocol/fault"
 	"example.com/qshield/internal/protocol/pack"
@@ -44,6 +45,8 @@ type Child struct {
 	Bytes, Count uint64
 	// Salt is that of a Columns leaf's page, whose key can so be derived without reading it.
 	Salt []byte
+	// Parts describes the parts of a Columns leaf's page, unless it has only one.
+	Parts []byte
 	// Summary describes the values of a Columns leaf.
 	Summary []byte
 }
@@ -70,25 +73,23 @@ func ReadRoot(r *pack.Reader) Root {
 }
 
 func (c Child) encode() []byte {
-	b := make([]byte, 0, 16+len(c.Ref)+len(c.Salt)+len(c.Summary))
+	b := make([]byte, 0, 16+len(c.Ref)+len(c.Salt)+len(c.Parts)+len(c.Summary))
 	b = pack.Number(pack.Number(b, c.Bytes), c.Count)
-	return append(pack.Bytes(pack.Bytes(b, c.Ref), c.Salt), c.Summary...)
+	b = pack.Number(pack.Bytes(b, c.Ref), uint64(len(c.Salt)+len(c.Parts)))
+	return append(append(append(b, c.Salt...), c.Parts...), c.Summary...)
 }
 
 // decodeChild gives an empty ref for malformed bytes, and reading that fails.
 func decodeChild(b []byte) Child {
 	r := pack.NewReader(b)
 	c := Child{Bytes: r.Number(), Count: r.Number(), Ref: r.Bytes(), Salt: r.Bytes()}
+	if len(c.Salt) > keys.SaltSize {
+		c.Salt, c.Parts = c.Salt[:keys.SaltSize], c.Salt[keys.SaltSize:]
+	}
 	if r.More() {
 		c.Summary = r.Rest()
 	}
 	return c
-}
-
-// Pages opens the pages of one tree.
-type Pages interface {
-	// Open may fetch the pages that ahead returns along with the one asked for. Ahead may be nil.
-	Open(ref page.Ref, ahead func() []page.Ref) (*page.Page, error)
 }
 
 // RecordKey returns the key of a record number in a Columns tree.
