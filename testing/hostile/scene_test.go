@@ -83,6 +83,16 @@ func (s *scene) identity(name string) client.Identity {
 	return client.Identity{User: name, Share: share, Owner: c.Owner, Deployment: c.Deployment}
 }
 
+// login opens a session as a proxy does, which follows the user's file.
+func (s *scene) login(host link.Host, memory *client.Memory, name string) *client.Session {
+	c, err := s.credentials.Load(name)
+	s.must(err)
+	clientKey, _ := c.ClientKey(password)
+	session, err := client.Login(host, memory, s.credentials, c, clientKey)
+	s.must(err)
+	return session
+}
+
 func command(text string) value.Doc { return extjson.Doc(text).With("$db", value.String("d")) }
 
 // try returns a reply, and the error of the verifying client or else of the reply.

@@ -185,3 +185,10 @@ func problemOf(err error) control.Problem {
 		return control.Unavailable
 	}
 }
+
+// Close ends the commands, cursors and transactions of an enclave whose process goes on.
+func (b *Broker) Close() {
+	if s := b.service.Swap(nil); s != nil {
+		s.engine.Close()
+	}
+}
