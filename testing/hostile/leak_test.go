@@ -3,7 +3,6 @@ package hostile
 import (
 	"bytes"
 	"encoding/json"
-	"errors"
 	"slices"
 
 	"example.com/qshield/enclave/enclavetest"
@@ -159,7 +158,7 @@ var leakAttacks = map[string]attack{
 			}
 		})
 		s.must(s.owner.At(stale).Provision(s.t.Context(), s.approval))
-		if _, proof, err := client.Open(stale, &client.Memory{}, bo).Run(s.t.Context(), command(total)); !errors.Is(err, control.Damaged) {
+		if _, proof, err := client.Open(stale, &client.Memory{}, bo).Run(s.t.Context(), command(total)); errcode.Of(err) != errcode.ChecksumMismatch {
 			s.t.Fatalf("the revoked user got %s, %v", proof, err)
 		}
 	},
