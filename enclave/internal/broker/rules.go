@@ -1,7 +1,6 @@
 package broker
 
 import (
-	"crypto/ed25519"
 	"reflect"
 	"sync"
 
@@ -20,7 +19,7 @@ type rules struct {
 
 // A rulebook keeps the rules of the charter under the head, so that each version is parsed once.
 type rulebook struct {
-	owner ed25519.PublicKey
+	owner []byte // the public key
 
 	mu     sync.Mutex
 	config *store.Config

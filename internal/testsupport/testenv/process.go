@@ -7,6 +7,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"strings"
 	"syscall"
 	"testing"
 )
@@ -58,6 +59,9 @@ func Start(t testing.TB, cmd *exec.Cmd) *Process {
 	}()
 	t.Cleanup(func() {
 		p.Kill()
+		if _, report, found := strings.Cut(p.Log(), "WARNING: DATA RACE"); found {
+			t.Errorf("%s has a data race:%.6000s", filepath.Base(cmd.Path), report)
+		}
 		if output := p.Log(); t.Failed() {
 			t.Logf("output of %s:\n%s", filepath.Base(cmd.Path), output[max(0, len(output)-shownLog):])
 		}

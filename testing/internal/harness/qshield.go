@@ -57,9 +57,9 @@ func build(t testing.TB) string {
 	t.Helper()
 	DependOnSource(t, "./cmd/...")
 	root := Root(t)
-	checkout := sha256.Sum256([]byte(root))
+	checkout := sha256.Sum256(fmt.Append(nil, root, Race()))
 	return testenv.Cached(t, fmt.Sprintf("bin_%x", checkout[:6]), func(dir string) error {
-		install := exec.Command("go", "install", "-buildvcs=false", "./cmd/...")
+		install := exec.Command("go", "install", "-buildvcs=false", fmt.Sprint("-race=", Race()), "./cmd/...")
 		install.Dir, install.Env = root, append(os.Environ(), "GOBIN="+dir)
 		testenv.Run(t, install)
 		return nil
