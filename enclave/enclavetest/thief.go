@@ -114,7 +114,7 @@ func (th *Thief) Alias(backend link.Storage, of, name mongoquery.Namespace) {
 // Opens reports whether any key that the thief has learnt opens a page.
 func (th *Thief) Opens(data []byte) bool {
 	for _, key := range th.known {
-		if _, err := page.Open(key, data); err == nil {
+		if _, err := page.Open(key, data, nil); err == nil {
 			return true
 		}
 	}

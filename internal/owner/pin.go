@@ -180,5 +180,6 @@ func (o Offline) RootKey(generation [16]byte, signedCharter []byte) (*secret.Key
 }
 
 func errRetiredGeneration() error {
-	return fault.Integrity(`the host shows keys from before a full rotation. After restoring a backup on purpose, run "qshield accept-restore"`)
+	return fault.Integrity(`the backend was rolled back to before a full rotation, or the host shows an enclave from then. ` +
+		`After restoring a backup on purpose, run "qshield accept-restore"`)
 }

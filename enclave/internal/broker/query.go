@@ -107,11 +107,12 @@ func (q *query) unlock(ctx context.Context) (root *keys.Root, err error) {
 	if q.admitted, err = q.currentRules(); err != nil {
 		return nil, err
 	}
-	if q.admitted.Generation != q.identity.Certificate.Deployment {
+	// Retiring a build ends every ticket, so that each client greets again and is told.
+	root, err = q.Unlock(&q.admitted.Set, uint64(len(q.admitted.Retired)))
+	if !errors.Is(err, token.ErrTicketEnded) && q.admitted.Generation != q.identity.Certificate.Deployment {
 		return nil, fault.Retry(`every key is being replaced; if this lasts, the owner has to run "qshield rotate --full" again`)
 	}
-	// Retiring a build ends every ticket, so that each client greets again and is told.
-	if root, err = q.Unlock(&q.admitted.Set, uint64(len(q.admitted.Retired))); err != nil {
+	if err != nil {
 		return nil, err
 	}
 	q.answer.Policy = q.admitted.Policy.Version
