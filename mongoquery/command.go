@@ -49,7 +49,7 @@ func CommandNames() []string { return command.Names() }
 // NoSuchCommand is the error for a name that the enclave does not answer.
 func NoSuchCommand(name string) error { return command.NotFound(name) }
 
-// CheckStageOptions checks the options of $changeStream or $collStats, which a Catalog supplies.
+// CheckStageOptions checks the options of a stage that a Catalog supplies, such as $collStats.
 func CheckStageOptions(stage string, options value.Doc) error {
 	return command.CheckStage(stage, options)
 }

@@ -43,6 +43,11 @@ func NewIDIndex(spec, defaultCollation value.Doc) (*Index, error) {
 	return index.NormalizeID(spec, defaultCollation)
 }
 
+// NewSearchIndex checks a definition from createSearchIndexes.
+func NewSearchIndex(name, id string, version int64, definition value.Doc) (*Index, error) {
+	return index.NewSearchIndex(name, id, version, definition)
+}
+
 // LoadIndex reads the Spec of an Index.
 func LoadIndex(spec value.Doc) (*Index, error) { return index.Load(spec) }
 

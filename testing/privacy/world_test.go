@@ -16,6 +16,13 @@ import (
 
 const userName = "clerk"
 
+// vectorRules give a document the vectors u and w, which are few enough to tie.
+const vectorRules = `vector = [<digit>, <small>, -<digit>]
+w = <vector>
+similarity = "cosine" | "dotProduct" | "euclidean"
+vectorIndex = {name: "near", type: "vectorSearch", definition: {fields: [{type: "filter", path: "n"}, {type: "filter", path: "aside"},
+  {type: "vector", path: "u", numDimensions: 3, similarity: <similarity>}, {type: "vector", path: "w", numDimensions: 3, similarity: "cosine"}]}}`
+
 type server struct {
 	*harness.Server
 	admin, user *mongo.Client
@@ -49,17 +56,18 @@ func (s *server) newWorld(t *testing.T, name string, seed uint64, crowded bool) 
 		admin: harness.NewSession(t, s.admin.Database(name)), user: harness.NewSession(t, s.user.Database(name)),
 		userOnAdmin: harness.NewSession(t, s.user.Database("admin")), watcher: harness.NewSession(t, s.user.Database(name)),
 		hidesFields: seed%3 != 1, hidesRows: seed%3 != 2, crowded: crowded,
-		shown: workload.New(t, seed), hidden: workload.New(t, hiddenSeed), random: rand.New(rand.NewPCG(hiddenSeed, 0)),
+		shown: workload.New(t, seed, vectorRules), hidden: workload.New(t, hiddenSeed, vectorRules),
+		random: rand.New(rand.NewPCG(hiddenSeed, 0)),
 	}
 	rights := []string{"--read", "--write"}
 	if w.hidesFields {
-		rights = append(rights, "--hide", "v,o.q,e.q,pad,edits")
-		w.shown.SetApart(hiddenSeed, "v", "q")
+		rights = append(rights, "--hide", "v,o.q,e.q,pad,edits,aside,w")
+		w.shown.SetApart(hiddenSeed, "v", "q", "aside", "w")
 	}
 	if w.hidesRows {
 		rights = append(rights, "--where", `{"secret": null}`)
 	}
-	for _, collection := range []string{"c", "d", "places"} {
+	for _, collection := range []string{"c", "d", "places", "t"} {
 		s.Run(append([]string{"grant", userName, name + "." + collection}, rights...)...)
 	}
 	s.Run("grant", userName, name+".view", "--read")
@@ -91,23 +99,26 @@ func (s *server) newWorld(t *testing.T, name string, seed uint64, crowded bool) 
 	for range 8 * (seed % 2) {
 		w.admin.Send(w.shown.Doc(`{createIndexes: "c", indexes: [<index>]}`)) // Names and keys may repeat.
 	}
-	w.fill("c", 200, 2)
-	w.fill("d", 12, 1)
+	w.fill("c", "<fields>", 200, 2)
+	w.fill("d", "<fields>", 12, 1)
+	w.fill("t", "<textFields>, u: <vector>, w: <w>", 60, 5)
+	w.admin.Must(w.shown.Doc(`{createIndexes: "t", indexes: [<textIndex>]}`))
+	w.admin.Must(w.shown.Doc(`{createSearchIndexes: "t", indexes: [<vectorIndex>]}`))
 	w.fillPlaces(seed%6 != 0)
 	return w
 }
 
 // fill puts hidden rows between the visible ones, with ids between theirs.
-func (w *world) fill(collection string, visible, hiddenPerRow int) {
+func (w *world) fill(collection, fields string, visible, hiddenPerRow int) {
 	var docs []value.Doc
 	for id := range visible {
-		doc := w.shown.Doc(fmt.Sprintf("{_id: %d, <fields>}", id))
+		doc := w.shown.Doc(fmt.Sprintf("{_id: %d, %s}", id, fields))
 		if w.hidesFields {
 			doc = w.pad(doc)
 		}
 		docs = append(docs, doc)
 		for i := 0; w.hidesRows && i < hiddenPerRow && (w.crowded || w.random.IntN(9) == 0); i++ {
-			docs = append(docs, w.pad(w.hidden.Doc(fmt.Sprintf("{_id: %d.%d, secret: true, <fields>}", id, 5+i))))
+			docs = append(docs, w.pad(w.hidden.Doc(fmt.Sprintf("{_id: %d.%d, secret: true, %s}", id, 5+i, fields))))
 		}
 	}
 	w.admin.Must(workload.Insert(collection, docs))

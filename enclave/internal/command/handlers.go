@@ -45,6 +45,10 @@ func (e *Engine) newHandlers() map[string]handler {
 		"dropIndexes":      ddl.DropIndexes,
 		"reIndex":          ddl.ReIndex,
 
+		"createSearchIndexes": ddl.CreateSearchIndexes,
+		"updateSearchIndex":   ddl.UpdateSearchIndex,
+		"dropSearchIndex":     ddl.DropSearchIndex,
+
 		"listCollections": lists.Collections,
 		"listIndexes":     lists.Indexes,
 		"listDatabases":   admin.ListDatabases,

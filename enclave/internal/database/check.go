@@ -78,7 +78,11 @@ func (c *Collection) Check() (Report, error) {
 		if err != nil {
 			k.problem("index %s cannot be read: %v", ix.Name, err)
 		}
-		k.report.Indexes = append(k.report.Indexes, IndexReport{ix.Name, keys, k.problems == before})
+		name := ix.Name
+		if ix.IsSearch() {
+			name = "$search:" + name // an ordinary index may have the same name
+		}
+		k.report.Indexes = append(k.report.Indexes, IndexReport{name, keys, k.problems == before})
 	}
 	return k.report, c.db.env.Interrupted()
 }

@@ -58,6 +58,7 @@ type Collection struct {
 	access.Reader
 	writer
 	indexSet
+	searchIndexSet
 }
 
 // A handle is what the parts of a Collection share.
@@ -73,6 +74,7 @@ func (db *DB) newCollection(entry *catalog.Entry, g *guard.Guard) *Collection {
 	c.Reader = access.NewReader(&c.table, g)
 	c.writer = writer{handle: &c.handle}
 	c.indexSet = indexSet{&c.handle, &c.Reader, &c.writer}
+	c.searchIndexSet = searchIndexSet{&c.handle}
 	return c
 }
 

@@ -14,8 +14,8 @@ type keyChange struct{ before, after mongoquery.IndexKeys }
 func (w *writer) apply(id uint64, change Change) error {
 	// planKeys may remove an expired document, which calls apply again. That call gets its own buffers.
 	keys := w.changes
-	if w.changes = nil; len(keys) != len(w.table.Entry.Indexes) {
-		keys = make([]keyChange, len(w.table.Entry.Indexes))
+	if w.changes = nil; len(keys) != w.table.IndexCount() {
+		keys = make([]keyChange, w.table.IndexCount())
 	}
 	for i, ix := range w.table.Indexes {
 		if err := w.planKeys(ix, &change, &keys[i]); err != nil {

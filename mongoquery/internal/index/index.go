@@ -120,7 +120,7 @@ func (ix *Index) AsMultikey() *Index {
 }
 
 // IsID reports whether this is the collection's own index on _id.
-func (ix *Index) IsID() bool { return ix.Name == IDName }
+func (ix *Index) IsID() bool { return ix.Name == IDName && !ix.IsSearch() }
 
 // IsUnique reports whether no two documents share a key.
 func (ix *Index) IsUnique() bool { return ix.unique || ix.IsID() }

@@ -34,7 +34,8 @@ type kind struct {
 // kinds has each kind of index under the string that selects it in a key pattern. A pattern with
 // none of them is an [ordered] index.
 var kinds = map[string]kind{
-	"text": {normalizeText, loadText},
+	"text":     {normalizeText, loadText},
+	vectorKind: {normalizeVector, loadVector},
 
 	"2d":       {normalize2d, load2d},
 	"2dsphere": {normalize2dsphere, load2dsphere},
@@ -44,8 +45,9 @@ var kinds = map[string]kind{
 // for it. That gets the search's node in q.Filter and the indexes that are not hidden, and returns
 // a path or an error.
 var planners = map[string]func(indexes []*Index, node *match.Filter, q *Query) (*Path, error){
-	"$near": planNear,
-	"$text": planText,
+	"$near":         planNear,
+	"$text":         planText,
+	"$vectorSearch": planVector,
 }
 
 // kindOf returns the kind that a key pattern selects.

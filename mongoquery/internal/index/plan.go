@@ -25,6 +25,8 @@ type Query struct {
 	// search may take candidates from such an index, if it judges each by what the user sees of it.
 	HiddenFields []string
 	Masked       []*Index
+	// SearchIndexes are all of the collection's, masked or not.
+	SearchIndexes []*Index
 }
 
 // A Path is one way to reach every document that may match.

@@ -1,8 +1,10 @@
 package index
 
 import (
+	"cmp"
 	"slices"
 
+	"example.com/qshield/mongoquery/column"
 	"example.com/qshield/mongoquery/errcode"
 	"example.com/qshield/mongoquery/internal/language/match"
 	"example.com/qshield/mongoquery/value"
@@ -11,13 +13,16 @@ import (
 // A Search finds documents in a way of an index method's own, and in an order of its own, such as
 // by score or by distance.
 type Search interface {
-	// Index returns the index that the search reads.
+	// Index returns the index that the search reads, or a stand-in for one that the user may not know of.
 	Index() *Index
 	// Open starts the search. A cursor may pause between two hits, and the Reader stays valid.
 	Open(Reader) (Hits, error)
 	// Explain describes the search as MongoDB's stages.
 	Explain() value.Doc
 }
+
+// IsStandIn reports whether the index only has a name and a pattern, for explain.
+func (ix *Index) IsStandIn() bool { return ix.method == nil }
 
 // Hits returns the next hit of a search, or at the end one whose ID is zero. No record comes twice.
 type Hits func() (Hit, error)
@@ -40,8 +45,26 @@ type Reader interface {
 	Keys(ix *Index, keys Range, visit func(key []byte, id uint64) (bool, error)) error
 	// Document returns what the user sees of a record, or nil.
 	Document(id uint64) (value.Doc, error)
-	// Interrupted returns an error once the query is to stop. Keys polls it by itself.
+	// Leaves yields the keys of a search index, by record number. What Keys says of hidden rows holds here too.
+	Leaves(ix *Index) column.Leaves
+	// Matching reads the whole collection, and returns a test for the records that the user sees and
+	// that pass a filter without expressions.
+	Matching(filter *match.Filter) (func(id uint64) bool, error)
+	// Interrupted returns an error once the query is to stop. Any goroutine may call it, and Keys does.
 	Interrupted() error
+}
+
+// A posting is a record with its score.
+type posting struct {
+	id    uint64
+	score float64
+}
+
+func bestFirst(a, b posting) int {
+	if a.score != b.score {
+		return cmp.Compare(b.score, a.score)
+	}
+	return cmp.Compare(a.id, b.id)
 }
 
 // CheckAbsent fails for a filter that MongoDB refuses on a collection that does not exist.

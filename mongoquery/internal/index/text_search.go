@@ -25,12 +25,6 @@ type textSearch struct {
 	masked bool
 }
 
-// A posting is a record with its score.
-type posting struct {
-	id    uint64
-	score float64
-}
-
 // Index returns a nameless stand-in for a masked index, whose name may tell of hidden fields.
 func (s *textSearch) Index() *Index {
 	if s.masked {
@@ -88,7 +82,7 @@ func (s *textSearch) postings(r Reader, few int) (found []posting, complete bool
 		found = addPostings(found, more)
 	}
 	if s.ranked {
-		slices.SortFunc(found, func(a, b posting) int { return cmp.Or(cmp.Compare(b.score, a.score), cmp.Compare(a.id, b.id)) })
+		slices.SortFunc(found, bestFirst)
 	}
 	return found, true, nil
 }

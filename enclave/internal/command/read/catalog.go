@@ -149,6 +149,8 @@ func (k *Catalog) Supply(ns database.Namespace, stage string, spec value.Doc) (m
 		return k.collStatsStage(ns, spec)
 	case stage == "$indexStats":
 		return k.indexStatsStage(ns, spec)
+	case stage == "$listSearchIndexes":
+		return k.searchIndexesStage(ns, spec)
 	case stage == "$changeStream" && k.events != nil:
 		return k.events, nil
 	}

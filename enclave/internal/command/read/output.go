@@ -96,6 +96,11 @@ func (o *output) recreate(ns database.Namespace) (*database.Collection, error) {
 	if err != nil {
 		return nil, err
 	}
+	for _, spec := range old.SearchIndexes() {
+		if err := fresh.RestoreSearchIndex(spec, nil); err != nil {
+			return nil, err
+		}
+	}
 	return fresh, fresh.InheritAuthors(old)
 }
 

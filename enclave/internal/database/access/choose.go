@@ -31,7 +31,7 @@ func (c planner) choose() (*lookup, error) {
 	r := c.request
 	paths, err := mongoquery.PlanAccess(c.UsableIndexes(), &mongoquery.IndexQuery{
 		Filter: r.Filter, Collation: r.Collation.Spec(), Sort: r.Sort, Hint: r.Hint, Min: r.Min, Max: r.Max, Meta: r.Meta, Env: r.Env,
-		HiddenFields: c.guard.Hidden, Masked: c.maskedIndexes(),
+		HiddenFields: c.guard.Hidden, Masked: c.maskedIndexes(), SearchIndexes: c.searchIndexes(),
 	})
 	switch {
 	case err != nil:

@@ -30,23 +30,24 @@ func newScan(env *table.Env, leaves column.Leaves, filter *mongoquery.Filter, va
 	return s
 }
 
-func (s *scan) next() (candidate, error) {
+// nextRow moves to the next row of s.batch that passes, or reports false.
+func (s *scan) nextRow() (int, bool, error) {
 	for len(s.rows) == 0 {
 		if err := cmp.Or(s.err, s.env.Interrupted()); err != nil {
-			return candidate{}, err
+			return 0, false, err
 		}
 		if s.batch != nil {
 			s.countUpTo(s.batch.Len())
 		}
 		leaf, err := s.leaves.Next()
 		if leaf == nil {
-			return candidate{}, err
+			return 0, false, err
 		}
 		if !s.env.Work.Exact && s.filter.Skips(leaf.Summary()) {
 			continue
 		}
 		if s.batch, err = leaf.Open(); err != nil {
-			return candidate{}, err
+			return 0, false, err
 		}
 		s.counted = 0
 		s.rows, s.err = s.filter.Rows(s.batch)
@@ -54,6 +55,14 @@ func (s *scan) next() (candidate, error) {
 	row := int(s.rows[0])
 	s.rows = s.rows[1:]
 	s.countUpTo(row + 1)
+	return row, true, nil
+}
+
+func (s *scan) next() (candidate, error) {
+	row, ok, err := s.nextRow()
+	if !ok {
+		return candidate{}, err
+	}
 	doc, err := s.batch.Doc(row)
 	return candidate{Record: Record{ID: s.batch.ID(row), Doc: doc}}, err
 }

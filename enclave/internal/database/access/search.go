@@ -1,7 +1,9 @@
 package access
 
 import (
+	"example.com/qshield/enclave/internal/database/table"
 	"example.com/qshield/mongoquery"
+	"example.com/qshield/mongoquery/column"
 	"example.com/qshield/mongoquery/value"
 )
 
@@ -20,7 +22,34 @@ func (s searched) Document(id uint64) (value.Doc, error) {
 	return s.show(stored)
 }
 
+func (s searched) Leaves(ix *mongoquery.Index) column.Leaves {
+	return s.table.View.Leaves(s.table.IndexOf(ix).Table)
+}
+
+func (s searched) Matching(filter *mongoquery.Filter) (func(id uint64) bool, error) {
+	words := map[uint64]uint64{} // each has a bit for 64 records in a row
+	// Whether a search needs this depends on hidden rows, so it must not count as the query's work.
+	uncounted := *s.table.Env
+	uncounted.Work = &table.Work{}
+	for matches := newScan(&uncounted, s.leaves(), filter, nil); ; {
+		row, ok, err := matches.nextRow()
+		if !ok {
+			return func(id uint64) bool { return words[id/64]>>(id%64)&1 == 1 }, err
+		}
+		id := matches.batch.ID(row)
+		words[id/64] |= 1 << (id % 64)
+	}
+}
+
 func (s searched) Interrupted() error { return s.table.Interrupted() }
+
+// searchIndexes returns all search indexes, whatever they read.
+func (c *Reader) searchIndexes() (indexes []*mongoquery.Index) {
+	for _, stored := range c.table.Entry.SearchIndexes {
+		indexes = append(indexes, stored.Index)
+	}
+	return indexes
+}
 
 // stepSearch starts the path's search, or queues its next hit.
 func (l *lookup) stepSearch() (err error) {

@@ -40,7 +40,7 @@ func (c *Reader) countPath(path *mongoquery.AccessPath) {
 	switch {
 	case path.Index() == nil:
 		c.table.Work.Scans++
-	case len(path.Scans) == 0:
+	case path.Search != nil && !path.Index().IsStandIn():
 		c.table.Work.Use(c.table.IndexOf(path.Index()))
 	}
 	for _, scan := range path.Scans {

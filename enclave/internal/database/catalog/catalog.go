@@ -1,7 +1,7 @@
 // Package catalog stores the definitions of collections and views in the store's catalog table. It
 // applies no policy.
 //
-//	'c' | database | 00 | name   {kind, uuid, options, table, indexes: [{spec, table, multikey}], authors} in BSON
+//	'c' | database | 00 | name   {kind, uuid, options, table, indexes: [{spec, table, multikey}], searchIndexes, authors} in BSON
 //	'n' | table (8, big-endian)  last record number | documents | their bytes (uvarints)
 //
 // A view has options only. Counters lie apart from definitions because every write changes them.
@@ -9,7 +9,9 @@ package catalog
 
 import (
 	"bytes"
+	"cmp"
 	"encoding/binary"
+	"slices"
 
 	"example.com/qshield/enclave/internal/storage/store"
 	"example.com/qshield/mongoquery"
@@ -32,6 +34,8 @@ type Entry struct {
 	Table   store.TableID
 	// Indexes start with the one on _id. A view has none.
 	Indexes []Index
+	// SearchIndexes have names and commands of their own. Writes keep them in step like the others.
+	SearchIndexes []Index
 	// Authors are the users, other than admins, who defined a view or a default collation. It is nil
 	// where none were recorded.
 	Authors []string
@@ -70,37 +74,53 @@ func decode(ns mongoquery.Namespace, doc value.Doc) (*Entry, error) {
 			e.Authors = append(e.Authors, name.Str())
 		}
 	}
-	for _, element := range doc.Get("indexes").Array().All() {
+	var errs [3]error
+	e.Kind, errs[0] = kindOf(doc)
+	e.Indexes, errs[1] = decodeIndexes(doc.Get("indexes"))
+	e.SearchIndexes, errs[2] = decodeIndexes(doc.Get("searchIndexes"))
+	if err := cmp.Or(errs[:]...); err != nil {
+		return nil, err
+	}
+	return e, nil
+}
+
+func decodeIndexes(list value.Value) (indexes []Index, _ error) {
+	for _, element := range list.Array().All() {
 		stored := element.Doc()
 		ix, err := mongoquery.LoadIndex(stored.Get("spec").Doc())
 		if err != nil {
 			return nil, err
 		}
 		ix.Multikey = mongoquery.IndexFields(stored.Get("multikey").Int64())
-		e.Indexes = append(e.Indexes, Index{ix, store.TableID(stored.Get("table").Int64())})
+		indexes = append(indexes, Index{ix, store.TableID(stored.Get("table").Int64())})
 	}
-	var err error
-	e.Kind, err = kindOf(doc)
-	return e, err
+	return indexes, nil
 }
 
-// Put stores an entry under its namespace.
-func Put(tx *store.Tx, e *Entry) error {
+func encodeIndexes(list []Index) value.Value {
 	var indexes value.ArrayBuilder
-	for _, ix := range e.Indexes {
+	for _, ix := range list {
 		indexes.Add(value.NewDoc(
 			value.F("spec", ix.Spec.Value()),
 			value.F("table", value.Int64(int64(ix.Table))),
 			value.F("multikey", value.Int64(int64(ix.Multikey))),
 		).Value())
 	}
+	return indexes.Array().Value()
+}
+
+// Put stores an entry under its namespace.
+func Put(tx *store.Tx, e *Entry) error {
 	doc := value.NewDoc(
 		value.F("kind", value.String(string(e.Kind))),
 		value.F("uuid", value.Binary(0, e.UUID[:])),
 		value.F("options", e.Options.Value()),
 		value.F("table", value.Int64(int64(e.Table))),
-		value.F("indexes", indexes.Array().Value()),
+		value.F("indexes", encodeIndexes(e.Indexes)),
 	)
+	if len(e.SearchIndexes) > 0 {
+		doc = doc.With("searchIndexes", encodeIndexes(e.SearchIndexes))
+	}
 	if e.Authors != nil {
 		var authors value.ArrayBuilder
 		for _, name := range e.Authors {
@@ -128,7 +148,7 @@ func Drop(tx *store.Tx, e *Entry) error {
 	if err := tx.Delete(store.Catalog, entryKey(e.Namespace)); err != nil || e.IsView() {
 		return err
 	}
-	for _, ix := range e.Indexes {
+	for _, ix := range slices.Concat(e.Indexes, e.SearchIndexes) {
 		if err := tx.DropTable(ix.Table); err != nil {
 			return err
 		}

@@ -20,6 +20,9 @@ const (
 // Build writes a new index of every document, which the caller adds to the entry. It sorts the rows
 // in runs, so that the store can fill its pages in order.
 func (t *Table) Build(definition *mongoquery.Index) (Index, error) {
+	if definition.IsSearch() {
+		return t.buildSearch(definition)
+	}
 	rows, err := t.Tx.CreateTable(store.Rows)
 	ix := Index{catalog.Index{Index: definition, Table: rows}, t}
 	if err != nil {
@@ -56,4 +59,20 @@ func (t *Table) Build(definition *mongoquery.Index) (Index, error) {
 		err = write()
 	}
 	return ix, err
+}
+
+// buildSearch needs no sort, since a search index is in record order.
+func (t *Table) buildSearch(definition *mongoquery.Index) (Index, error) {
+	rows, err := t.Tx.CreateTable(store.Columns)
+	ix := Index{catalog.Index{Index: definition, Table: rows}, t}
+	if err != nil {
+		return ix, err
+	}
+	var none, keys mongoquery.IndexKeys
+	return ix, t.Each(func(id uint64, doc value.Doc) error {
+		if err := ix.Keys(doc, &keys); err != nil {
+			return err
+		}
+		return ix.Write(id, &none, &keys)
+	})
 }

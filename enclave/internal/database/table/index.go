@@ -19,10 +19,18 @@ type Index struct {
 // Index returns the index at a position of the entry. The one on _id is at zero.
 func (t *Table) Index(i int) Index { return Index{t.Entry.Indexes[i], t} }
 
-// Indexes yields each index with its position.
+// IndexCount counts what [Table.Indexes] yields.
+func (t *Table) IndexCount() int { return len(t.Entry.Indexes) + len(t.Entry.SearchIndexes) }
+
+// Indexes yields each index with its position, and after them the search indexes.
 func (t *Table) Indexes(yield func(int, Index) bool) {
-	for i := range t.Entry.Indexes {
-		if !yield(i, t.Index(i)) {
+	for i, ix := range t.Entry.Indexes {
+		if !yield(i, Index{ix, t}) {
+			return
+		}
+	}
+	for i, ix := range t.Entry.SearchIndexes {
+		if !yield(len(t.Entry.Indexes)+i, Index{ix, t}) {
 			return
 		}
 	}
@@ -30,7 +38,11 @@ func (t *Table) Indexes(yield func(int, Index) bool) {
 
 // IndexOf returns the rows of an index that the planner chose.
 func (t *Table) IndexOf(chosen *mongoquery.Index) Index {
-	return t.Index(slices.IndexFunc(t.Entry.Indexes, func(ix catalog.Index) bool { return ix.Name == chosen.Name }))
+	list := t.Entry.Indexes
+	if chosen.IsSearch() {
+		list = t.Entry.SearchIndexes
+	}
+	return Index{list[slices.IndexFunc(list, func(ix catalog.Index) bool { return ix.Name == chosen.Name })], t}
 }
 
 // RecordOfID looks a key up in the index on _id.
@@ -47,6 +59,9 @@ func (t *Table) RecordOfID(key []byte) (id uint64, found bool, err error) {
 
 // row returns the row that stands for one key of a record.
 func (ix Index) row(key []byte, id uint64) (rowKey, rowValue []byte) {
+	if ix.IsSearch() {
+		return recordKey(id), bytes.Clone(key)
+	}
 	row := binary.BigEndian.AppendUint64(append(make([]byte, 0, len(key)+recordSize), key...), id)
 	if ix.IsID() {
 		return row[:len(key):len(key)], row[len(key):]
@@ -62,7 +77,9 @@ func (ix Index) Range(keys mongoquery.KeyRange, reverse bool) *store.Iterator {
 // Read returns the key and the record number in the iterator's current row.
 func (ix Index) Read(it *store.Iterator) (key []byte, id uint64, err error) {
 	key, number := it.Key(), it.Value()
-	if at := len(key) - recordSize; len(number) == 0 && at > 0 {
+	if ix.IsSearch() {
+		key, number = number, key
+	} else if at := len(key) - recordSize; len(number) == 0 && at > 0 {
 		key, number = key[:at], key[at:]
 	}
 	if len(number) != recordSize {

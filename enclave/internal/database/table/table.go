@@ -1,10 +1,11 @@
 // Package table stores one collection: its documents, the rows of its indexes and its counters. It
 // applies no grant, so only the packages of database may use it.
 //
-// The documents are a Columns table by record number, and each index is a Rows table:
+// The documents are a Columns table by record number, and each index is a table too:
 //
 //	index on _id  key → record number (8, big-endian)
 //	other index   key | record number (8, big-endian) → nothing
+//	search index  record number (8, big-endian) → key, which is a document; split into columns
 package table
 
 import (

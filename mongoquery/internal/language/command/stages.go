@@ -8,7 +8,9 @@ import (
 
 // CheckStage checks the options of a first stage that the enclave supplies, such as $collStats.
 func CheckStage(name string, spec value.Doc) error {
-	return map[string]argument.Spec{"$changeStream": changeStreamFields, "$collStats": collStatsStageFields}[name].Check(name, spec)
+	return map[string]argument.Spec{
+		"$changeStream": changeStreamFields, "$collStats": collStatsStageFields, "$listSearchIndexes": searchIndexChoice,
+	}[name].Check(name, spec)
 }
 
 var changeStreamFields = argument.Spec{

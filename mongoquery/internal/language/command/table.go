@@ -16,6 +16,7 @@ var table = index(append([]*Command{
 	&commitTransactionCommand, &abortTransactionCommand,
 	&createCommand, &collModCommand, &dropCommand, &dropDatabaseCommand, &renameCollectionCommand,
 	&createIndexesCommand, &dropIndexesCommand, &reIndexCommand, &listIndexesCommand,
+	&createSearchIndexesCommand, &updateSearchIndexCommand, &dropSearchIndexCommand,
 	&listCollectionsCommand, &listDatabasesCommand,
 	&dbStatsCommand, &collStatsCommand, &dataSizeCommand, &validateCommand, &compactCommand,
 	&endSessionsCommand, &killSessionsCommand, &killAllSessionsCommand,

@@ -6,9 +6,9 @@ import "example.com/qshield/mongoquery/value"
 // counts as a projection.
 func StageKind(name string) Kind {
 	switch name {
-	case "$documents", "$collStats", "$indexStats", "$currentOp", "$listSessions", "$listLocalSessions", "$changeStream":
+	case "$documents", "$collStats", "$indexStats", "$listSearchIndexes", "$currentOp", "$listSessions", "$listLocalSessions", "$changeStream":
 		return Source
-	case "$match", "$redact", "$geoNear":
+	case "$match", "$redact", "$geoNear", "$vectorSearch":
 		return Select
 	case "$group", "$count", "$bucket", "$bucketAuto", "$sortByCount", "distinct":
 		return Aggregate

@@ -88,6 +88,8 @@ var syntaxes = map[string]syntax{
 	"$out":             {parse: parseOut, last: true, barred: inFacet | nested},
 	"$merge":           {parse: parseMerge, last: true, barred: inFacet | nested},
 
+	"$vectorSearch":      {parse: parseVectorSearch, first: true, barred: inFacet | inLookup | inView},
+	"$listSearchIndexes": {parse: supplied(errcode.FailedToParse), first: true, barred: inFacet},
 	"$documents":         {parse: parseDocuments, first: true, whole: true, barred: inFacet},
 	"$collStats":         {parse: supplied(5447000), first: true, barred: inFacet},
 	"$indexStats":        {parse: supplied(errcode.IndexStatsSpecNotEmpty), first: true, barred: inFacet},
@@ -107,7 +109,7 @@ func Names() []string {
 // unknown is the error for a name that is not in the table.
 func (p parser) unknown(name string) error {
 	switch name {
-	case "$search", "$searchMeta", "$vectorSearch", "$listSearchIndexes", "$planCacheStats", "$listCatalog",
+	case "$search", "$searchMeta", "$planCacheStats", "$listCatalog",
 		"$listSampledQueries", "$shardedDataDistribution", "$queryStats":
 		if p.inside&inFacet != 0 {
 			return barredFromFacet(name)

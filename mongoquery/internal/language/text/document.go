@@ -40,7 +40,8 @@ func (s *Spec) appendPassages(found []passage, doc value.Doc, isArray bool, pare
 		switch {
 		case !reached && !s.wildcard:
 		case v.Type() == value.TypeString && (exact || s.wildcard):
-			found = append(found, passage{v.Str(), l, weight})
+			text, _, _ := strings.Cut(v.Str(), "\x00") // mongod reads no further
+			found = append(found, passage{text, l, weight})
 		case v.Type() == value.TypeDoc && (!exact || s.wildcard), v.Type() == value.TypeArray && (!isArray || s.wildcard):
 			if found, err = s.appendPassages(found, v.Doc(), v.Type() == value.TypeArray, path, l); err != nil {
 				return nil, err
@@ -54,10 +55,10 @@ func (s *Spec) appendPassages(found []passage, doc value.Doc, isArray bool, pare
 // field that does not sort before the path.
 func (s *Spec) weightAt(path string) (weight float64, exact, reached bool) {
 	i, exact := slices.BinarySearch(s.paths, path)
-	if exact || i < len(s.paths) && strings.HasPrefix(s.paths[i], path) && s.paths[i][len(path)] == '.' {
-		return s.weights[i], exact, true
+	if exact {
+		return s.weights[i], true, true
 	}
-	return 1, false, false
+	return 1, false, i < len(s.paths) && strings.HasPrefix(s.paths[i], path) && s.paths[i][len(path)] == '.'
 }
 
 // languageOf returns the language that a document names for itself, or else the inherited one.

@@ -96,6 +96,9 @@ func Normalize(spec value.Doc) (value.Doc, error) {
 	case field == "" || field[0] == '$' || strings.Contains(field, "."):
 		return nil, refuse("language_override is not valid: %v", override)
 	}
+	for _, option := range Options {
+		spec = spec.With(option, value.Missing) // they come last
+	}
 	return spec.With("key", pattern.Value()).With("weights", listed.Value()).With("default_language", name).
 		With("language_override", override).With("textIndexVersion", value.Int(version)), nil
 }

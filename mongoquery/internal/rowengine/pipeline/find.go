@@ -47,6 +47,7 @@ func ParseFind(q FindQuery, o Options) (*Pipeline, error) {
 		return nil, err
 	}
 	p := newPipeline(o, stages).from(origin{command: "find", find: q})
+	p.findsText = filter.HasText()
 	p.projection, p.access.Min, p.access.Max = q.Projection, q.Min, q.Max
 	p.access.ReturnKey, p.access.ShowRecordID = q.ReturnKey, q.ShowRecordID
 	return p, nil
@@ -86,6 +87,9 @@ func appendResult(stages []stage.Stage, projection *project.Projection, q FindQu
 // checkOnView refuses what a find can do only on a collection. On a view, its projection must also
 // be valid as a $project.
 func (p *Pipeline) checkOnView() error {
+	if p.findsText {
+		return errcode.New(errcode.IndexNotFound, "text index required for $text query, and a view has none")
+	}
 	for _, s := range p.main.Stages {
 		if m, ok := s.(*stage.Match); ok && m.Filter.Near() != nil && !m.Filter.Near().Stage {
 			return m.Filter.Near().Misplaced()

@@ -32,7 +32,7 @@ func checkSearches(stages []stage.Stage, provider *match.Filter) error {
 		read := optimize.Metadata(stages[i : i+1])
 		switch s := s.(type) {
 		case *stage.Match:
-			if found := s.Filter.Searches(); found != nil && i > 0 {
+			if found := s.Filter.Searches(); found != nil && i > 0 && s.Filter.Near() == nil { // $geoNear has a rule of its own
 				return found[0].Search.Misplaced()
 			} else if found != nil {
 				provider = s.Filter

@@ -47,7 +47,9 @@ type Pipeline struct {
 	access Request
 	// projection is a find's, as it was written.
 	projection value.Doc
-	prepared   bool
+	// findsText marks a find with $text, which MongoDB refuses on any view.
+	findsText bool
+	prepared  bool
 	// origin is kept for a Pool.
 	origin *origin
 	// budget is that of the latest run.

@@ -24,14 +24,10 @@ func (r *resolver) nested(n *stage.Nested, depth int) error {
 	if err := cmp.Or(checkSearches(n.Stages, nil), r.stages(n.Stages, depth)); err != nil {
 		return err
 	}
-	own := n.From
 	for n.From.Collection != "" && !stage.IsSource(n.Stages) {
 		view, err := r.catalog.View(n.From)
 		if view == nil || err != nil {
 			return err
-		}
-		if m, ok := first[*stage.Match](n.Stages); ok && m.Filter.HasText() && n.From == own {
-			return errcode.New(errcode.IndexNotFound, "text index required for $text query, and the view %v can have none", own)
 		}
 		if depth++; depth >= stage.MaxDepth {
 			return errcode.New(errcode.ViewDepthLimitExceeded, "views are nested more than %d deep", stage.MaxDepth)
