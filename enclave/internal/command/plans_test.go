@@ -25,18 +25,25 @@ var samples = []string{
 	`{"create": "o"}`, `{"collMod": "c", "validator": {"a": 1}}`, `{"drop": "c"}`, `{"dropDatabase": 1}`,
 	`{"renameCollection": "d.c", "to": "d.o", "$db": "admin"}`,
 	`{"createIndexes": "c", "indexes": [{"key": {"b": 1}, "name": "b"}]}`, `{"dropIndexes": "c", "index": "a"}`, `{"reIndex": "c"}`,
+	`{"createSearchIndexes": "c", "indexes": [{"name": "b", "type": "vectorSearch", ` + vectorDefinition + `}]}`,
+	`{"updateSearchIndex": "c", "name": "default", ` + vectorDefinition + `}`, `{"dropSearchIndex": "c", "name": "default"}`,
+	`{"aggregate": "c", "cursor": {}, "pipeline": [{"$vectorSearch": {"index": "default", "path": "v", "queryVector": [1], "exact": true, "limit": 1}}]}`,
+	`{"aggregate": "c", "cursor": {}, "pipeline": [{"$listSearchIndexes": {}}]}`,
 	`{"listIndexes": "c"}`, `{"listCollections": 1}`, `{"listDatabases": 1, "$db": "admin"}`,
 	`{"dbStats": 1}`, `{"collStats": "c"}`, `{"dataSize": "d.c"}`, `{"validate": "c"}`, `{"compact": "c"}`,
 	`{"endSessions": []}`, `{"killSessions": []}`, `{"killAllSessions": []}`, `{"ping": 1}`,
 }
 
-// sampleDeployment has a collection with an index, a named query, an open cursor and a transaction
+const vectorDefinition = `"definition": {"fields": [{"type": "vector", "path": "v", "numDimensions": 1, "similarity": "cosine"}]}`
+
+// sampleDeployment has a collection with indexes, a named query, an open cursor and a transaction
 // with a write. It returns the sample as a command.
 func sampleDeployment(t *testing.T, sample string) (*deployment, value.Doc) {
 	d := watchedDeployment(t)
 	d.users["admin"].Queries = append(d.users["admin"].Queries, namedQuery("all", "c", `[]`))
 	d.fill("c", 3, numbered)
 	d.must(`{"createIndexes": "c", "indexes": [{"key": {"a": 1}, "name": "a"}]}`)
+	d.must(`{"createSearchIndexes": "c", "indexes": [{"type": "vectorSearch", %s}]}`, vectorDefinition)
 	d.must(`{"insert": "t", "documents": [{}], "autocommit": false, "startTransaction": true, %s}`, inSession(1, 1))
 	command := extjson.Doc(sample)
 	if command.Has("getMore") {

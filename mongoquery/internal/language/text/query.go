@@ -161,7 +161,7 @@ func (q *Query) hasAny(passages []passage, terms map[string]bool) bool {
 
 // plain removes from a string the differences that do not count in a phrase.
 func (q *Query) plain(s string, l *language) string {
-	if !q.toCase {
+	if !q.toCase || l.code == "tr" && !q.analyzer.asciiOnly { // mongod ignores the case of every Turkish phrase
 		s = q.analyzer.foldCase(s, l)
 	}
 	if !q.toDiacritics && !q.analyzer.asciiOnly {
