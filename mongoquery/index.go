@@ -33,6 +33,12 @@ type (
 // AllIndexFields is the set of every field.
 const AllIndexFields = index.AllFields
 
+// InternalIndexName is the name of an index that a collection keeps for its own ends.
+const InternalIndexName = index.InternalName
+
+// CheckIndexName refuses a name that no index may have.
+func CheckIndexName(name string) error { return index.CheckName(name) }
+
 // NewIndex checks a specification from createIndexes.
 func NewIndex(spec, defaultCollation value.Doc) (*Index, error) {
 	return index.Normalize(spec, defaultCollation)

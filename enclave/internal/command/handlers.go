@@ -45,6 +45,9 @@ func (e *Engine) newHandlers() map[string]handler {
 		"dropIndexes":      ddl.DropIndexes,
 		"reIndex":          ddl.ReIndex,
 
+		"convertToCapped":         ddl.ConvertToCapped,
+		"cloneCollectionAsCapped": ddl.CloneCollectionAsCapped,
+
 		"createSearchIndexes": ddl.CreateSearchIndexes,
 		"updateSearchIndex":   ddl.UpdateSearchIndex,
 		"dropSearchIndex":     ddl.DropSearchIndex,

@@ -24,6 +24,7 @@ var samples = []string{
 	`{"abortTransaction": 1, "$db": "admin", "autocommit": false, ` + inSession(1, 1) + `}`,
 	`{"create": "o"}`, `{"collMod": "c", "validator": {"a": 1}}`, `{"drop": "c"}`, `{"dropDatabase": 1}`,
 	`{"renameCollection": "d.c", "to": "d.o", "$db": "admin"}`,
+	`{"convertToCapped": "c", "size": 4096}`, `{"cloneCollectionAsCapped": "c", "toCollection": "o", "size": 4096}`,
 	`{"createIndexes": "c", "indexes": [{"key": {"b": 1}, "name": "b"}]}`, `{"dropIndexes": "c", "index": "a"}`, `{"reIndex": "c"}`,
 	`{"createSearchIndexes": "c", "indexes": [{"name": "b", "type": "vectorSearch", ` + vectorDefinition + `}]}`,
 	`{"updateSearchIndex": "c", "name": "default", ` + vectorDefinition + `}`, `{"dropSearchIndex": "c", "name": "default"}`,

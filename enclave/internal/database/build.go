@@ -42,7 +42,7 @@ func (db *DB) CreateIndexes(ns Namespace, specs []value.Doc) (Built, error) {
 		if err != nil {
 			return err
 		}
-		built.Before, built.After = len(c.table.Entry.Indexes), len(c.table.Entry.Indexes)+len(added)
+		built.Before, built.After = len(c.Indexes()), len(c.Indexes())+len(added)
 		return c.addIndexes(added)
 	})
 	return built, err
@@ -52,9 +52,11 @@ func (s *indexSet) missingIndexes(specs []value.Doc) ([]*mongoquery.Index, error
 	existing := s.reader.UsableIndexes()
 	var added []*mongoquery.Index
 	for _, spec := range specs {
-		ix, err := mongoquery.NewIndex(spec, s.Collation)
+		ix, err := s.newIndex(spec)
 		if err != nil {
 			return nil, err
+		} else if ix == nil {
+			continue
 		}
 		if exists, err := ix.Among(existing); err != nil {
 			return nil, err

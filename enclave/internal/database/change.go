@@ -63,6 +63,9 @@ func (db *DB) report(change Change) error {
 }
 
 func (h *handle) report(change Change) error {
+	if h.Kind == catalog.TimeSeries && change.Kind <= Deleted { // as in MongoDB, measurements make no events
+		return nil
+	}
 	change.Namespace, change.UUID = h.Namespace, h.UUID
 	return h.db.report(change)
 }

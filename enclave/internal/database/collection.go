@@ -24,7 +24,7 @@ type Info struct {
 	Pipeline value.Array
 	// Collation is the default one, or nil for binary order.
 	Collation value.Doc
-	// IDIndex is the specification of a collection's index on _id.
+	// IDIndex is the specification of a collection's index on _id. It is nil where MongoDB lists none.
 	IDIndex value.Doc
 }
 
@@ -38,7 +38,7 @@ func describe(e *catalog.Entry, g *guard.Guard) Info {
 		Pipeline:  e.Options.Get("pipeline").Array(),
 		Collation: e.Options.Get("collation").Doc(),
 	}
-	if !e.IsView() {
+	if e.Kind == catalog.Collection || e.Kind == catalog.Capped {
 		info.IDIndex = e.Indexes[0].Spec
 	}
 	if g.HidesFields() {

@@ -27,6 +27,9 @@ import (
 // A Namespace names a collection or a view.
 type Namespace = mongoquery.Namespace
 
+// A Tail is the place of a tailable cursor in a capped collection.
+type Tail = access.Tail
+
 // Work counts what one request reads.
 type Work = table.Work
 
@@ -38,6 +41,8 @@ type Caller struct {
 	// Users are those of the policy in force, by name. OldState says that the data may be from before it.
 	Users    map[string]*policy.User
 	OldState bool
+	// InTransaction says that the request is part of a multi-document transaction.
+	InTransaction bool
 	// Now is the user's clock in milliseconds, for $$NOW in validators and for new ids and timestamps.
 	Now int64
 	// Expiry is the time in milliseconds by which documents expire.
@@ -206,6 +211,9 @@ func (db *DB) Writable(ns Namespace, create bool) (*Collection, error) {
 		return db.createCollection(ns, nil)
 	case c == nil || c.swept:
 		return c, nil
+	}
+	if err := c.checkTransaction(); err != nil {
+		return nil, err
 	}
 	return c, c.sweep()
 }

@@ -49,7 +49,9 @@ func normalizeOptions(ns Namespace, options value.Doc) (value.Doc, error) {
 	if collation != nil {
 		order = collation.Spec().Value()
 	}
-	options = options.With("collation", order)
+	if options, err = normalizeKind(options.With("collation", order)); err != nil {
+		return nil, err
+	}
 	if options.Has("viewOn") && !options.Has("pipeline") {
 		options = options.With("pipeline", value.NewArray().Value())
 	}
@@ -69,7 +71,7 @@ func (db *DB) createCollection(ns Namespace, options value.Doc) (*Collection, er
 	if err != nil {
 		return nil, err
 	}
-	id, err := mongoquery.NewIDIndex(options.Get("idIndex").Doc(), options.Get("collation").Doc())
+	id, err := firstIndex(options)
 	if err != nil {
 		return nil, err
 	}
@@ -78,7 +80,7 @@ func (db *DB) createCollection(ns Namespace, options value.Doc) (*Collection, er
 	}
 	entry := &catalog.Entry{
 		Namespace: ns,
-		Kind:      catalog.Collection,
+		Kind:      kindOf(options),
 		UUID:      newUUID(),
 		Options:   options.With("idIndex", value.Missing),
 		Indexes:   []catalog.Index{{Index: id}},
@@ -112,13 +114,9 @@ func (db *DB) Modify(ns Namespace, changes value.Doc) error {
 	}
 	options := c.table.Entry.Options
 	for name, v := range changes.All() {
-		switch forViews := name == "viewOn" || name == "pipeline"; {
-		case forViews && !c.table.Entry.IsView():
-			return errcode.New(errcode.InvalidOptions, "option only supported on a view: %s", name)
-		case !forViews && c.table.Entry.IsView():
-			return errcode.New(errcode.InvalidOptions, "option not supported on a view: %s", name)
+		if options, err = withChange(c.table.Entry, options, name, v); err != nil {
+			return err
 		}
-		options = options.With(name, v)
 	}
 	if changes.Has("validator") {
 		options = options.With("validationLevel", cmp.Or(options.Get("validationLevel"), value.String("strict")))
@@ -133,7 +131,7 @@ func (db *DB) Modify(ns Namespace, changes value.Doc) error {
 			db.sign(c.table.Entry, changes.Has("viewOn") && changes.Has("pipeline") && !options.Has("collation"))
 			err = c.saveView()
 		} else if _, err = db.parseValidator(options, c.Collator()); err == nil {
-			err = c.save()
+			err = cmp.Or(c.setLifetime(options), c.save())
 		}
 		if err != nil {
 			return err
@@ -157,7 +155,7 @@ func (db *DB) Drop(ns Namespace) (indexes int, existed bool, err error) {
 			return 0, false, err
 		}
 	}
-	return len(c.table.Entry.Indexes), true, c.drop()
+	return len(c.Indexes()), true, c.drop()
 }
 
 func (c *Collection) drop() error {
@@ -230,7 +228,9 @@ func (db *DB) Rename(from, to Namespace, dropTarget bool) error {
 		return notFound(from)
 	case c.table.Entry.IsView():
 		return errcode.New(errcode.CommandNotSupportedOnView, "cannot rename view: %v", from)
-	case target != nil && (target.table.Entry.IsView() || !dropTarget):
+	case c.Kind == catalog.TimeSeries && from.DB == to.DB: // an import moves one here from another database
+		return c.RefuseTimeSeries("renameCollection")
+	case target != nil && (target.table.Entry.IsView() || !dropTarget || target.Kind == catalog.TimeSeries && from.DB == to.DB):
 		return errcode.New(errcode.NamespaceExists, "target namespace exists: %v", to)
 	case target != nil:
 		if err := target.drop(); err != nil {

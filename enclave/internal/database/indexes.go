@@ -25,7 +25,11 @@ type indexSet struct {
 func (s *indexSet) Indexes() []value.Doc {
 	var specs []value.Doc
 	for _, ix := range s.reader.UsableIndexes() {
-		specs = append(specs, ix.Spec)
+		spec := ix.Spec
+		if ix.IsID() {
+			spec = spec.With(lifetimeOption, value.Missing) // it is among the collection's options
+		}
+		specs = append(specs, spec)
 	}
 	return specs
 }
@@ -67,7 +71,7 @@ func (s *indexSet) DropIndexes(which value.Value) (int, error) {
 			return 0, err
 		}
 	}
-	was := len(s.table.Entry.Indexes)
+	was := len(s.Indexes())
 	s.table.Entry.Indexes = slices.DeleteFunc(s.table.Entry.Indexes, func(ix catalog.Index) bool { return slices.Contains(dropped, ix) })
 	if err := s.table.Save(); err != nil {
 		return 0, err
@@ -91,6 +95,8 @@ func (s *indexSet) selectIndexes(which value.Value) ([]catalog.Index, error) {
 		switch i, err := s.findIndex(target); {
 		case err != nil:
 			return nil, err
+		case i == 0 && s.Kind == catalog.Clustered:
+			return nil, errcode.New(5979800, "It is illegal to drop the clusteredIndex")
 		case i == 0:
 			return nil, errcode.New(errcode.InvalidOptions, "cannot drop _id index")
 		case slices.Contains(selected, s.table.Entry.Indexes[i]):
@@ -117,6 +123,9 @@ func (s *indexSet) ModifyIndex(option value.Doc, dryRun bool) (value.Doc, error)
 	modified, reply, err := m.Apply(old.Index.Index)
 	if err != nil {
 		return nil, err
+	}
+	if err := s.checkIndex(modified); err != nil {
+		return nil, invalidOptions("%v", err)
 	}
 	// Expired documents go first: a longer lifetime would revive them, and they are no duplicates.
 	if err := s.writer.removeExpired(math.MaxInt); err != nil {

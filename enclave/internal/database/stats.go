@@ -4,6 +4,8 @@ import "example.com/qshield/mongoquery/value"
 
 // Stats describe what a user can see of a collection.
 type Stats struct {
+	// Options are the collection's, with the limits of a capped one.
+	Options value.Doc
 	// Count and Size are the number of documents and the bytes of their BSON.
 	Count, Size int64
 	// Physical says whether the sizes of pages are given. Hidden data goes into them, so they are
@@ -25,7 +27,7 @@ func (c *Collection) Stats() (Stats, error) {
 	if err != nil {
 		return Stats{}, err
 	}
-	stats := Stats{Count: totals.Documents, Size: totals.Bytes, Physical: !c.guard.Hides()}
+	stats := Stats{Options: c.Options, Count: totals.Documents, Size: totals.Bytes, Physical: !c.guard.Hides()}
 	if visible, _ := c.Count(); visible != totals.Documents || c.guard.Hides() {
 		stats.Count, stats.Size = 0, 0
 		if err := c.db.env.EachDocument(c.Leaves(), func(_ uint64, doc value.Doc) error {
@@ -37,7 +39,7 @@ func (c *Collection) Stats() (Stats, error) {
 		}
 	}
 	for _, ix := range c.table.Entry.Indexes {
-		if !c.guard.ShowsIndex(ix.Index) {
+		if !c.guard.ShowsIndex(ix.Index) || ix.IsInternal() {
 			continue
 		}
 		size := IndexSize{Name: ix.Name}

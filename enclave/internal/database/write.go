@@ -1,6 +1,9 @@
 package database
 
 import (
+	"cmp"
+
+	"example.com/qshield/enclave/internal/database/catalog"
 	"example.com/qshield/mongoquery/errcode"
 	"example.com/qshield/mongoquery/value"
 )
@@ -17,14 +20,18 @@ type writer struct {
 // Insert adds a document and returns it as the user will see it. A refused write, here or in
 // Replace, has changed nothing.
 func (w *writer) Insert(doc value.Doc, bypassValidator bool) (value.Doc, error) {
-	if err := w.require(toWrite); err != nil {
+	if err := cmp.Or(w.require(toWrite), w.checkEvicting()); err != nil {
 		return nil, err
 	}
 	doc, err := w.guard.Complete(doc, nil)
 	if err != nil {
 		return nil, err
 	}
-	if doc, err = w.db.prepare(doc); err != nil {
+	prepare := w.db.prepare
+	if w.Kind == catalog.TimeSeries {
+		prepare = w.measurement
+	}
+	if doc, err = prepare(doc); err != nil {
 		return nil, err
 	}
 	if err := checkLimits(doc, errcode.BadValue); err != nil {
@@ -34,6 +41,9 @@ func (w *writer) Insert(doc value.Doc, bypassValidator bool) (value.Doc, error) 
 		return nil, err
 	}
 	if err := w.apply(0, Change{Kind: Inserted, After: doc}); err != nil {
+		return nil, err
+	}
+	if err := w.evict(); err != nil {
 		return nil, err
 	}
 	if w.inserted++; w.inserted%(expiredPerWrite/2) == 0 {
@@ -56,6 +66,11 @@ func (w *writer) Replace(r Record, doc value.Doc, bypassValidator bool) error {
 	}
 	if doc, err = w.guard.Complete(doc, before); err != nil {
 		return err
+	}
+	if w.Kind == catalog.TimeSeries {
+		if doc, err = w.measurement(doc); err != nil {
+			return err
+		}
 	}
 	if err := checkLimits(doc, errcode.UpdatedDocumentTooLarge); err != nil {
 		return err

@@ -62,6 +62,9 @@ func naturalPath(hint value.Value, hinted, bounded bool, sort value.Doc) (*Path,
 
 // Named reports whether v is the index's name or its key pattern.
 func (ix *Index) Named(v value.Value) bool {
+	if ix.IsInternal() {
+		return false
+	}
 	if v.Type() == value.TypeString {
 		return ix.Name == v.Str()
 	}

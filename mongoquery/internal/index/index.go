@@ -26,6 +26,9 @@ import (
 // IDName is the name of the index on _id.
 const IDName = "_id_"
 
+// InternalName is the name of an index that a collection keeps for its own ends. No user's index can have it.
+const InternalName = "*"
+
 // An Index is a specification, ready for use.
 type Index struct {
 	Spec      value.Doc // as listIndexes shows it
@@ -42,9 +45,11 @@ type Index struct {
 	unique   bool
 	prepared bool // new duplicates are refused, old ones may remain
 	sparse   bool
-	lifetime value.Value // expireAfterSeconds
-	partial  *match.Filter
-	wildcard *wildcard
+	// clustered marks the index on _id of a clustered collection, which may have any name.
+	clustered bool
+	lifetime  value.Value // expireAfterSeconds
+	partial   *match.Filter
+	wildcard  *wildcard
 }
 
 // A FieldSet has bit i set for the i-th field of a key pattern.
@@ -78,6 +83,8 @@ func Load(spec value.Doc) (*Index, error) {
 			ix.prepared = v.Truthy()
 		case "sparse":
 			ix.sparse = v.Truthy()
+		case "clustered":
+			ix.clustered = true
 		case "hidden":
 			ix.Hidden = v.Truthy()
 		case "expireAfterSeconds":
@@ -120,7 +127,13 @@ func (ix *Index) AsMultikey() *Index {
 }
 
 // IsID reports whether this is the collection's own index on _id.
-func (ix *Index) IsID() bool { return ix.Name == IDName && !ix.IsSearch() }
+func (ix *Index) IsID() bool { return ix.Name == IDName && !ix.IsSearch() || ix.clustered }
+
+// IsInternal reports whether queries and users are not to know of the index.
+func (ix *Index) IsInternal() bool { return ix.Name == InternalName && !ix.IsSearch() }
+
+// Partial returns the partial filter, or nil.
+func (ix *Index) Partial() *match.Filter { return ix.partial }
 
 // IsUnique reports whether no two documents share a key.
 func (ix *Index) IsUnique() bool { return ix.unique || ix.IsID() }

@@ -81,6 +81,8 @@ func (m *Modification) check() error {
 func (m *Modification) checkOn(ix *Index) error {
 	expires := !m.lifetime.IsMissing()
 	switch {
+	case ix.clustered && !m.hidden.IsMissing():
+		return errcode.New(6011800, "The 'hidden' option is not supported for a clusteredIndex")
 	case expires && ix.IsID():
 		return invalidOptions("the _id field does not support TTL indexes")
 	case expires && (len(ix.fields) > 1 || ix.wildcard != nil):

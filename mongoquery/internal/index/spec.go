@@ -27,7 +27,7 @@ func Normalize(spec, defaultCollation value.Doc) (*Index, error) {
 		}
 	}
 	name := options.Get("name")
-	if err := checkName(name.Str()); err != nil {
+	if err := CheckName(name.Str()); err != nil {
 		return nil, err
 	}
 	if isIDPattern(options.Get("key").Doc()) {
@@ -93,13 +93,14 @@ func checkIDSpec(spec value.Doc) error {
 	return nil
 }
 
-func checkName(name string) error {
+// CheckName refuses a name that no index may have.
+func CheckName(name string) error {
 	switch {
 	case name == "":
 		return cannotCreate("index name cannot be empty")
 	case strings.Contains(name, "\x00"):
 		return cannotCreate("index name cannot contain NUL bytes")
-	case name == "*":
+	case name == InternalName:
 		return errcode.New(errcode.BadValue, "The index name '*' is not valid.")
 	}
 	return nil
@@ -186,8 +187,6 @@ func normalizeOption(name string, v value.Value) (value.Value, error) {
 			return v, nil // the index's kind judges these
 		}
 		return v, wantType(name, v, value.TypeDoc)
-	case "clustered":
-		return v, cmp.Or(wantFlag(name, v), error(errcode.Unsupported("a clustered index")))
 	}
 	return v, errcode.New(errcode.InvalidIndexSpecificationOption, "The field '%s' is not valid for an index specification", name)
 }

@@ -20,7 +20,7 @@ type vectorIndex struct{ *embedding.Definition }
 // NewSearchIndex checks a definition from createSearchIndexes. The index's Spec has the fields name,
 // id and version as given, and definition.
 func NewSearchIndex(name, id string, version int64, definition value.Doc) (*Index, error) {
-	if err := checkName(name); err != nil {
+	if err := CheckName(name); err != nil {
 		return nil, err
 	}
 	return Load(value.NewDoc(

@@ -8,6 +8,7 @@ import (
 	"example.com/qshield/enclave/internal/command/call"
 	"example.com/qshield/enclave/internal/command/read"
 	"example.com/qshield/enclave/internal/database"
+	"example.com/qshield/enclave/internal/database/catalog"
 	"example.com/qshield/mongoquery"
 	"example.com/qshield/mongoquery/errcode"
 	"example.com/qshield/mongoquery/value"
@@ -23,18 +24,23 @@ func (h Lists) Collections(c *call.Call) error {
 		if err != nil {
 			return nil, err
 		}
-		docs := make([]value.Doc, len(infos))
-		for i, info := range infos {
-			docs[i] = describeCollection(info, c.Arg("nameOnly").Truthy())
+		var docs []value.Doc
+		for _, info := range infos {
+			if docs = append(docs, describeCollection(info, c.Arg("nameOnly").Truthy())); info.Kind == catalog.TimeSeries && c.User.Admin {
+				docs = append(docs, describeCollection(bucketsOf(info), c.Arg("nameOnly").Truthy()))
+			}
 		}
 		return read.FilterList(c, k, docs)
 	})
 }
 
 func describeCollection(info *database.Info, nameOnly bool) value.Doc {
-	kind, uuid, idIndex := "collection", value.Binary(mongoquery.UUIDSubtype, info.UUID[:]), info.IDIndex.Value()
-	if info.ViewOn != "" {
-		kind, uuid, idIndex = "view", value.Missing, value.Missing
+	kind, uuid, idIndex := "collection", value.Binary(mongoquery.UUIDSubtype, info.UUID[:]), value.Missing
+	if info.Kind == catalog.View || info.Kind == catalog.TimeSeries {
+		kind, uuid = string(info.Kind), value.Missing
+	}
+	if info.IDIndex != nil {
+		idIndex = info.IDIndex.Value()
 	}
 	var b value.Builder
 	b.Add("name", value.String(info.Namespace.Collection))
@@ -55,8 +61,8 @@ func (h Lists) Indexes(c *call.Call) error {
 		return errcode.New(errcode.InvalidOptions, "includeBuildUUIDs and includeIndexBuildInfo cannot both be set")
 	}
 	return h.ReplyWithList(c, ns.String(), func(k *read.Catalog) ([]value.Doc, error) {
-		collection, err := k.Collection(ns)
-		if collection == nil {
+		collection, err := k.Collection(catalog.Series(ns))
+		if collection == nil || collection.Namespace != ns && collection.Kind != catalog.TimeSeries {
 			return nil, cmp.Or(err, call.NotFound(ns))
 		}
 		specs := collection.Indexes()

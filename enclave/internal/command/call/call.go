@@ -72,7 +72,7 @@ func (c *Call) CheckRights() error {
 func (c *Call) Caller() database.Caller {
 	return database.Caller{
 		User: c.User, Sender: c.Request.User, Users: c.Request.Users, OldState: c.InTransaction || !c.ReadConcern.At.IsMissing(),
-		Now: c.Request.Now, Expiry: c.Request.Expiry, Interrupt: c.Ctx.Err, Work: &c.Work,
+		InTransaction: c.InTransaction, Now: c.Request.Now, Expiry: c.Request.Expiry, Interrupt: c.Ctx.Err, Work: &c.Work,
 		KeepEmptyTimestamps: c.keepsEmptyTimestamps(),
 	}
 }

@@ -1,6 +1,8 @@
 package call
 
 import (
+	"bytes"
+	"slices"
 	"strings"
 
 	"example.com/qshield/enclave/internal/command/history"
@@ -97,9 +99,10 @@ func (c *Call) checkPlanWrites() error {
 	return nil
 }
 
-// RestoreIndexes builds indexes from the specifications that a collection listed. One that lists no
-// collation has the simple one, and not the collection's.
+// RestoreIndexes builds indexes from the specifications that a collection listed, but for the one on _id.
+// One that lists no collation has the simple one, and not the collection's.
 func (w *Writer) RestoreIndexes(of database.Info, specs []value.Doc) error {
+	specs = slices.DeleteFunc(specs, func(spec value.Doc) bool { return spec.Has("clustered") || bytes.Equal(spec, of.IDIndex) })
 	if len(specs) == 0 {
 		return nil
 	}

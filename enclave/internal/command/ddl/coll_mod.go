@@ -12,7 +12,8 @@ import (
 // CollMod answers collMod.
 func CollMod(c *call.Call) error {
 	ns := c.Namespace()
-	changes := givenOptions(c, "validator", "validationLevel", "validationAction", "changeStreamPreAndPostImages", "viewOn", "pipeline")
+	changes := givenOptions(c, "validator", "validationLevel", "validationAction", "changeStreamPreAndPostImages", "viewOn", "pipeline",
+		"cappedSize", "cappedMax", "timeseries", "expireAfterSeconds")
 	dryRun := c.Arg("dryRun").Truthy()
 	if dryRun && (!changes.IsEmpty() || !c.Body.At("index.unique").Truthy()) {
 		return errcode.New(errcode.InvalidOptions, "dryRun is only for making an index unique")
@@ -42,11 +43,6 @@ func CollMod(c *call.Call) error {
 }
 
 func checkModification(c *call.Call, info *database.Info, changes value.Doc) error {
-	for _, name := range []string{"cappedSize", "cappedMax", "timeseries", "expireAfterSeconds"} {
-		if c.Given(name) {
-			return errcode.New(errcode.InvalidOptions, "'%s' is only for capped, time-series or clustered collections", name)
-		}
-	}
 	switch {
 	case info.ViewOn == "":
 		return nil

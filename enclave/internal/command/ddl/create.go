@@ -6,6 +6,7 @@ import (
 
 	"example.com/qshield/enclave/internal/command/call"
 	"example.com/qshield/enclave/internal/database"
+	"example.com/qshield/enclave/internal/database/catalog"
 	"example.com/qshield/mongoquery"
 	"example.com/qshield/mongoquery/errcode"
 	"example.com/qshield/mongoquery/value"
@@ -18,7 +19,11 @@ func Create(c *call.Call) error {
 		return err
 	}
 	options := givenOptions(c, "validator", "validationLevel", "validationAction", "collation", "storageEngine",
-		"indexOptionDefaults", "idIndex", "autoIndexId", "changeStreamPreAndPostImages", "viewOn", "pipeline")
+		"indexOptionDefaults", "idIndex", "autoIndexId", "changeStreamPreAndPostImages", "viewOn", "pipeline",
+		"capped", "size", "max", "timeseries", "clusteredIndex", "expireAfterSeconds")
+	if options.Has("timeseries") {
+		ns = catalog.Series(ns)
+	}
 	if options.Has("viewOn") {
 		// Like mongod, a view drops the options that only say how to store and validate documents.
 		options = givenOptions(c, "viewOn", "pipeline", "collation")
@@ -36,20 +41,26 @@ func Create(c *call.Call) error {
 
 func checkCreateOptions(c *call.Call) error {
 	invalid := func(text string) error { return errcode.New(errcode.InvalidOptions, "%s", text) }
-	capped, isView := c.Arg("capped").Truthy(), c.Given("viewOn")
+	capped, clustered, isView := c.Arg("capped").Truthy(), c.Arg("clusteredIndex").Truthy(), c.Given("viewOn")
 	switch {
 	case capped && !c.Given("size"):
 		return invalid("the 'size' field is required when 'capped' is true")
+	case !capped && clustered && (c.Given("size") || c.Given("max")):
+		return errcode.New(6049200, "'size' and 'max' are not allowed on a clustered collection")
 	case !capped && (c.Given("size") || c.Given("max")):
 		return invalid("the 'capped' field needs to be true when either 'size' or 'max' is present")
 	case c.Given("collation") && c.Arg("collation").Doc().IsEmpty():
 		return errcode.New(errcode.MissingField, "BSON field 'create.collation.locale' is missing but a required field")
-	case c.Given("timeseries"):
-		return errcode.Unsupported("a time-series collection")
-	case capped:
-		return errcode.Unsupported("a capped collection")
-	case c.Given("expireAfterSeconds"):
-		return invalid("'expireAfterSeconds' is only for time-series and clustered collections; use a TTL index")
+	case c.Given("timeseries") && isView:
+		return invalid("'timeseries' is not allowed with 'viewOn'")
+	case c.Given("timeseries") && c.InTransaction:
+		return errcode.New(errcode.OperationNotSupportedInTransaction, "cannot create a time-series collection in a transaction")
+	case c.Given("expireAfterSeconds") && isView:
+		return invalid("option not supported on a view: expireAfterSeconds")
+	case clustered && isView:
+		return errcode.New(6026500, "The 'clusteredIndex' option is not supported with views")
+	case clustered && c.Given("autoIndexId") && !c.Arg("autoIndexId").Truthy():
+		return errcode.New(6026501, "The 'clusteredIndex' option does not support {autoIndexId: false}")
 	case c.Given("autoIndexId") && !c.Arg("autoIndexId").Truthy():
 		return errcode.New(50001, "every collection has an index on _id, so autoIndexId cannot be false")
 	case c.Given("pipeline") && !isView:

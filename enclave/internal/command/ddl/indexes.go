@@ -58,7 +58,7 @@ func ReIndex(c *call.Call) error {
 		c.Reply.Add("nIndexesWas", value.Int(int64(was)))
 		c.Reply.Add("nIndexes", value.Int(int64(was)))
 		c.Reply.Add("indexes", call.DocArray(specs))
-		return w.RestoreIndexes(collection.Info, specs[1:])
+		return w.RestoreIndexes(collection.Info, specs)
 	})
 }
 

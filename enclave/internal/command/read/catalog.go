@@ -34,6 +34,8 @@ type Catalog struct {
 	// output takes $out and $merge, and events serves $changeStream. They are nil in other queries.
 	output *output
 	events mongoquery.Stream
+	// tail, if not nil, is the tailable cursor whose position the query starts from.
+	tail *tail
 }
 
 // openCatalog returns the state that the call reads. The caller closes it.
@@ -102,6 +104,9 @@ func (k *Catalog) admit(ns database.Namespace) error {
 	if catalog.IsOplog(ns) {
 		return errcode.New(errcode.CommandNotSupported, "QShield has no oplog; use a change stream")
 	}
+	if series := catalog.Series(ns); series != ns {
+		return errcode.New(errcode.CommandNotSupported, "QShield keeps a time series without buckets; read %v itself", series)
+	}
 	access := k.user.Access(ns.DB, ns.Collection)
 	if access.MinGroup > 0 && ns != k.grouped {
 		return mingroup.Refuse("this way of reading "+ns.String(), access.MinGroup)
@@ -121,6 +126,10 @@ func (k *Catalog) admit(ns database.Namespace) error {
 func (k *Catalog) Open(ns database.Namespace) (mongoquery.Source, error) {
 	if err := k.admit(ns); err != nil {
 		return nil, err
+	}
+	if k.tail != nil {
+		collection, err := k.Collection(ns)
+		return tailSource{collection, collection, k.tail}, err
 	}
 	return k.DB.Open(ns)
 }

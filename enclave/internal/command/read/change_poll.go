@@ -43,30 +43,37 @@ func (s *changeStream) Next(c *call.Call, size int64, fields *value.Builder) (ba
 	if s.expires {
 		wait = min(wait, longestAwait)
 	}
+	c.Body, c.Plan = s.command, s.plan
+	if err := await(c, wait, func(k *Catalog) (done bool, err error) {
+		batch, last, err = s.poll(c, k, size)
+		return !s.resumed || last || !batch.IsEmpty(), err
+	}); err != nil {
+		return nil, false, label(err)
+	}
+	fields.Add("postBatchResumeToken", s.position.Token().Value())
+	return batch, last, nil
+}
+
+// await polls the newest state, and again after each commit, until poll is done or the wait is over.
+func await(c *call.Call, wait time.Duration, poll func(*Catalog) (done bool, err error)) error {
 	deadline := time.NewTimer(wait)
 	defer deadline.Stop()
-	c.Body, c.Plan = s.command, s.plan
-	for waiting := true; waiting; {
-		committed := c.Store.Changed()
+	for {
+		committed, done := c.Store.Changed(), false
 		if err := With(c, func(k *Catalog) (err error) {
-			batch, last, err = s.poll(c, k, size)
+			done, err = poll(k)
 			return err
-		}); err != nil {
-			return nil, false, label(err)
-		}
-		if !s.resumed || last || !batch.IsEmpty() {
-			break
+		}); err != nil || done {
+			return err
 		}
 		select {
 		case <-committed:
 		case <-deadline.C:
-			waiting = false
+			return nil
 		case <-c.Ctx.Done():
-			return nil, false, c.Ctx.Err()
+			return c.Ctx.Err()
 		}
 	}
-	fields.Add("postBatchResumeToken", s.position.Token().Value())
-	return batch, last, nil
 }
 
 // poll reads a batch from one state, and moves the position past it.

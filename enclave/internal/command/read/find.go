@@ -15,21 +15,24 @@ func (h Handlers) Find(c *call.Call) error {
 		return err
 	}
 	ns := c.Namespace()
-	if r.scanned, err = r.Lookup(ns); err == nil && r.scanned != nil && c.Arg("tailable").Truthy() {
-		err = errcode.New(errcode.BadValue, "tailable cursor requested on non capped collection; use a change stream")
-		if r.scanned.ViewOn != "" {
-			err = errcode.New(errcode.InvalidPipelineOperator, "tailable cursors are not supported on a view")
-		}
+	first := cursor.FirstBatch{
+		Namespace: ns.String(), Size: c.Arg("batchSize"), DefaultSize: cursor.FirstBatchSize, NoTimeout: c.Arg("noCursorTimeout").Truthy(),
 	}
-	if err != nil {
+	if r.scanned, err = r.Lookup(ns); err != nil {
 		r.Close()
 		return err
 	}
+	if r.scanned != nil && c.Arg("tailable").Truthy() {
+		r.Close()
+		t, err := openTail(c, r.scanned)
+		if err != nil {
+			return err
+		}
+		return h.Cursors.Open(c, t, first)
+	}
 	r.Limit = mongoquery.IntArgument(c.Arg("limit"))
-	return h.Cursors.Open(c, r, cursor.FirstBatch{
-		Namespace: ns.String(), Size: c.Arg("batchSize"), DefaultSize: cursor.FirstBatchSize,
-		Single: c.Arg("singleBatch").Truthy() || r.scanned == nil, NoTimeout: c.Arg("noCursorTimeout").Truthy(),
-	})
+	first.Single = c.Arg("singleBatch").Truthy() || r.scanned == nil
+	return h.Cursors.Open(c, r, first)
 }
 
 // FindQuery is the [Query] of find.
@@ -39,11 +42,11 @@ func FindQuery(c *call.Call, k *Catalog) (*mongoquery.Pipeline, error) {
 		return nil, err
 	}
 	var q mongoquery.FindQuery
-	var tailable, awaitData, singleBatch, sorted bool
+	var awaitData, singleBatch, sorted bool
 	for name, v := range c.Body.All() {
 		switch name {
 		case "sort":
-			sorted = !v.Doc().IsEmpty() && !v.Doc().Has("$natural")
+			sorted = !v.Doc().IsEmpty() && (v.Doc().Len() > 1 || mongoquery.IntArgument(v.Doc().Get("$natural")) != 1)
 		case "min":
 			q.Min = nonEmpty(v.Doc())
 		case "max":
@@ -53,7 +56,7 @@ func FindQuery(c *call.Call, k *Catalog) (*mongoquery.Pipeline, error) {
 		case "showRecordId":
 			q.ShowRecordID = v.Bool()
 		case "tailable":
-			tailable = v.Bool()
+			q.Tailable = v.Bool()
 		case "awaitData":
 			awaitData = v.Bool()
 		case "singleBatch":
@@ -61,10 +64,10 @@ func FindQuery(c *call.Call, k *Catalog) (*mongoquery.Pipeline, error) {
 		}
 	}
 	switch {
-	case awaitData && !tailable:
+	case awaitData && !q.Tailable:
 		return nil, errcode.New(errcode.FailedToParse, "cannot set 'awaitData' without also setting 'tailable'")
-	case tailable && (singleBatch || sorted):
-		return nil, errcode.New(errcode.BadValue, "cannot use 'tailable' with 'singleBatch' or a sort")
+	case q.Tailable && (singleBatch || sorted):
+		return nil, errcode.New(errcode.BadValue, "cannot use 'tailable' with 'singleBatch' or a sort other than {$natural: 1}")
 	}
 	options, err := QueryOptions(c, k, ns, c.Body)
 	if err != nil {

@@ -7,6 +7,7 @@ import (
 	"example.com/qshield/enclave/internal/command/call"
 	"example.com/qshield/enclave/internal/command/history"
 	"example.com/qshield/enclave/internal/database"
+	"example.com/qshield/enclave/internal/database/catalog"
 	"example.com/qshield/mongoquery"
 	"example.com/qshield/mongoquery/errcode"
 	"example.com/qshield/mongoquery/value"
@@ -82,6 +83,9 @@ func (o *output) recreate(ns database.Namespace) (*database.Collection, error) {
 	if old == nil {
 		return o.Writable(ns, true)
 	}
+	if old.Kind == catalog.Capped {
+		return nil, errcode.New(17152, "%v is capped, so $out cannot replace it", ns)
+	}
 	options, indexes := old.Options, old.Indexes()
 	if _, _, err := o.Drop(ns); err != nil {
 		return nil, err
@@ -89,7 +93,7 @@ func (o *output) recreate(ns database.Namespace) (*database.Collection, error) {
 	if err := o.Create(ns, options); err != nil {
 		return nil, err
 	}
-	if err := o.RestoreIndexes(old.Info, indexes[1:]); err != nil {
+	if err := o.RestoreIndexes(old.Info, indexes); err != nil {
 		return nil, err
 	}
 	fresh, err := o.Writable(ns, true)
@@ -111,6 +115,9 @@ func (k *Catalog) Target(ns database.Namespace) (mongoquery.Target, error) {
 	}
 	k.output.merged = true
 	collection, err := k.output.Writable(ns, false)
+	if collection != nil && err == nil {
+		err = collection.RefuseTimeSeries("$merge")
+	}
 	return &mergeTarget{k.output, ns, collection}, err
 }
 

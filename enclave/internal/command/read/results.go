@@ -50,10 +50,14 @@ func (r *queryResults) Resume(c *call.Call) error {
 			return err
 		}
 		if info == nil || info.UUID != r.scanned.UUID {
-			return errcode.New(errcode.QueryPlanKilled, "collection %v was dropped or renamed", r.scanned.Namespace)
+			return planKilled(r.scanned.Namespace)
 		}
 	}
 	return r.resume(c)
+}
+
+func planKilled(ns database.Namespace) error {
+	return errcode.New(errcode.QueryPlanKilled, "collection %v was dropped or renamed", ns)
 }
 
 // Next implements [cursor.Results].

@@ -68,7 +68,10 @@ func (k *Catalog) StorageStats(stats database.Stats, scale int64) value.Doc {
 	}
 	b.Add("numOrphanDocs", value.Int32(0))
 	b.Add("indexBuilds", value.NewArray().Value())
-	b.Add("capped", value.Bool(false))
+	if b.Add("capped", value.Bool(stats.Options.Has("capped"))); stats.Options.Has("capped") {
+		b.Add("max", value.Int(stats.Options.Get("max").Int64()))
+		b.Add("maxSize", value.Int(stats.Options.Get("size").Int64()/scale))
+	}
 	b.Add("nindexes", value.Int(int64(len(stats.IndexSizes))))
 	if k.SeesPages() {
 		var t Totals

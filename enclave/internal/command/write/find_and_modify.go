@@ -19,6 +19,9 @@ func FindAndModify(c *call.Call) error {
 	}
 	return writeDocuments(c, func(w *call.Writer, ns database.Namespace) error {
 		s, err := newSelection(c, w, ns, c.Body, c.Arg("query").Doc())
+		if err == nil && s.collection != nil {
+			err = s.collection.RefuseTimeSeries(c.Name)
+		}
 		if err != nil {
 			return err
 		}

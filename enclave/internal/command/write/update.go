@@ -50,6 +50,11 @@ func updateStatement(c *call.Call, w *call.Writer, ns database.Namespace, statem
 	if err != nil {
 		return outcome, err
 	}
+	if s.collection != nil {
+		if err := s.collection.CheckUpdate(statement, s.request.Filter); err != nil {
+			return outcome, err
+		}
+	}
 	m, err := newModification(c, s, statement, statement.Get("u"))
 	if err != nil {
 		return outcome, err

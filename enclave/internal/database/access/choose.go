@@ -25,9 +25,9 @@ type planner struct {
 	request *mongoquery.Request
 }
 
-// choose returns a lookup, which may have read some keys already. If its path uses no index, the
+// chooseByCost returns a lookup, which may have read some keys already. If its path uses no index, the
 // collection itself is to be read.
-func (c planner) choose() (*lookup, error) {
+func (c planner) chooseByCost() (*lookup, error) {
 	r := c.request
 	paths, err := mongoquery.PlanAccess(c.UsableIndexes(), &mongoquery.IndexQuery{
 		Filter: r.Filter, Collation: r.Collation.Spec(), Sort: r.Sort, Hint: r.Hint, Min: r.Min, Max: r.Max, Meta: r.Meta, Env: r.Env,

@@ -62,7 +62,7 @@ func (c *Reader) UsableIndexes() []*mongoquery.Index {
 	usable := make([]*mongoquery.Index, 0, len(c.table.Entry.Indexes))
 	for _, stored := range c.table.Entry.Indexes {
 		ix := stored.Index
-		if !c.guard.ShowsIndex(ix) {
+		if !c.guard.ShowsIndex(ix) || ix.IsInternal() {
 			continue
 		}
 		if c.guard.HidesRows() && !ix.IsID() {

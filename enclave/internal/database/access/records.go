@@ -84,7 +84,7 @@ func (c *Reader) Records(r *mongoquery.Request) (*Records, error) {
 	rs := &Records{Sorted: l.path.Sorted, from: l, filter: cmp.Or(l.path.Filter, r.Filter), env: r.Env}
 	switch {
 	case l.path.Backward:
-		rs.from = &backwardScan{c, c.table.View.Range(c.table.Entry.Table, nil, nil, true)}
+		rs.from = &rowScan{c, c.table.View.Range(c.table.Entry.Table, nil, nil, true)}
 	case l.path.Index() == nil:
 		rs.from, rs.filter = newScan(c.table.Env, c.leaves(), r.Filter, r.Env), nil
 	case c.table.Tx != nil && r.Limit != 1:
@@ -98,19 +98,26 @@ func (c *Reader) Records(r *mongoquery.Request) (*Records, error) {
 func (c *Reader) isByID(r *mongoquery.Request) bool {
 	f := r.Filter
 	return f != nil && f.Op == mongoquery.OpEq && f.Path == "_id" && r.Hint.IsMissing() && r.Min == nil && r.Max == nil &&
-		!r.ReturnKey && r.Collation == nil && c.table.Index(0).Collation == nil
+		!r.ReturnKey && r.Collation == nil && c.table.Index(0).Collation == nil && c.table.Index(0).IsID()
 }
 
 // Find yields the documents that match a request, and says if they are sorted.
 func (c *Reader) Find(r *mongoquery.Request) (mongoquery.Stream, bool, error) {
-	if r.ShowRecordID && c.guard.HidesRows() {
-		return nil, false, errcode.New(errcode.Unauthorized, "not authorized to see the record ids of %v, which would count hidden rows", c.table.Entry.Namespace)
+	if err := c.checkRecordIDs(r); err != nil {
+		return nil, false, err
 	}
 	rs, err := c.Records(r)
 	if err != nil {
 		return nil, false, err
 	}
 	return &stream{records: rs, showRecordID: r.ShowRecordID}, rs.Sorted, nil
+}
+
+func (c *Reader) checkRecordIDs(r *mongoquery.Request) error {
+	if r.ShowRecordID && c.guard.HidesRows() {
+		return errcode.New(errcode.Unauthorized, "not authorized to see the record ids of %v, which would count hidden rows", c.table.Entry.Namespace)
+	}
+	return nil
 }
 
 type stream struct {

@@ -72,13 +72,13 @@ func (s *scan) countUpTo(rows int) {
 	s.counted = rows
 }
 
-// A backwardScan reads a collection from its last record.
-type backwardScan struct {
+// A rowScan reads a range of records one at a time, in either direction.
+type rowScan struct {
 	reader *Reader
 	it     *store.Iterator
 }
 
-func (s *backwardScan) next() (candidate, error) {
+func (s *rowScan) next() (candidate, error) {
 	for s.it.Next() {
 		if err := s.reader.table.Interrupted(); err != nil {
 			return candidate{}, err

@@ -3,6 +3,7 @@
 //
 //	'c' | database | 00 | name   {kind, uuid, options, table, indexes: [{spec, table, multikey}], searchIndexes, authors} in BSON
 //	'n' | table (8, big-endian)  last record number | documents | their bytes (uvarints)
+//	'o' | table (8, big-endian)  a record key that no document of a capped collection is below
 //
 // A view has options only. Counters lie apart from definitions because every write changes them.
 package catalog
@@ -22,6 +23,7 @@ import (
 const (
 	entryTag   = 'c'
 	counterTag = 'n'
+	oldestTag  = 'o'
 )
 
 // An Entry defines a collection or a view.
@@ -32,7 +34,7 @@ type Entry struct {
 	// Options are as listCollections shows them.
 	Options value.Doc
 	Table   store.TableID
-	// Indexes start with the one on _id. A view has none.
+	// Indexes start with the one on _id, or in a time series with one on the time. A view has none.
 	Indexes []Index
 	// SearchIndexes have names and commands of their own. Writes keep them in step like the others.
 	SearchIndexes []Index
@@ -155,6 +157,11 @@ func Drop(tx *store.Tx, e *Entry) error {
 	}
 	if err := tx.Delete(store.Catalog, counterKey(e.Table)); err != nil {
 		return err
+	}
+	if e.Kind == Capped {
+		if err := tx.Delete(store.Catalog, oldestKey(e.Table)); err != nil {
+			return err
+		}
 	}
 	return tx.DropTable(e.Table)
 }

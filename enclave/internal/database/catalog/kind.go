@@ -14,9 +14,12 @@ type Kind string
 const (
 	Collection Kind = "collection"
 	View       Kind = "view"
+	Capped     Kind = "capped"
+	Clustered  Kind = "clustered"
+	TimeSeries Kind = "timeseries"
 )
 
-var kinds = []Kind{Collection, View}
+var kinds = []Kind{Collection, View, Capped, Clustered, TimeSeries}
 
 // kindOf reads the kind of a stored entry. The first release stored none: its views are the
 // entries without indexes.

@@ -15,6 +15,8 @@ const (
 	// Views is the collection that lists a database's views.
 	Views   = "system.views"
 	profile = "system.profile"
+	// BucketsPrefix starts the name under which MongoDB stores a time series.
+	BucketsPrefix = "system.buckets."
 )
 
 func invalidName(format string, args ...any) error {
@@ -27,6 +29,12 @@ func IsSystem(ns mongoquery.Namespace) bool { return strings.HasPrefix(ns.Collec
 // IsOplog reports whether the name is one that MongoDB keeps for replication.
 func IsOplog(ns mongoquery.Namespace) bool {
 	return ns.DB == "local" && strings.HasPrefix(ns.Collection, "oplog.")
+}
+
+// Series returns the time-series collection whose buckets a name stands for, or else the name itself.
+func Series(ns mongoquery.Namespace) mongoquery.Namespace {
+	ns.Collection = strings.TrimPrefix(ns.Collection, BucketsPrefix)
+	return ns
 }
 
 // CheckName refuses a name that no collection or view may have.

@@ -2,7 +2,6 @@ package command
 
 import (
 	"cmp"
-	"math"
 	"slices"
 	"strings"
 
@@ -33,22 +32,15 @@ var createCommand = Command{
 		argument.Optional("autoIndexId", argument.Flag),
 		argument.Optional("flags", argument.Number),
 		argument.Optional("capped", argument.Flag),
-		argument.Optional("size", argument.Positive),
+		argument.Optional("size", cappedSize),
 		argument.Optional("max", cappedCount),
 		argument.Optional("expireAfterSeconds", argument.Number),
-		argument.Optional("timeseries", argument.Doc),
+		argument.Optional("timeseries", timeSeries),
 		argument.Optional("clusteredIndex", clusteredIndex).Strict(),
 		argument.Optional("encryptedFields", argument.Unsupported("Queryable Encryption")),
 	}),
 	Traits: TakesWriteConcern | Transactional | Stable,
 	Plan:   WritePlan,
-}
-
-func cappedCount(at argument.Path, v value.Value) error {
-	if argument.Int(v) > math.MaxInt32 {
-		return errcode.New(errcode.FieldOutOfRange, "BSON field '%s' value must be < 2^31", at)
-	}
-	return argument.Number(at, v)
 }
 
 func viewSource(at argument.Path, v value.Value) error {
@@ -88,16 +80,6 @@ func engineOptions(at argument.Path, v value.Value) error {
 	return nil
 }
 
-func clusteredIndex(at argument.Path, v value.Value) error {
-	switch {
-	case v.Type() != value.TypeDoc && argument.Flag(at, v) != nil:
-		return argument.WrongType(at, v, "an object or a bool")
-	case v.Truthy():
-		return errcode.Unsupported("a clustered collection")
-	}
-	return nil
-}
-
 var collModCommand = Command{
 	Name:  "collMod",
 	Help:  "changes the options of a collection, a view or an index",
@@ -106,12 +88,9 @@ var collModCommand = Command{
 		argument.Optional("index", argument.Doc),
 		argument.Optional("dryRun", argument.Flag),
 		uuidOption,
-		argument.Optional("cappedSize", argument.Positive),
+		argument.Optional("cappedSize", cappedSize),
 		argument.Optional("cappedMax", cappedCount),
-		argument.Optional("timeseries", argument.Nested(
-			argument.Optional("granularity", argument.OneOf("seconds", "minutes", "hours")),
-			argument.Optional("bucketMaxSpanSeconds", argument.Number), argument.Optional("bucketRoundingSeconds", argument.Number),
-		)),
+		argument.Optional("timeseries", argument.Nested(bucketFields...)),
 		argument.Optional("expireAfterSeconds", numberOrString).Strict(),
 	}),
 	Traits: TakesWriteConcern | Stable,

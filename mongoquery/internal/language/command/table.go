@@ -15,6 +15,7 @@ var table = index(append([]*Command{
 	&insertCommand, &updateCommand, &deleteCommand, &findAndModifyCommand,
 	&commitTransactionCommand, &abortTransactionCommand,
 	&createCommand, &collModCommand, &dropCommand, &dropDatabaseCommand, &renameCollectionCommand,
+	&convertToCappedCommand, &cloneCollectionAsCappedCommand,
 	&createIndexesCommand, &dropIndexesCommand, &reIndexCommand, &listIndexesCommand,
 	&createSearchIndexesCommand, &updateSearchIndexCommand, &dropSearchIndexCommand,
 	&listCollectionsCommand, &listDatabasesCommand,
@@ -50,8 +51,6 @@ func NotFound(name string) error {
 	switch name {
 	case "mapReduce", "mapreduce":
 		return errcode.Unsupported("mapReduce, which runs server-side JavaScript,")
-	case "convertToCapped", "cloneCollectionAsCapped":
-		return errcode.Unsupported("a capped collection")
 	case "createUser", "updateUser", "dropUser", "usersInfo", "createRole", "updateRole", "dropRole", "rolesInfo",
 		"grantRolesToUser", "revokeRolesFromUser":
 		return errcode.New(errcode.CommandNotSupported,

@@ -27,6 +27,7 @@ func ParseAggregate(stages value.Array, o Options) (*Pipeline, error) {
 func BuildFind(p plan.Plan, access FindQuery, o Options) (*Pipeline, error) {
 	q, _ := clauses(p, &o)
 	q.Min, q.Max, q.ReturnKey, q.ShowRecordID = access.Min, access.Max, access.ReturnKey, access.ShowRecordID
+	q.Tailable = access.Tailable
 	return ParseFind(q, o)
 }
 

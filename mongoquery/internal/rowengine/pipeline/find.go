@@ -17,6 +17,8 @@ type FindQuery struct {
 	Filter, Projection, Sort, Min, Max value.Doc
 	Skip, Limit                        int64
 	ReturnKey, ShowRecordID            bool
+	// Tailable leaves skip and limit to the Source, which counts them over all batches.
+	Tailable bool
 }
 
 // ParseFind reads a find command.
@@ -24,6 +26,13 @@ func ParseFind(q FindQuery, o Options) (*Pipeline, error) {
 	filter, err := match.Parse(q.Filter, o.Scope, match.AllowQuery)
 	if err != nil {
 		return nil, err
+	}
+	if q.Tailable {
+		if filter.Searches() != nil {
+			return nil, errcode.New(errcode.BadValue, "a tailable cursor cannot use $near or $text")
+		}
+		// The hint keeps the query off the batch engine, which reads ahead.
+		q.Skip, q.Limit, o.Hint = 0, 0, value.NewDoc(value.F("$natural", value.Int32(1))).Value()
 	}
 	projection, err := project.ParseFind(q.Projection, filter, o.Scope)
 	if err != nil {
