@@ -168,7 +168,7 @@ func (k *checker) eachDue(ix table.Index, visit func(key []byte, id uint64, doc 
 
 func (k *checker) findMissing(ix table.Index) error {
 	return k.eachDue(ix, func(key []byte, id uint64, doc value.Doc) error {
-		ok, err := ix.Has(key, id)
+		ok, err := ix.Has(key, id, doc)
 		if err == nil && !ok {
 			k.problem("index %s lacks a key of the document with _id %v", ix.Name, doc.Get("_id"))
 		}

@@ -137,6 +137,7 @@ func (f fixture) step(seed uint64) string {
 	reply := fmt.Sprint(find, docs, sorted, err)
 	f.must(f.inspect(func(c *database.Collection) error {
 		access, estimateErr := c.Estimate(f.request(find))
+		access.Plan = nil
 		plan, planErr := c.Explain(f.request(find))
 		rows, exact := c.Count()
 		stats, err := c.Stats()

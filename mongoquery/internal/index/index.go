@@ -8,8 +8,8 @@
 //	hashed field    key of the value's 64-bit hash
 //	wildcard field  key of the dotted path | key of the value
 //
-// Ranges are never exact. They hold a key of every document that matches, and the reader applies
-// the whole filter to what it finds.
+// Ranges hold a key of every document that matches. Unless the path is exact they may hold others too,
+// and the reader applies the whole filter to what it finds.
 package index
 
 import (

@@ -19,6 +19,8 @@ type Keys struct {
 	List [][]byte
 	// Multikey holds the fields in which the document has an array.
 	Multikey FieldSet
+	// Types, unless it is empty, has a byte for each field, with which the one key gives its value back.
+	Types []byte
 
 	buffer []byte
 	// scratch is what a method keeps from one document to the next.
@@ -42,11 +44,12 @@ func (k *Keys) add(start int) error {
 
 // Keys finds the keys of a document.
 func (ix *Index) Keys(doc value.Doc, into *Keys) error {
-	into.List, into.buffer, into.Multikey = into.List[:0], into.buffer[:0], 0
+	into.List, into.buffer, into.Multikey, into.Types = into.List[:0], into.buffer[:0], 0, into.Types[:0]
 	if ok, err := ix.partial.Matches(doc, nil); !ok {
 		return err
 	}
 	err := ix.method.keys(doc, into)
+	into.Types = ix.AppendTypes(into.Types, doc)
 	if len(into.List) > 1 {
 		slices.SortFunc(into.List, bytes.Compare)
 		into.List = slices.CompactFunc(into.List, bytes.Equal)

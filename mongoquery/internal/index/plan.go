@@ -41,6 +41,8 @@ type Path struct {
 	Backward bool
 	// Sorted says that the documents come in the order of the query's sort.
 	Sorted bool
+	// Exact says that the path is one scan, each of whose keys stands for another document that matches.
+	Exact bool
 	// Forced says that the query asked for this path, so no other will do.
 	Forced bool
 }
@@ -132,8 +134,8 @@ func Plan(indexes []*Index, q *Query) ([]*Path, error) {
 }
 
 func (s *Scan) path(q *Query) *Path {
-	sorted := sameDoc(s.Index.Collation, q.Collation) && s.arrange(q.Sort)
-	return &Path{Scans: []*Scan{s}, Sorted: sorted}
+	sameOrder := sameDoc(s.Index.Collation, q.Collation)
+	return &Path{Scans: []*Scan{s}, Sorted: sameOrder && s.arrange(q.Sort), Exact: s.isExact(q.Filter, sameOrder)}
 }
 
 // unionPath serves an $or with a scan for each of its clauses, or returns nil.

@@ -69,6 +69,9 @@ func (rs *Records) next() (candidate, error) {
 // Records finds the documents that match a request. A caller that sets Limit to 1 and writes must
 // not ask for a second.
 func (c *Reader) Records(r *mongoquery.Request) (*Records, error) {
+	if err := c.prefetch(r); err != nil {
+		return nil, err
+	}
 	if c.isByID(r) {
 		record, found, err := c.ByID(r.Filter.Value)
 		if c.table.Work.Use(c.table.Index(0)); found {
@@ -76,11 +79,21 @@ func (c *Reader) Records(r *mongoquery.Request) (*Records, error) {
 		}
 		return &Records{Sorted: r.Sort != nil, from: &one{Record: record}}, err
 	}
-	l, err := planner{c, r}.choose()
-	if err != nil {
-		return nil, err
+	plan := planner{c, r}
+	l, planned := r.Plan.(*lookup)
+	var err error
+	if !planned {
+		if l, err = plan.choose(); err != nil {
+			return nil, err
+		}
 	}
 	c.countPath(l.path)
+	if plan.ranks(l) {
+		if winners, err := plan.rank(l, r.Filter); winners != nil || err != nil {
+			return &Records{Sorted: true, from: winners}, err
+		}
+		l = plan.newLookup(l.path)
+	}
 	rs := &Records{Sorted: l.path.Sorted, from: l, filter: cmp.Or(l.path.Filter, r.Filter), env: r.Env}
 	switch {
 	case l.path.Backward:

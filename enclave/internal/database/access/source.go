@@ -32,15 +32,15 @@ func (c *Reader) Estimate(r *mongoquery.Request) (mongoquery.Access, error) {
 	if err != nil {
 		return mongoquery.Access{}, err
 	}
-	access := mongoquery.Access{Sorted: l.path.Sorted}
+	access := mongoquery.Access{Sorted: l.path.Sorted, KeysOnly: l.skipsAll || l.distinct != nil, Plan: l}
 	if ix := l.path.Index(); ix != nil {
 		access.Index, access.Keys = ix.Name, ix.Pattern
 	}
 	switch {
 	case l.path.IsSingle():
 		access.Rows = 1
-	case l.done:
-		access.Rows = int64(len(l.queue))
+	case l.rows >= 0:
+		access.Rows = l.rows
 	case c.guard.HidesRows() && l.path.IsLookup():
 		access.Rows = guessedLookup
 	default:
@@ -55,7 +55,10 @@ func (c *Reader) Explain(r *mongoquery.Request) (value.Doc, error) {
 	if err != nil {
 		return nil, err
 	}
-	return l.path.Explain(), nil
+	if l.covering == nil && !l.skipsAll {
+		return l.path.Explain(), nil
+	}
+	return l.path.Scans[0].Explain(), nil
 }
 
 // Absent returns the source of a collection that does not exist.

@@ -29,12 +29,14 @@ func (t *Table) Build(definition *mongoquery.Index) (Index, error) {
 		return ix, err
 	}
 	var keys mongoquery.IndexKeys
-	var run [][]byte
+	var run [][]byte // of rows, each followed by its types and their count (1)
 	size := 0
 	write := func() error {
 		slices.SortFunc(run, bytes.Compare)
 		for _, row := range run {
-			if err := t.Tx.Put(rows, row, nil); err != nil {
+			end := len(row) - 1
+			split := end - int(row[end])
+			if err := t.Tx.Put(rows, row[:split:split], row[split:end]); err != nil {
 				return err
 			}
 		}
@@ -48,6 +50,7 @@ func (t *Table) Build(definition *mongoquery.Index) (Index, error) {
 		ix.Multikey |= keys.Multikey
 		for _, key := range keys.List {
 			row, _ := ix.row(key, id)
+			row = append(append(row, keys.Types...), byte(len(keys.Types)))
 			run, size = append(run, row), size+len(row)+rowOverhead
 		}
 		if size < buildBytes {

@@ -13,6 +13,11 @@ func (t *Table) HasLifetime() bool {
 	return slices.ContainsFunc(t.Entry.Indexes, func(ix catalog.Index) bool { return ix.Expires() })
 }
 
+// HasExpired reports whether a stored document may be past its lifetime.
+func (t *Table) HasExpired() (found bool) {
+	return t.EachExpired(1, func(uint64) error { found = true; return nil }) != nil || found
+}
+
 // IsExpired reports whether a stored document is past its lifetime.
 func (t *Table) IsExpired(stored value.Doc) (bool, error) {
 	for _, ix := range t.Entry.Indexes {

@@ -8,6 +8,7 @@ import (
 	"example.com/qshield/enclave/internal/database/catalog"
 	"example.com/qshield/enclave/internal/storage/store"
 	"example.com/qshield/mongoquery"
+	"example.com/qshield/mongoquery/value"
 )
 
 // An Index is the stored rows of one index.
@@ -62,7 +63,7 @@ func (ix Index) row(key []byte, id uint64) (rowKey, rowValue []byte) {
 	if ix.IsSearch() {
 		return recordKey(id), bytes.Clone(key)
 	}
-	row := binary.BigEndian.AppendUint64(append(make([]byte, 0, len(key)+recordSize), key...), id)
+	row := binary.BigEndian.AppendUint64(append(make([]byte, 0, len(key)+recordSize+4), key...), id)
 	if ix.IsID() {
 		return row[:len(key):len(key)], row[len(key):]
 	}
@@ -74,12 +75,22 @@ func (ix Index) Range(keys mongoquery.KeyRange, reverse bool) *store.Iterator {
 	return ix.of.View.Range(ix.Table, keys.Low, keys.High, reverse)
 }
 
+// Count returns how many keys a range has, up to a limit. Unless it is to be exact, it leaves out recent edits.
+func (ix Index) Count(keys mongoquery.KeyRange, limit int64, exact bool) (int64, error) {
+	if !exact {
+		return ix.of.View.Estimate(ix.Table, keys.Low, keys.High, limit)
+	}
+	it := ix.Range(keys, false)
+	n := it.Skip(limit)
+	return n, it.Err()
+}
+
 // Read returns the key and the record number in the iterator's current row.
 func (ix Index) Read(it *store.Iterator) (key []byte, id uint64, err error) {
 	key, number := it.Key(), it.Value()
 	if ix.IsSearch() {
 		key, number = number, key
-	} else if at := len(key) - recordSize; len(number) == 0 && at > 0 {
+	} else if at := len(key) - recordSize; !ix.IsID() && at > 0 {
 		key, number = key[:at], key[at:]
 	}
 	if len(number) != recordSize {
@@ -106,10 +117,13 @@ func (ix Index) Each(keys mongoquery.KeyRange, visit func(key []byte, id uint64)
 	return it.Err()
 }
 
-// Has reports whether the index lists a record under a key.
-func (ix Index) Has(key []byte, id uint64) (bool, error) {
+// Has reports whether the index lists a record under one of its keys.
+func (ix Index) Has(key []byte, id uint64, doc value.Doc) (bool, error) {
 	rowKey, want := ix.row(key, id)
 	got, ok, err := ix.of.View.Get(ix.Table, rowKey)
+	if want == nil && len(got) > 0 { // a row need not have types
+		want = ix.AppendTypes(nil, doc)
+	}
 	return ok && bytes.Equal(got, want), err
 }
 
@@ -124,8 +138,11 @@ func (ix Index) Write(id uint64, before, after *mongoquery.IndexKeys) error {
 		}
 	}
 	for _, key := range after.List {
-		if !before.Contains(key) {
+		if !before.Contains(key) || !bytes.Equal(before.Types, after.Types) {
 			rowKey, rowValue := ix.row(key, id)
+			if rowValue == nil {
+				rowValue = bytes.Clone(after.Types)
+			}
 			if err := ix.of.Tx.Put(ix.Table, rowKey, rowValue); err != nil {
 				return err
 			}

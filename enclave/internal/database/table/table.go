@@ -4,7 +4,7 @@
 // The documents are a Columns table by record number, and each index is a table too:
 //
 //	index on _id  key → record number (8, big-endian)
-//	other index   key | record number (8, big-endian) → nothing
+//	other index   key | record number (8, big-endian) → the types of the key's values, or nothing
 //	search index  record number (8, big-endian) → key, which is a document; split into columns
 package table
 
@@ -110,6 +110,16 @@ func (t *Table) Get(id uint64) (value.Doc, error) {
 	doc, ok, err := t.View.Get(t.Entry.Table, recordKey(id))
 	if !ok {
 		return nil, err
+	}
+	return doc, err
+}
+
+// Fields is [Table.Indexed] for a reader of the top-level fields that keep accepts, or of all if it is nil. It
+// returns nil for a document that the transaction has removed.
+func (t *Table) Fields(id uint64, keep func(name string) bool) (value.Doc, error) {
+	doc, ok, err := t.View.GetFields(t.Entry.Table, recordKey(id), keep)
+	if !ok && err == nil && t.Tx == nil {
+		err = t.damaged()
 	}
 	return doc, err
 }

@@ -11,7 +11,7 @@ import (
 // was said of the table before. It costs nothing while their pages are cached. Once a page is missing, all
 // that the view expects of any table is fetched together, in one round trip for each level of the trees.
 //
-// The view keeps the slice, and may sort it. Many keys are best read in ascending order, since they are
+// The view keeps the slice. Many keys are best read in ascending order, since they are
 // fetched in several turns.
 func (v *View) Expect(id TableID, keys [][]byte) error {
 	t, err := v.table(id)
@@ -29,6 +29,9 @@ func (v *View) Prefetch(id TableID, keys [][]byte) error {
 	return v.fetchExpected(nil)
 }
 
+// Missed reports whether a lookup has had to fetch a page, which makes it likely that the next will too.
+func (v *View) Missed() bool { return v.missed }
+
 // wants returns what the table's trees need for some keys, which are in order.
 func (t *table) wants(keys [][]byte) (wants []*tree.Want) {
 	for _, pages := range t.trees() {
@@ -44,6 +47,7 @@ func (t *table) missed(key []byte) error {
 	if t.cache.AheadBytes() == 0 {
 		return nil
 	}
+	t.view.missed = true
 	return t.view.fetchExpected(t.wants([][]byte{key}))
 }
 
@@ -51,7 +55,9 @@ func (t *table) missed(key []byte) error {
 func (v *View) fetchExpected(wants []*tree.Want) error {
 	byTable := map[*table][]*tree.Want{}
 	for _, t := range v.tables {
-		slices.SortFunc(t.expected, bytes.Compare)
+		if !slices.IsSortedFunc(t.expected, bytes.Compare) {
+			t.expected = slices.SortedFunc(slices.Values(t.expected), bytes.Compare)
+		}
 		for len(t.expected) > 0 && bytes.Compare(startOf(t.expected[len(t.expected)-1]), t.ceiling) > 0 {
 			t.expected = t.expected[:len(t.expected)-1]
 		}

@@ -18,6 +18,7 @@ type View struct {
 	store  *Store
 	ctx    context.Context // of the request that lent the keys
 	tables map[TableID]*table
+	missed bool
 	// carry is how many more bytes of descriptors and catalog entries this transaction may copy into the
 	// log as it reads them. The writes that follow then find them there, and need not open a page.
 	carry int

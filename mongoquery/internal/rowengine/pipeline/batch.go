@@ -29,8 +29,10 @@ type batchPlan struct {
 	indexed *Request
 }
 
-// planBatches returns nil if the general operators should run the whole pipeline.
-func (r *runner) planBatches(source Source, stages []stage.Stage, request Request) (*batchPlan, error) {
+// planBatches returns nil if the general operators should run the whole pipeline. It may leave the
+// source's plan in the request for them.
+func (r *runner) planBatches(source Source, stages []stage.Stage, asked *Request) (*batchPlan, error) {
+	request := *asked
 	if r.options.NoBatches || r.env.Collator != nil || request.steers() || namesOneDocument(stages) {
 		return nil, nil
 	}
@@ -45,6 +47,10 @@ func (r *runner) planBatches(source Source, stages []stage.Stage, request Reques
 	access, err := source.Estimate(&request)
 	if err != nil {
 		return nil, err
+	}
+	asked.Plan = access.Plan
+	if pages := request.Sort == nil && request.Skip >= minBatchRows && request.Skip < request.Limit; pages || access.KeysOnly {
+		return nil, nil
 	}
 	if access.Index == "" {
 		return r.translate(stages)
@@ -91,12 +97,13 @@ func readsAll(s stage.Stage) bool {
 
 // batched runs as much of a pipeline on batches as it can.
 func (r *runner) batched(source Source, stages []stage.Stage, request Request) (Stream, error) {
-	plan, err := r.planBatches(source, stages, request)
+	planned := request
+	plan, err := r.planBatches(source, stages, &planned)
 	if err != nil {
 		return nil, err
 	}
 	if plan == nil {
-		return r.general(source, stages, request)
+		return r.general(source, stages, planned)
 	}
 	if facet, ok := first[*stage.Facet](plan.rest); ok && plan.indexed == nil && isCheapToRepeat(plan.taken) {
 		open := func(branch []stage.Stage) (Stream, error) {

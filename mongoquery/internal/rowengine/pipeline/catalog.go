@@ -6,6 +6,7 @@ import (
 	"example.com/qshield/mongoquery/internal/language/expr"
 	"example.com/qshield/mongoquery/internal/language/match"
 	"example.com/qshield/mongoquery/internal/language/meta"
+	"example.com/qshield/mongoquery/internal/language/order"
 	"example.com/qshield/mongoquery/internal/language/stage"
 	"example.com/qshield/mongoquery/internal/rowengine/spill"
 	"example.com/qshield/mongoquery/value"
@@ -70,6 +71,16 @@ type Request struct {
 	Sort value.Doc
 	// Limit, if not zero, is all that the caller will read, unless it has to sort.
 	Limit int64
+	// Order, if not nil, is Sort as the caller would apply it.
+	Order *order.Order
+	// Skip is how many of the first documents, in the order of Sort, the caller only skips or counts.
+	Skip int64
+	// Distinct, if not empty, is a path of which the caller needs each value only once.
+	Distinct string
+	// Upcoming, if not nil, may return a filter for what the caller's next requests will ask for.
+	Upcoming func() *match.Filter
+	// Plan, if not nil, is the Access.Plan for this very request, and not yet used.
+	Plan any
 	// Hint is an index's name or keys, {$natural: 1 or -1}, or missing.
 	Hint value.Value
 	// Min and Max bound the keys of the hinted index.
@@ -92,6 +103,10 @@ type Access struct {
 	// Rows is about how many documents it reads.
 	Rows   int64
 	Sorted bool
+	// KeysOnly says that it serves a count or a distinct without reading most documents.
+	KeysOnly bool
+	// Plan, in a Request, spares the Source from planning again.
+	Plan any
 }
 
 // A Target is a collection that is written one document at a time. It is created when needed.

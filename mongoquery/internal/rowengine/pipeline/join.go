@@ -33,6 +33,8 @@ type join struct {
 	// patience is how many more searches of the collection come before the table is built, or never.
 	patience int64
 	source   Source // set if the stages are at most a filter, and an index serves the path
+	// next, if not nil, tells the source of the next searches.
+	next func() *match.Filter
 
 	copy  *spill.Buffer
 	table *spill.Index
@@ -157,7 +159,7 @@ func (j *join) ask(filter *match.Filter) (Stream, error) {
 	}
 	stages = append(slices.Clip(stages), &stage.Match{Filter: filter})
 	if j.source != nil {
-		return j.general(j.source, stages, Request{})
+		return j.general(j.source, stages, Request{Upcoming: j.next})
 	}
 	return j.open(stage.Nested{From: j.foreign.From, Stages: stages}, Request{})
 }

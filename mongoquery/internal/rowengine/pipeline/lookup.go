@@ -16,7 +16,11 @@ func (r *runner) lookup(in Stream, s *stage.Lookup) Stream {
 		if err != nil {
 			return nil, err
 		}
-		return r.attach(unowned(in), s.As, s.Unwind, func(doc value.Doc) (Stream, error) {
+		inputs := &lookahead{Stream: unowned(in)}
+		if s.Local != nil {
+			j.next = j.upcoming(s, inputs)
+		}
+		return r.attach(inputs, s.As, s.Unwind, func(doc value.Doc) (Stream, error) {
 			if err := r.bind(s.Let, doc); err != nil {
 				return nil, err
 			}

@@ -1,6 +1,8 @@
 package pipeline
 
 import (
+	"strings"
+
 	"example.com/qshield/mongoquery/errcode"
 	"example.com/qshield/mongoquery/internal/language/expr"
 	"example.com/qshield/mongoquery/internal/language/meta"
@@ -123,7 +125,7 @@ func (r *runner) general(source Source, stages []stage.Stage, request Request) (
 	if request.Meta != 0 {
 		return r.chainWithMeta(r.withSourceFields(in, &request), stages, request.kept), nil
 	}
-	return r.chain(in, stages), nil
+	return r.chainSkipping(in, stages), nil
 }
 
 // delegate fills in what a Source can do for a pipeline, and returns the stages after its filter.
@@ -134,10 +136,15 @@ func (r *runner) delegate(request *Request, stages []stage.Stage) []stage.Stage 
 	}
 	if sort, ok := first[*stage.Sort](stages); ok {
 		if request.Sort = sort.Order.Pattern(); request.Sort != nil {
-			request.Limit = sort.Limit
+			request.Limit, request.Order, request.Skip = sort.Limit, sort.Order, pagingOf(stages[1:]).skip
 		}
-	} else if limit, ok := first[*stage.Limit](stages); ok {
-		request.Limit = limit.N
+	} else if distinct, ok := first[*stage.Distinct](stages); ok {
+		request.Distinct = strings.Join(distinct.Path, ".")
+	} else {
+		if limit, ok := first[*stage.Limit](stages); ok {
+			request.Limit = limit.N
+		}
+		request.Skip = pagingOf(stages).unread()
 	}
 	request.Meta = optimize.Metadata(stages) | request.kept
 	request.ReturnKey, request.ShowRecordID = request.Meta&meta.IndexKey != 0, request.Meta&meta.RecordID != 0
