@@ -51,10 +51,7 @@ func BenchmarkDistant(b *testing.B) {
 	r.reportSpace()
 	r.setRoundTrip(*roundTrip)
 
-	reads := []struct {
-		name string
-		query
-	}{
+	reads := []read{
 		{"by-id", finding("messages", withIDs(1, *messageCount), options.Find().SetLimit(1))},
 		{"25-by-index", finding("messages", func(random *rand.Rand) bson.D { return where("thread", anyThread(random)) }, options.Find())},
 		{"in-100", finding("messages", withIDs(100, *messageCount), options.Find())},

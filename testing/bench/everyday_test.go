@@ -138,46 +138,75 @@ func updateOrder(ctx context.Context, db *mongo.Database, random *rand.Rand) err
 	return err
 }
 
-func BenchmarkEveryday(b *testing.B) {
-	r := newRig(b)
+// A read is a named query.
+type read struct {
+	name string
+	query
+}
+
+// countAll is the stage with which drivers count.
+var countAll = where("$group", bson.D{{Key: "_id", Value: 1}, {Key: "n", Value: where("$sum", 1)}})
+
+func orderScans() []read {
+	dearItem := func(*rand.Rand) bson.D {
+		return where("items", where("$elemMatch", bson.M{"quantity": 5, "price": where("$gt", 190)}))
+	}
+	topPrices := where("$group", bson.D{{Key: "_id", Value: "$items.quantity"}, {Key: "top", Value: where("$max", "$items.price")}})
+	return []read{
+		{"top-20", finding("orders", everything, options.Find().SetSort(where("total", -1)).SetLimit(20))},
+		{"elemMatch", aggregating("orders", dearItem, countAll)},
+		{"unwind", aggregating("orders", everything, where("$unwind", "$items"), topPrices, where("$sort", where("_id", 1)))},
+	}
+}
+
+// everydayReads starts with the read by _id.
+func everydayReads() []read {
+	newest := func() *options.FindOptionsBuilder { return options.Find().SetSort(where("placed", -1)).SetLimit(20) }
+	ofSomeCustomers := func(random *rand.Rand) bson.D {
+		first := anyCustomer(random) / 2
+		return where("customer", between(first, first+25))
+	}
+	join := where("$lookup", bson.M{"from": "customers", "localField": "customer", "foreignField": "_id", "as": "buyer"})
+	return []read{
+		{"by-id", finding("orders", withIDs(1, *orderCount), options.Find().SetLimit(1))},
+		{"300-fields", finding("profiles", withIDs(1, profiles), options.Find().SetLimit(1))},
+		{"40-by-index", finding("orders", ofCustomer, options.Find())},
+		{"in-500", finding("orders", withIDs(500, *orderCount), options.Find())},
+		{"skip-4000", finding("orders", everything, newest().SetSkip(4000))},
+		{"filter-many-sort", finding("orders", withStatus, newest())},
+		{"filter-some-sort", finding("orders", ofSomeCustomers, newest())},
+		{"filter-few-sort", finding("orders", ofCustomer, newest())},
+		{"count-range", aggregating("orders", placedWithin(*orderCount/20), countAll)},
+		{"distinct", distinctStatuses},
+		{"covered", finding("orders", placedWithin(100), options.Find().SetProjection(bson.M{"placed": 1, "_id": 0}))},
+		{"lookup", aggregating("orders", placedWithin(10), join)},
+		{"read-all", finding("orders", everything, options.Find())},
+	}
+}
+
+func (r *rig) loadOrders() {
 	r.generate("orders", *orderCount, order)
 	r.generate("customers", *orderCount/ordersPerCustomer, customer)
 	r.generate("profiles", profiles, profile)
 	r.index("orders", "customer", "status", "placed")
+}
+
+func BenchmarkEveryday(b *testing.B) {
+	r := newRig(b)
+	r.loadOrders()
 	r.reportSpace()
 
-	newest := func() *options.FindOptionsBuilder { return options.Find().SetSort(where("placed", -1)).SetLimit(20) }
-	count := where("$group", bson.D{{Key: "_id", Value: 1}, {Key: "n", Value: where("$sum", 1)}}) // as drivers count
-	join := where("$lookup", bson.M{"from": "customers", "localField": "customer", "foreignField": "_id", "as": "buyer"})
-	byID := finding("orders", withIDs(1, *orderCount), options.Find().SetLimit(1))
-
-	scans := rateTable{rig: r}
-	scans.addRead("top-20", 1, finding("orders", everything, options.Find().SetSort(where("total", -1)).SetLimit(20)))
-	scans.addRead("elemMatch", 1, aggregating("orders", func(*rand.Rand) bson.D {
-		return where("items", where("$elemMatch", bson.M{"quantity": 5, "price": where("$gt", 190)}))
-	}, count))
-	scans.addRead("unwind", 1, aggregating("orders", everything, where("$unwind", "$items"),
-		where("$group", bson.D{{Key: "_id", Value: "$items.quantity"}, {Key: "top", Value: where("$max", "$items.price")}}), where("$sort", where("_id", 1))))
+	scans, t := rateTable{rig: r}, rateTable{rig: r}
+	for _, read := range orderScans() {
+		scans.addRead(read.name, 1, read.query)
+	}
 	scans.print("Scans of the orders")
 
-	t := rateTable{rig: r}
-	t.addRead("by-id", 1, byID)
-	t.addRead("by-id", 16, byID)
-	t.addRead("300-fields", 1, finding("profiles", withIDs(1, profiles), options.Find().SetLimit(1)))
-	t.addRead("40-by-index", 1, finding("orders", ofCustomer, options.Find()))
-	t.addRead("in-500", 1, finding("orders", withIDs(500, *orderCount), options.Find()))
-	t.addRead("skip-4000", 1, finding("orders", everything, newest().SetSkip(4000)))
-	t.addRead("filter-many-sort", 1, finding("orders", withStatus, newest()))
-	t.addRead("filter-some-sort", 1, finding("orders", func(random *rand.Rand) bson.D {
-		first := anyCustomer(random) / 2
-		return where("customer", between(first, first+25))
-	}, newest()))
-	t.addRead("filter-few-sort", 1, finding("orders", ofCustomer, newest()))
-	t.addRead("count-range", 1, aggregating("orders", placedWithin(*orderCount/20), count))
-	t.addRead("distinct", 1, distinctStatuses)
-	t.addRead("covered", 1, finding("orders", placedWithin(100), options.Find().SetProjection(bson.M{"placed": 1, "_id": 0})))
-	t.addRead("lookup", 1, aggregating("orders", placedWithin(10), join))
-	t.addRead("read-all", 1, finding("orders", everything, options.Find()))
+	reads := everydayReads()
+	t.addRead(reads[0].name, 16, reads[0].query)
+	for _, read := range reads {
+		t.addRead(read.name, 1, read.query)
+	}
 	for _, clients := range []int{1, 16} {
 		t.add("update", clients, updateOrder)
 		t.add("insert", clients, insertOrder)
