@@ -73,16 +73,27 @@ func (s *textSearch) postings(r Reader, few int) (found []posting, complete bool
 		found, err = s.ofTerm(r, terms[0], few)
 		return found, len(found) < few, err
 	}
+	positions := map[uint64]int{} // in found
 	for _, term := range terms {
 		more, err := s.ofTerm(r, term, math.MaxInt)
-		if err != nil {
+		if err = cmp.Or(err, r.Interrupted()); err != nil {
 			return nil, false, err
 		}
-		slices.SortFunc(more, func(a, b posting) int { return cmp.Compare(a.id, b.id) })
-		found = addPostings(found, more)
+		if len(terms) == 1 {
+			found, more = more, nil
+		}
+		for _, p := range more {
+			if at, seen := positions[p.id]; seen {
+				found[at].score += p.score
+			} else {
+				positions[p.id], found = len(found), append(found, p)
+			}
+		}
 	}
 	if s.ranked {
 		slices.SortFunc(found, bestFirst)
+	} else {
+		slices.SortFunc(found, func(a, b posting) int { return cmp.Compare(a.id, b.id) })
 	}
 	return found, true, nil
 }
@@ -95,25 +106,6 @@ func (s *textSearch) ofTerm(r Reader, term string, limit int) (found []posting, 
 		return len(found) < limit, nil
 	})
 	return found, err
-}
-
-// addPostings merges two lists in record order, and sums the scores of a record that is in both.
-func addPostings(a, b []posting) []posting {
-	if len(a) == 0 || len(b) == 0 {
-		return append(a, b...)
-	}
-	sum := make([]posting, 0, len(a)+len(b))
-	for len(a) > 0 && len(b) > 0 {
-		switch {
-		case a[0].id < b[0].id:
-			sum, a = append(sum, a[0]), a[1:]
-		case a[0].id > b[0].id:
-			sum, b = append(sum, b[0]), b[1:]
-		default:
-			sum, a, b = append(sum, posting{a[0].id, a[0].score + b[0].score}), a[1:], b[1:]
-		}
-	}
-	return append(append(sum, a...), b...)
 }
 
 // hit returns the zero Hit for a record that matches only through what is hidden.

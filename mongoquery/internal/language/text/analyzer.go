@@ -41,26 +41,19 @@ type term struct {
 // NewAnalyzer returns an Analyzer for an index.
 func NewAnalyzer(spec *Spec) *Analyzer { return &Analyzer{spec, map[word]term{}} }
 
-// termsOf yields the term of each word of a string, which ends at a NUL byte as it does for mongod.
-func (a *Analyzer) termsOf(s string, l *language, sensitive sensitivity) iter.Seq[term] {
-	s, _, _ = strings.Cut(s, "\x00")
+// words yields the words of a string, which ends at a NUL byte as it does for mongod.
+func (s *Spec) words(text string, l *language) iter.Seq[string] {
+	text, _, _ = strings.Cut(text, "\x00")
 	apostrophes := l.code == "en" // are part of English words
-	words := strings.FieldsFuncSeq(s, func(r rune) bool {
+	return strings.FieldsFuncSeq(text, func(r rune) bool {
 		switch {
 		case r < utf8.RuneSelf:
 			return asciiDelimiters[r] && (r != '\'' || !apostrophes)
-		case a.asciiOnly:
+		case s.asciiOnly:
 			return false
 		}
 		return isDelimiter(r)
 	})
-	return func(yield func(term) bool) {
-		for text := range words {
-			if !yield(a.termOf(word{text, l, sensitive})) {
-				return
-			}
-		}
-	}
 }
 
 func (a *Analyzer) termOf(w word) term {

@@ -87,8 +87,8 @@ func (a *Analyzer) Scores(doc value.Doc) (map[string]float64, error) {
 	var terms []string
 	for _, p := range passages {
 		terms = terms[:0]
-		for t := range a.termsOf(p.text, p.language, sensitivity{}) {
-			if !t.stop {
+		for text := range a.words(p.text, p.language) {
+			if t := a.termOf(word{text: text, language: p.language}); !t.stop {
 				terms = append(terms, t.text)
 			}
 		}

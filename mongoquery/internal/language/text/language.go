@@ -4,6 +4,7 @@ import (
 	_ "embed" // for the stop words
 	"strings"
 	"sync"
+	"unicode/utf8"
 
 	"github.com/blevesearch/snowballstem"
 	"github.com/blevesearch/snowballstem/danish"
@@ -59,8 +60,11 @@ func languageNamed(name string) *language {
 	return nil
 }
 
+// maxStemmed is the length in bytes past which a word stays as it is. A stemmer takes quadratic time.
+const maxStemmed = 256
+
 func (l *language) stem(word string) string {
-	if l.stemmer == nil {
+	if l.stemmer == nil || len(word) > maxStemmed || !utf8.ValidString(word) {
 		return word
 	}
 	env := snowballstem.NewEnv(word)

@@ -9,6 +9,9 @@ import (
 	"example.com/qshield/mongoquery/value"
 )
 
+// maxPhrases bounds the work of testing one document.
+const maxPhrases = 1000
+
 // A Request is the operand of $text. Its words mean something only under an index: see [Analyzer.Query].
 type Request struct {
 	search   string
@@ -40,6 +43,9 @@ func ParseRequest(operand value.Value) (*Request, error) {
 	}
 	name := doc.Get("$language").Str()
 	r := &Request{doc.Get("$search").Str(), languageNamed(name), sensitivity{doc.Get("$caseSensitive").Truthy(), doc.Get("$diacriticSensitive").Truthy()}}
+	if strings.Count(r.search, `"`) > 2*maxPhrases+1 {
+		return nil, errcode.New(errcode.BadValue, "a text search can have at most %d phrases", maxPhrases)
+	}
 	if r.language == nil && name != "" {
 		return nil, errcode.New(errcode.BadValue, "unsupported language: %.100q", name)
 	}
@@ -61,6 +67,10 @@ type conditions struct {
 	words   []string
 	terms   map[string]bool
 	phrases []string
+	// initials marks the first byte of each term, in lower case.
+	initials [256]bool
+	// plain has the phrases as they are compared with text of a language.
+	plain map[*language][]string
 }
 
 // Query parses a request's words and phrases.
@@ -73,15 +83,20 @@ func (a *Analyzer) Query(r *Request) *Query {
 	}
 	termsOf := func(words []string, sensitive sensitivity) map[string]bool {
 		terms := map[string]bool{}
-		for t := range a.termsOf(strings.Join(words, " "), l, sensitive) {
-			if !t.stop {
+		for text := range a.words(strings.Join(words, " "), l) {
+			if t := a.termOf(word{text, l, sensitive}); !t.stop {
 				terms[t.text] = true
 			}
 		}
 		return terms
 	}
 	q.Terms = slices.Sorted(maps.Keys(termsOf(q.wanted.words, sensitivity{})))
-	q.wanted.terms, q.unwanted.terms = termsOf(q.wanted.words, q.sensitivity), termsOf(q.unwanted.words, q.sensitivity)
+	for _, side := range []*conditions{&q.wanted, &q.unwanted} {
+		side.terms, side.plain = termsOf(side.words, q.sensitivity), map[*language][]string{}
+		for t := range side.terms {
+			side.initials[initial(t)] = true
+		}
+	}
 	return q
 }
 
@@ -123,19 +138,6 @@ func (q *Query) IsExact() bool {
 	return q.sensitivity == sensitivity{} && len(q.wanted.phrases)+len(q.unwanted.phrases)+len(q.unwanted.terms) == 0
 }
 
-// Matches tests a document that has one of the Terms.
-func (q *Query) Matches(doc value.Doc) bool {
-	passages, err := q.analyzer.passages(doc)
-	contains := func(phrase string) bool {
-		return slices.ContainsFunc(passages, func(p passage) bool {
-			return strings.Contains(q.plain(p.text, p.language), q.plain(phrase, p.language))
-		})
-	}
-	lacks := func(phrase string) bool { return !contains(phrase) }
-	return err == nil && !slices.ContainsFunc(q.wanted.phrases, lacks) && !slices.ContainsFunc(q.unwanted.phrases, contains) &&
-		(q.sensitivity == sensitivity{} || q.hasAny(passages, q.wanted.terms)) && !q.hasAny(passages, q.unwanted.terms)
-}
-
 // Score returns a document's score, which is zero if it has none of the Terms.
 func (q *Query) Score(doc value.Doc) (sum float64, err error) {
 	scores, err := q.analyzer.Scores(doc)
@@ -143,31 +145,6 @@ func (q *Query) Score(doc value.Doc) (sum float64, err error) {
 		sum += scores[t]
 	}
 	return sum, err
-}
-
-func (q *Query) hasAny(passages []passage, terms map[string]bool) bool {
-	if len(terms) == 0 {
-		return false
-	}
-	for _, p := range passages {
-		for t := range q.analyzer.termsOf(p.text, p.language, q.sensitivity) {
-			if terms[t.text] {
-				return true
-			}
-		}
-	}
-	return false
-}
-
-// plain removes from a string the differences that do not count in a phrase.
-func (q *Query) plain(s string, l *language) string {
-	if !q.toCase || l.code == "tr" && !q.analyzer.asciiOnly { // mongod ignores the case of every Turkish phrase
-		s = q.analyzer.foldCase(s, l)
-	}
-	if !q.toDiacritics && !q.analyzer.asciiOnly {
-		s = stripDiacritics(s)
-	}
-	return s
 }
 
 // Explain describes the query as the fields of MongoDB's parsedTextQuery.

@@ -4,7 +4,9 @@ import (
 	"crypto/sha256"
 	"fmt"
 	"maps"
+	"math/rand/v2"
 	"slices"
+	"strings"
 	"testing"
 
 	"example.com/qshield/mongoquery/value"
@@ -43,5 +45,27 @@ func TestScores(t *testing.T) {
 		if err != nil || !maps.Equal(got, want) {
 			t.Errorf("%q: got %v, %v; want %v", text, got, err, want)
 		}
+	}
+}
+
+func TestAnyWordCanBeStemmed(t *testing.T) {
+	random := rand.New(rand.NewPCG(1, 1))
+	pieces := []string{"y", "Y", "'", "\xff", "\xc3", "é", "ß", "ı", "ё", "\u0301", "数", "𐐀", "s", "ing", "ly", "ed"}
+	for w := range stopWords() {
+		pieces = append(pieces, w[1][len(w[1])/2:])
+	}
+	slices.Sort(pieces[16:])
+	for range 30_000 {
+		var word string
+		for range 1 + random.IntN(3) {
+			word += pieces[random.IntN([]int{16, len(pieces)}[random.IntN(2)])]
+		}
+		languages[random.IntN(len(languages))].stem(word) // It must not panic.
+		if first, stem := initial(word), languageNamed("en").stem(word); 'a' <= first && first <= 'z' && initial(stem) != first {
+			t.Fatalf("the English stem of %q is %q, with another first letter", word, stem)
+		}
+	}
+	if long := strings.Repeat("ay", 1<<20); languageNamed("en").stem(long) != long {
+		t.Error("a very long word was stemmed")
 	}
 }

@@ -56,9 +56,22 @@ func lowerASCII(s string) string {
 	return s
 }
 
+// isPlainASCII reports whether a string is ASCII without its two diacritics.
+func isPlainASCII(s string) bool {
+	for i := range len(s) {
+		if c := s[i]; c >= utf8.RuneSelf || c == '^' || c == '`' {
+			return false
+		}
+	}
+	return true
+}
+
 // foldCase is Unicode's simple case folding, with the dotted and dotless i of Turkish.
 func (l *language) foldCase(s string) string {
 	turkish := l.code == "tr"
+	if !turkish && isPlainASCII(s) {
+		return lowerASCII(s)
+	}
 	return strings.Map(func(r rune) rune {
 		switch {
 		case turkish && (r == 'I' || r == 'İ'):
@@ -79,6 +92,9 @@ func (l *language) foldCase(s string) string {
 
 // stripDiacritics removes marks that stand alone, and those that are part of a character.
 func stripDiacritics(s string) string {
+	if isPlainASCII(s) {
+		return s
+	}
 	return strings.Map(func(r rune) rune {
 		switch {
 		case r < utf8.RuneSelf && r != '^' && r != '`':
