@@ -12,8 +12,8 @@ import (
 	"fmt"
 	"io"
 	"os"
-	"runtime/debug"
 
+	"example.com/qshield/enclave/internal/account"
 	"example.com/qshield/enclave/internal/broker"
 	"example.com/qshield/enclave/internal/command"
 	"example.com/qshield/enclave/internal/keys/identity"
@@ -44,20 +44,27 @@ func Main(platform Platform, host io.ReadWriteCloser, args []string) int {
 	}
 	options := broker.Options{Limits: command.DefaultLimits()}
 	flags := flag.NewFlagSet("qshield-enclave "+args[0], flag.ContinueOnError)
-	flags.Int64Var(&options.Store.CacheBytes, "cache-bytes", store.DefaultCacheBytes, "ciphertext to keep in memory")
-	flags.Int64Var(&options.Limits.QueryMemory, "query-bytes", options.Limits.QueryMemory, "memory of one query, past which it spills")
+	var sizes account.Sizes
+	flags.Int64Var(&sizes.Total, "memory-bytes", 0, "memory of the whole enclave; 0 for what the next two need")
+	flags.Int64Var(&sizes.Cache, "cache-bytes", 0, "ciphertext to keep in memory; 0 for the default")
+	flags.Int64Var(&sizes.Query, "query-bytes", 0, "memory of one query, past which it spills; 0 for the default")
+	flags.Int64Var(&options.Limits.Account.Spill, "spill-bytes", account.DefaultSpill, "temporary pages of one user's queries")
+	flags.Int64Var(&options.Limits.HistoryBytes, "history-bytes", options.Limits.HistoryBytes, "change events to keep")
 	flags.IntVar(&options.WorkerRows, "worker-rows", 0, "smallest scan that a broker sends to workers; 0 if there are none")
 	logger := logging.Flags(flags)
 	if flags.Parse(args[1:]) != nil {
 		return 2
 	}
-	if err := secureProcess(platform); err != nil {
+	sizes, err := sizes.Complete(account.Sizes{Cache: store.DefaultCacheBytes, Query: options.Limits.QueryMemory})
+	if err = cmp.Or(err, secureProcess(platform)); err != nil {
 		logger().Error("the enclave refuses to start", "cause", err)
 		return 1
 	}
 	options.Logger = logger()
-	defer heapfloor.Hold(min(options.Limits.QueryMemory/16, 32<<20))()
-	limitMemory(options)
+	defer heapfloor.Hold(min(sizes.Query/16, 32<<20))()
+	options.Store.CacheBytes, options.Limits.QueryMemory, options.Limits.Account.Memory = sizes.Cache, sizes.Query, sizes.Work()
+	// The first figure keeps garbage from doubling what the cache and one large query hold.
+	options.Limits.Account.Heap = account.WatchHeap(sizes.Cache+sizes.Query*3/2, sizes.Total)
 	if platform.Name() == attest.Simulated {
 		options.Logger.Warn("the enclave is simulated: whoever controls this machine can read its memory")
 	}
@@ -66,14 +73,6 @@ func Main(platform Platform, host io.ReadWriteCloser, args []string) int {
 		return 1
 	}
 	return 0
-}
-
-// limitMemory keeps garbage from doubling what the cache and one large query hold. The limit is soft:
-// several such queries pass it, and make the collector work harder. GOMEMLIMIT overrides it.
-func limitMemory(options broker.Options) {
-	if os.Getenv("GOMEMLIMIT") == "" {
-		debug.SetMemoryLimit(options.Store.CacheBytes + options.Limits.QueryMemory*3/2)
-	}
 }
 
 func serve(role string, platform Platform, host io.ReadWriteCloser, options broker.Options) (err error) {
@@ -89,7 +88,7 @@ func serve(role string, platform Platform, host io.ReadWriteCloser, options brok
 		// Without a secret it gets one that no broker has, and so serves none.
 		id := workerkeys.NewIdentity(cmp.Or(options.WorkerSecret, workerkeys.NewSecret()), platform.Report)
 		open = func(storage link.Storage) link.Enclave {
-			return worker.New(id, page.NewCache(storage, options.Store.CacheBytes), storage.(link.PartitionStore), options.Logger)
+			return worker.New(id, page.NewCache(storage, options.Store.CacheBytes), storage.(link.PartitionStore), account.New(options.Limits.Account), options.Logger)
 		}
 	}
 	err = link.ServeEnclave(context.Background(), host, open)

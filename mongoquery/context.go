@@ -2,6 +2,7 @@ package mongoquery
 
 import (
 	"example.com/qshield/mongoquery/internal/language/expr"
+	"example.com/qshield/mongoquery/internal/language/meter"
 	"example.com/qshield/mongoquery/value"
 )
 
@@ -12,6 +13,10 @@ type (
 	Scope = expr.Scope
 	// An Env is the state of evaluation. It serves one goroutine.
 	Env = expr.Env
+	// A Meter grants memory to one command.
+	Meter = meter.Meter
+	// A Gauge follows the size of one thing on a Meter.
+	Gauge = meter.Gauge
 )
 
 // NewScope returns the scope of a command, with the variables of its let option, which may be nil.

@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"log/slog"
 	"net"
+	"slices"
 	"sync"
 
 	"github.com/prometheus/client_golang/prometheus"
@@ -25,6 +26,8 @@ type hostOptions struct {
 	cluster    clusterOptions
 	workerRows uint32
 	queryMiB   uint32
+	historyMiB uint32
+	spillMiB   uint32
 	enclave    enclaveOptions
 	metrics    prometheus.Registerer
 }
@@ -33,6 +36,8 @@ func (h *hostOptions) flags(flags *pflag.FlagSet) {
 	flags.StringVar(&h.backend, "backend", "", "keep the ciphertext in the MongoDB at this `URI`, not in the embedded store")
 	h.enclave.flags(flags)
 	flags.Uint32Var(&h.queryMiB, "query-mib", 0, "memory of one query, past which it spills to encrypted pages (default 512)")
+	flags.Uint32Var(&h.spillMiB, "spill-mib", 0, "encrypted pages that one user's queries may have spilled at once (default 2048)")
+	flags.Uint32Var(&h.historyMiB, "history-mib", 0, "change events to keep for change streams, within their 24 hours (default 1024)")
 	h.cluster.flags(flags, "send large scans to the workers on the NATS cluster at this `URL`")
 	flags.Uint32Var(&h.workerRows, "worker-rows", defaultWorkerRows, "documents in the smallest scan that goes to workers")
 }
@@ -57,9 +62,7 @@ func (h hostOptions) start(ctx context.Context, dir folder) (*localHost, error) 
 	if endpoint.URLs != "" {
 		args = append(args, fmt.Sprint("-worker-rows=", max(h.workerRows, 1)))
 	}
-	if h.queryMiB > 0 {
-		args = append(args, fmt.Sprint("-query-bytes=", int64(h.queryMiB)<<20))
-	}
+	args = slices.Concat(args, sizeArgument("query", h.queryMiB), sizeArgument("spill", h.spillMiB), sizeArgument("history", h.historyMiB))
 	command, err := h.enclave.command("broker", args...)
 	if err != nil {
 		return nil, err

@@ -5,6 +5,7 @@ import (
 	"log/slog"
 	"os"
 	"path/filepath"
+	"slices"
 
 	"github.com/spf13/pflag"
 
@@ -15,6 +16,9 @@ import (
 )
 
 const enclaveName = "qshield-enclave"
+
+// leastMemoryMiB is the smallest enclave. It needs half of that beside its cache.
+const leastMemoryMiB = 128
 
 // beside returns the path of a program that lies beside this one.
 func beside(name string) (string, error) {
@@ -48,12 +52,13 @@ func localApproval() (owner.Approval, error) {
 
 // enclaveOptions say how to run an enclave, as broker or worker.
 type enclaveOptions struct {
-	cacheMiB uint32
+	memoryMiB, cacheMiB uint32
 	// sgx is the signed SGX enclave, or empty for the simulated one.
 	sgx string
 }
 
 func (e *enclaveOptions) flags(flags *pflag.FlagSet) {
+	flags.Uint32Var(&e.memoryMiB, "memory-mib", 0, "memory of the whole enclave, its cache included (default 3584, or what the other sizes need)")
 	flags.Uint32Var(&e.cacheMiB, "cache-mib", 0, "ciphertext that the enclave keeps in memory (default 1024)")
 }
 
@@ -64,12 +69,21 @@ func (e *enclaveOptions) sgxFlag(flags *pflag.FlagSet) {
 
 func (e enclaveOptions) command(role string, args ...string) (backend.Command, error) {
 	args = append(append([]string{role}, args...), logging.Args(slog.Default())...)
-	if e.cacheMiB > 0 {
-		args = append(args, fmt.Sprint("-cache-bytes=", int64(e.cacheMiB)<<20))
+	if least := max(e.cacheMiB, leastMemoryMiB/2) + leastMemoryMiB/2; e.memoryMiB > 0 && e.memoryMiB < least {
+		return backend.Command{}, fmt.Errorf("--memory-mib must be at least %d, to leave room beside the cache", least)
 	}
+	args = slices.Concat(args, sizeArgument("memory", e.memoryMiB), sizeArgument("cache", e.cacheMiB))
 	if e.sgx != "" {
 		return backend.Command{Args: append([]string{"ego", "run", e.sgx}, args...), Launcher: true}, nil
 	}
 	binary, err := enclaveBinary()
 	return backend.Command{Args: append([]string{binary}, args...)}, err
+}
+
+// sizeArgument passes a size to the enclave, unless it is zero, which leaves the enclave's default.
+func sizeArgument(name string, mib uint32) []string {
+	if mib == 0 {
+		return nil
+	}
+	return []string{fmt.Sprintf("-%s-bytes=%d", name, int64(mib)<<20)}
 }

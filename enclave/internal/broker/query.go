@@ -8,6 +8,7 @@ import (
 	"slices"
 	"time"
 
+	"example.com/qshield/enclave/internal/account"
 	"example.com/qshield/enclave/internal/command"
 	"example.com/qshield/enclave/internal/keys"
 	"example.com/qshield/enclave/internal/keys/gate"
@@ -43,7 +44,12 @@ func (b *Broker) Query(ctx context.Context, sealed []byte, schedule []link.Call)
 	commandHash := proof.HashCommand(request.Command)
 
 	q := &query{broker: b, service: s, Request: request, trace: trace.New(mongoquery.Plan{}, request.Endurance)}
-	q.answer.Last = true
+	q.answer.Last, q.tokenSize = true, len(sealed)
+	defer func() {
+		if q.memory != nil && !q.adopted {
+			q.memory.Close()
+		}
+	}()
 	err = b.guard(func() error { return q.run(ctx, schedule) })
 	if errors.Is(err, token.ErrTicketEnded) {
 		return request.SealTicketEnded(), nil
@@ -95,6 +101,10 @@ type query struct {
 	fresh bool
 	// admitted is the charter under which the token was unlocked.
 	admitted *rules
+	// memory is nil until the user is known. If adopted is set, the link closes it once the answer has left.
+	memory    *account.Request
+	adopted   bool
+	tokenSize int
 }
 
 // unlock checks the data against what the client has seen, and the user against the charter, and returns
@@ -125,6 +135,10 @@ func (q *query) run(ctx context.Context, schedule []link.Call) error {
 		return err
 	}
 	q.answer.Head, _ = q.store.Status()
+	if q.memory, err = q.engine.Admit(ctx, q.User, q.User == charter.Owner, q.tokenSize+len(q.Command)); err != nil {
+		return err
+	}
+	q.adopted = link.Adopt(ctx, q.memory.Close)
 	plan, err := q.admit(schedule)
 	if err != nil {
 		return err
@@ -135,7 +149,7 @@ func (q *query) run(ctx context.Context, schedule []link.Call) error {
 	}
 
 	request := &command.Request{
-		Command: q.Command, Plan: plan, User: q.admitted.users[q.User], Users: q.admitted.users, Rights: q.rights, Keys: root,
+		Command: q.Command, Plan: plan, User: q.admitted.users[q.User], Users: q.admitted.users, Rights: q.rights, Keys: root, Memory: q.memory,
 		// Neither clock alone can make a document expire.
 		Now: q.Clock, Expiry: min(q.Clock, time.Now().UnixMilli()),
 	}
@@ -170,6 +184,9 @@ func (q *query) admit(schedule []link.Call) (mongoquery.Plan, error) {
 	plan := mongoquery.Compile(q.Command)
 	if plan.Hash() != q.Plan {
 		return plan, errcode.New(errcode.ProtocolError, "the token's plan is not the plan of its command")
+	}
+	if err := q.memory.Grow(plan.Size()); err != nil {
+		return plan, err
 	}
 	q.trace = trace.New(plan, q.Endurance)
 	for _, call := range schedule {

@@ -24,7 +24,7 @@ func (e *Engine) dispatch(ctx context.Context, c *call.Call) (err error) {
 	if c.GenericArguments, err = cmd.Check(c.Body); err != nil {
 		return err
 	}
-	if err := checkClusterTime(c); err != nil {
+	if err := cmp.Or(c.Plan.Check(), checkClusterTime(c)); err != nil {
 		return err
 	}
 
@@ -33,6 +33,7 @@ func (e *Engine) dispatch(ctx context.Context, c *call.Call) (err error) {
 	}
 	c.Ctx, c.Operation.Stop = context.WithCancelCause(ctx)
 	defer c.Operation.Stop(nil)
+	c.Request.Memory.Bind(c.Ctx)
 	c.Operation.Owner = session.Key{User: c.User.Name, Session: c.Session}
 	e.running.Add(&c.Operation)
 	defer e.running.Remove(&c.Operation)
@@ -90,7 +91,7 @@ func runStatement(c *call.Call, cmd *mongoquery.Command, run handler) error {
 	c.Transaction = txn
 	c.Result.Uncommitted = txn.Written(c.Request.Plan.Writes())
 	if err = run(c); err == nil {
-		err = txn.ChargeMemory()
+		err = txn.ChargeMemory(c.Request.Memory)
 	}
 	succeeded = err == nil && !c.RefusedWrite
 	return err

@@ -15,7 +15,7 @@ import (
 	"sync"
 	"time"
 
-	"example.com/qshield/enclave/internal/command/allowance"
+	"example.com/qshield/enclave/internal/account"
 	"example.com/qshield/enclave/internal/command/call"
 	"example.com/qshield/enclave/internal/command/cursor"
 	"example.com/qshield/enclave/internal/command/history"
@@ -30,9 +30,8 @@ type Limits struct {
 	// QueryMemory is the bytes that one query may hold before it spills. mongod's 100 MB is for
 	// each stage.
 	QueryMemory int64
-	// HeldMemory is the bytes that one user's cursors and transactions may keep between requests. It
-	// counts as twice QueryMemory if it is less.
-	HeldMemory   int64
+	// Account bounds what all commands, cursors and transactions hold together.
+	Account      account.Limits
 	Cursors      cursor.Limits
 	Transactions session.Limits
 	// Snapshots counts the states that snapshot reads can return to, and SnapshotLife is for how long.
@@ -47,7 +46,7 @@ type Limits struct {
 func DefaultLimits() Limits {
 	return Limits{
 		QueryMemory:  512 << 20,
-		HeldMemory:   1 << 30,
+		Account:      account.Limits{Memory: 1280 << 20, Spill: account.DefaultSpill},
 		Cursors:      cursor.Limits{Total: 10_000, PerUser: 1000, Idle: 10 * time.Minute, NoTimeoutIdle: 24 * time.Hour},
 		Transactions: session.Limits{Lifetime: time.Minute, Open: 1000, OpenPerUser: 250, Remembered: 100_000, RememberedPerUser: 25_000},
 		Snapshots:    1000, SnapshotLife: 5 * time.Minute,
@@ -75,11 +74,10 @@ type Engine struct {
 
 // NewEngine returns an Engine, which must be closed.
 func NewEngine(s *store.Store, limits Limits) *Engine {
-	held := allowance.NewLedger(max(limits.HeldMemory, 2*limits.QueryMemory))
-	e := &Engine{cursors: cursor.NewTable(limits.Cursors, held)}
+	e := &Engine{cursors: cursor.NewTable(limits.Cursors)}
 	e.shared = call.Shared{
-		Store: s, QueryMemory: limits.QueryMemory,
-		Transactions: session.NewTable(limits.Transactions, held, e.cursors.EndTransaction),
+		Store: s, QueryMemory: limits.QueryMemory, Account: account.New(limits.Account),
+		Transactions: session.NewTable(limits.Transactions, e.cursors.EndTransaction),
 		Snapshots:    session.NewSnapshots(limits.Snapshots, limits.SnapshotLife),
 		History:      history.Log{Keep: limits.HistoryLife, MaxBytes: limits.HistoryBytes},
 	}
@@ -109,7 +107,22 @@ func (e *Engine) expire(now time.Time) {
 func (e *Engine) Run(ctx context.Context, request *Request) Result {
 	c := &call.Call{Shared: &e.shared, Request: request, User: request.User, Result: Result{Last: true}}
 	c.Body, c.Plan = request.Command, request.Plan
+	if request.Memory == nil {
+		admitted, err := e.Admit(ctx, request.User.Name, false, len(request.Command))
+		if err != nil {
+			return finish(c, err)
+		}
+		defer admitted.Close()
+		request.Memory = admitted
+		defer func() { request.Memory = nil }()
+	}
+	c.Memory = request.Memory.NewCharge()
 	return finish(c, e.dispatch(ctx, c))
+}
+
+// Admit opens the account of a request that holds so many bytes already, or refuses it. The caller closes it.
+func (e *Engine) Admit(ctx context.Context, user string, owner bool, bytes int) (*account.Request, error) {
+	return e.shared.Account.Admit(ctx, user, owner, bytes)
 }
 
 // Revoke ends a user's commands, cursors and transactions.

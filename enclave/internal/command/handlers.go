@@ -63,6 +63,6 @@ func (e *Engine) newHandlers() map[string]handler {
 		"endSessions":     sessions.EndSessions,
 		"killSessions":    sessions.Kill,
 		"killAllSessions": sessions.KillAll,
-		"ping":            func(*call.Call) error { return nil },
+		"ping":            admin.Ping,
 	}
 }

@@ -16,7 +16,7 @@ import (
 
 func TestWhatAUserKeepsBetweenRequestsIsBounded(t *testing.T) {
 	limits := DefaultLimits()
-	limits.QueryMemory, limits.HeldMemory = 1<<20, 0
+	limits.QueryMemory, limits.Account.Memory = 1<<20, 5<<20
 	d := newDeployment(t, linktest.NewStorage(), limits)
 	d.fill("open", 300, padded)
 	send := func(user, format string, args ...any) Result {

@@ -113,8 +113,11 @@ func (k *checker) checkDocuments() error {
 			return fmt.Errorf("record %d is not valid BSON", id)
 		case id > totals.LastRecord:
 			k.problem("record %d is past the last record number, %d", id, totals.LastRecord)
-		case !rule.passes(doc):
-			k.report.Noncompliant++
+		default:
+			if ok, err := rule.passes(doc); !ok {
+				k.report.Noncompliant++
+				return err
+			}
 		}
 		return nil
 	})

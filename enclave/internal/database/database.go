@@ -55,6 +55,8 @@ type Caller struct {
 	Work *Work
 	// Interrupt, if not nil, is polled during long work, which its error ends.
 	Interrupt func() error
+	// Memory, if not nil, grants what validators and index keys hold.
+	Memory mongoquery.Meter
 	// Observe, if not nil, is told of each change just after it is made.
 	Observe func(*Change) error
 }

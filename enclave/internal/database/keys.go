@@ -38,6 +38,7 @@ func (w *writer) apply(id uint64, change Change) error {
 // planKeys finds a change's keys in one index, and checks that the new ones are free.
 func (w *writer) planKeys(ix table.Index, change *Change, keys *keyChange) error {
 	keys.before.List, keys.after.List, keys.after.Multikey = keys.before.List[:0], keys.after.List[:0], 0
+	keys.before.Memory.Meter, keys.after.Memory.Meter = w.db.caller.Memory, w.db.caller.Memory
 	if ix.IsID() && change.Kind == Replaced {
 		return nil
 	}

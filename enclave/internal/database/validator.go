@@ -23,7 +23,7 @@ func (db *DB) parseValidator(options value.Doc, order value.Collator) (*validato
 	if rule.IsEmpty() {
 		return v, nil
 	}
-	context := &mongoquery.Context{Collator: order, Now: db.caller.Now, Interrupt: db.env.Interrupted}
+	context := &mongoquery.Context{Collator: order, Now: db.caller.Now, Interrupt: db.env.Interrupted, Memory: db.caller.Memory}
 	scope, err := mongoquery.NewScope(context, nil)
 	if err != nil {
 		return nil, err
@@ -36,10 +36,14 @@ func (db *DB) parseValidator(options value.Doc, order value.Collator) (*validato
 	return v, err
 }
 
-// passes takes a rule that cannot be evaluated as not met, as MongoDB does.
-func (v *validator) passes(doc value.Doc) bool {
+// passes takes a rule that cannot be evaluated as not met, as MongoDB does. It fails only if the
+// work was stopped or short of memory, which says nothing about the document.
+func (v *validator) passes(doc value.Doc) (bool, error) {
 	ok, err := v.filter.Matches(doc, v.env)
-	return ok && err == nil
+	if code := errcode.Of(err); code == 0 || code == errcode.ExceededMemoryLimit {
+		return ok && err == nil, err
+	}
+	return false, nil
 }
 
 // validate checks a whole document. The one that it replaces is nil for an insert.
@@ -50,13 +54,22 @@ func (w *writer) validate(doc, replaced value.Doc, bypass bool) error {
 			return err
 		}
 	}
-	switch v := w.validator; {
+	v := w.validator
+	switch {
 	case v.filter == nil:
 		return nil
 	case bypass && !w.guard.IsFull():
 		return errcode.New(errcode.Unauthorized, "not authorized to bypass the validator of %v", w.Namespace)
-	case bypass || v.passes(doc) || v.moderate && replaced != nil && !v.passes(replaced):
+	case bypass:
 		return nil
+	}
+	if ok, err := v.passes(doc); ok || err != nil {
+		return err
+	}
+	if v.moderate && replaced != nil {
+		if ok, err := v.passes(replaced); !ok {
+			return err
+		}
 	}
 	return cmp.Or(w.db.env.Interrupted(), w.invalid(doc))
 }

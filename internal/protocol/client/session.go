@@ -39,7 +39,10 @@ type Session struct {
 	outdated func() bool
 
 	// opening admits one handshake at a time.
-	opening  chan struct{}
+	opening chan struct{}
+	// overloaded admits one at a time of the commands that wait for the enclave to have memory.
+	overloaded chan struct{}
+
 	mu       sync.Mutex
 	identity Identity
 	channel  *channel
@@ -48,7 +51,7 @@ type Session struct {
 // Open returns a session, which takes the identity's share over. It contacts the enclave with its
 // first command.
 func Open(host link.Host, memory *Memory, identity Identity) *Session {
-	return &Session{host: host, memory: memory, identity: identity, opening: make(chan struct{}, 1)}
+	return &Session{host: host, memory: memory, identity: identity, opening: make(chan struct{}, 1), overloaded: make(chan struct{}, 1)}
 }
 
 // Close wipes the share and the session's key. No command may be running.
@@ -102,7 +105,7 @@ func (s *Session) do(ctx context.Context, r *request) (body, proof value.Doc, er
 }
 
 func (s *Session) runAndFollow(ctx context.Context, r *request) (*verified, error) {
-	reply, err := s.run(ctx, r)
+	reply, err := s.runInTurn(ctx, r)
 	if err == nil {
 		s.memory.cursors.follow(s.identity.User, r.command, reply)
 	}
@@ -114,7 +117,7 @@ func (s *Session) getMore(ctx context.Context, r *request) (*verified, error) {
 	if err := s.memory.cursors.begin(s.identity.User, r.command); err != nil {
 		return nil, err
 	}
-	reply, err := s.run(ctx, r)
+	reply, err := s.runInTurn(ctx, r)
 	ended, err := s.memory.cursors.advance(s.identity.User, r.command, reply, err)
 	if ended {
 		_, _ = s.run(ctx, newRequest(killCursor(r.command))) // If this fails, the cursor times out.

@@ -27,6 +27,7 @@ type conn struct {
 	stream    io.ReadWriteCloser
 	writer    frameWriter
 	readLimit uint32
+	intake    *intake // nil unless this is the enclave
 	// lost is what calls return once the stream has ended.
 	lost error
 	// jobs hands a request to an idle worker.
@@ -141,7 +142,11 @@ func (c *conn) read(ctx context.Context, handle handler) {
 	r := bufio.NewReaderSize(c.stream, bufferSize)
 	defer close(c.jobs)
 	for {
-		f, err := readFrame(r, c.readLimit)
+		f, err := readFrame(r, c.readLimit, c.intake)
+		if errors.Is(err, ErrBusy) {
+			c.send(f.id, opError, encodeError(err))
+			continue
+		}
 		if err == nil {
 			err = c.dispatch(ctx, f, handle)
 		}
@@ -174,6 +179,7 @@ func (c *conn) dispatch(ctx context.Context, f frame, handle handler) error {
 		if err != nil {
 			return err
 		}
+		ctx = c.intake.enter(ctx, len(f.payload))
 		select {
 		case c.jobs <- job{ctx, f}:
 		default:
@@ -221,6 +227,7 @@ func (c *conn) answer(j job, handle handler) {
 	} else {
 		c.send(j.id, opResult, result)
 	}
+	finish(j.ctx)
 	c.mu.Lock()
 	c.running[j.id]()
 	delete(c.running, j.id)

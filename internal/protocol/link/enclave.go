@@ -10,6 +10,7 @@ import (
 // It returns when the stream or ctx ends, having cancelled the requests in progress.
 func ServeEnclave(ctx context.Context, stream io.ReadWriteCloser, open func(Storage) Enclave) error {
 	c := newConn(stream, ErrHostDown)
+	c.intake = &intake{adopted: make(chan struct{}, 1)}
 	var enclave Enclave
 	opened := make(chan struct{})
 	go func() {

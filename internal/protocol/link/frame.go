@@ -2,6 +2,7 @@ package link
 
 import (
 	"bufio"
+	"cmp"
 	"encoding/binary"
 	"io"
 	"sync"
@@ -52,7 +53,8 @@ type frame struct {
 	payload []byte
 }
 
-func readFrame(r *bufio.Reader, limit uint32) (frame, error) {
+// readFrame returns ErrBusy, and the frame without its payload, for a request that the intake turns away.
+func readFrame(r *bufio.Reader, limit uint32, in *intake) (frame, error) {
 	header, err := r.Peek(headerSize)
 	if err != nil {
 		return frame{}, err
@@ -64,6 +66,10 @@ func readFrame(r *bufio.Reader, limit uint32) (frame, error) {
 	f := frame{id: binary.BigEndian.Uint64(header[4:]), op: op(header[12])}
 	if _, err := r.Discard(headerSize); err != nil {
 		return frame{}, err
+	}
+	if f.op > opCancel && !in.await(length) {
+		_, err := r.Discard(int(length))
+		return f, cmp.Or(err, ErrBusy)
 	}
 	f.payload = make([]byte, min(length, trustedLength))
 	if _, err := io.ReadFull(r, f.payload); err != nil || length <= trustedLength {

@@ -20,7 +20,7 @@ func encodeFrame(t testing.TB, f frame) []byte {
 
 func TestOversizedFrameIsRefusedByItsHeader(t *testing.T) {
 	header := bytes.Repeat([]byte{0xFF}, headerSize)
-	if _, err := readFrame(bufio.NewReader(bytes.NewReader(header)), maxPayload); !errors.Is(err, ErrTooLarge) {
+	if _, err := readFrame(bufio.NewReader(bytes.NewReader(header)), maxPayload, nil); !errors.Is(err, ErrTooLarge) {
 		t.Errorf("got %v", err)
 	}
 }
@@ -44,7 +44,7 @@ func FuzzFrame(f *testing.F) {
 	f.Add(encodeFrame(f, frame{2, opCommit, bytes.Join(commitParts(commit), nil)}))
 	f.Add(encodeFrame(f, frame{3, opQuery, bytes.Repeat([]byte{0xFF}, 12)}))
 	f.Fuzz(func(t *testing.T, input []byte) {
-		got, err := readFrame(bufio.NewReader(bytes.NewReader(input)), maxPayload)
+		got, err := readFrame(bufio.NewReader(bytes.NewReader(input)), maxPayload, nil)
 		if err != nil {
 			return
 		}

@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"example.com/qshield/mongoquery/errcode"
+	"example.com/qshield/mongoquery/internal/language/meter"
 	"example.com/qshield/mongoquery/value"
 )
 
@@ -22,7 +23,12 @@ type Keys struct {
 	// Types, unless it is empty, has a byte for each field, with which the one key gives its value back.
 	Types []byte
 
+	// Memory is charged for large keys, if it has a meter.
+	Memory meter.Gauge
+
 	buffer []byte
+	// filled is the size of the keys in earlier buffers.
+	filled int
 	// scratch is what a method keeps from one document to the next.
 	scratch any
 }
@@ -35,15 +41,27 @@ func (k *Keys) Contains(key []byte) bool {
 
 // add takes what was appended to the buffer from start on as one key.
 func (k *Keys) add(start int) error {
-	if len(k.buffer) > maxKeyBytes {
+	size := k.filled + len(k.buffer)
+	if size > maxKeyBytes {
 		return errcode.New(errcode.CannotBuildIndexKeys, "the keys of one document in one index exceed %d bytes", maxKeyBytes)
 	}
 	k.List = append(k.List, slices.Clip(k.buffer[start:]))
+	const small, chunk, perKey = 16 << 10, 256 << 10, 48
+	if len(k.buffer) > chunk { // Each key would keep alive the array that a growing buffer has left behind.
+		k.buffer, k.filled = make([]byte, 0, chunk+chunk/4), size
+	}
+	if size += size/4 + perKey*len(k.List); size > small && !k.Memory.Try(size) {
+		return k.Memory.Set(size)
+	}
 	return nil
 }
 
 // Keys finds the keys of a document.
 func (ix *Index) Keys(doc value.Doc, into *Keys) error {
+	if into.filled > 0 {
+		into.List, into.filled = nil, 0
+		into.Memory.Close()
+	}
 	into.List, into.buffer, into.Multikey, into.Types = into.List[:0], into.buffer[:0], 0, into.Types[:0]
 	if ok, err := ix.partial.Matches(doc, nil); !ok {
 		return err

@@ -11,7 +11,8 @@ import (
 )
 
 // serverStatus describes the proxy's process. As in MongoDB, a section set to 0 is left out.
-func (c *Conn) serverStatus(_ context.Context, request value.Doc) (value.Doc, error) {
+// The section "enclave" is there only if it is asked for.
+func (c *Conn) serverStatus(ctx context.Context, request value.Doc) (value.Doc, error) {
 	h, now := c.handler, time.Now()
 	uptime, open := now.Sub(h.started), h.open.Load()
 	fields := []value.Field{
@@ -41,6 +42,13 @@ func (c *Conn) serverStatus(_ context.Context, request value.Doc) (value.Doc, er
 		if wanted := request.Get(section.Name); wanted.IsMissing() || wanted.Truthy() {
 			fields = append(fields, section)
 		}
+	}
+	if request.Get("enclave").Truthy() {
+		reply, _, err := c.ask(ctx, value.NewDoc(number("ping", 1), value.F("memory", value.Bool(true)), text("$db", "admin")))
+		if err != nil || !reply.Has("memory") {
+			return reply, err
+		}
+		fields = append(fields, value.F("enclave", reply.Get("memory")))
 	}
 	return success(fields...), nil
 }

@@ -3,10 +3,12 @@
 package call
 
 import (
+	"cmp"
 	"context"
 	"slices"
 	"time"
 
+	"example.com/qshield/enclave/internal/account"
 	"example.com/qshield/enclave/internal/command/history"
 	"example.com/qshield/enclave/internal/command/operation"
 	"example.com/qshield/enclave/internal/command/session"
@@ -20,7 +22,8 @@ import (
 
 // Shared is what all calls on one store have in common.
 type Shared struct {
-	Store *store.Store
+	Store   *store.Store
+	Account *account.Account
 	// QueryMemory is the bytes that one query may hold before it spills.
 	QueryMemory  int64
 	Transactions *session.Table
@@ -40,6 +43,9 @@ type Call struct {
 
 	Ctx       context.Context
 	Operation operation.Operation
+	// Memory is what the call holds until its reply has been sent, and statement what the latest
+	// statement of a write holds.
+	Memory, statement *account.Charge
 	// Transaction is held by this call, or nil.
 	Transaction *session.Transaction
 	// RefusedWrite says that the reply has write errors, which abort a transaction.
@@ -56,8 +62,12 @@ type Call struct {
 // LimitTime ends the call's context after a while.
 func (c *Call) LimitTime(limit time.Duration) (cancel func()) {
 	c.Ctx, cancel = context.WithTimeoutCause(c.Ctx, limit, errcode.New(errcode.MaxTimeMSExpired, "operation exceeded time limit"))
+	c.Request.Memory.Bind(c.Ctx)
 	return cancel
 }
+
+// Interrupt is polled during long work, which its error ends. It also lets other requests run.
+func (c *Call) Interrupt() error { return cmp.Or(c.Request.Memory.Poll(), c.Ctx.Err()) }
 
 // CheckRights fails if the user's rights have changed since the request was admitted. Call it once
 // the state to be read or written is fixed, so that old rights never meet newer data.
@@ -72,7 +82,7 @@ func (c *Call) CheckRights() error {
 func (c *Call) Caller() database.Caller {
 	return database.Caller{
 		User: c.User, Sender: c.Request.User, Users: c.Request.Users, OldState: c.InTransaction || !c.ReadConcern.At.IsMissing(),
-		InTransaction: c.InTransaction, Now: c.Request.Now, Expiry: c.Request.Expiry, Interrupt: c.Ctx.Err, Work: &c.Work,
+		InTransaction: c.InTransaction, Now: c.Request.Now, Expiry: c.Request.Expiry, Interrupt: c.Interrupt, Memory: c.Memory, Work: &c.Work,
 		KeepEmptyTimestamps: c.keepsEmptyTimestamps(),
 	}
 }
@@ -84,9 +94,18 @@ func (c *Call) keepsEmptyTimestamps() bool {
 // NewContext returns what expressions need to know of the call.
 func (c *Call) NewContext(head store.Stamp) mongoquery.Context {
 	return mongoquery.Context{
-		Now: c.Request.Now, ClusterTime: history.ClusterTime(head), Interrupt: c.Ctx.Err,
+		Now: c.Request.Now, ClusterTime: history.ClusterTime(head), Interrupt: c.Interrupt, Memory: c.Memory,
 		HideLayout: slices.ContainsFunc(c.User.Grants, policy.Grant.Restricted), KeepEmptyTimestamps: c.keepsEmptyTimestamps(),
 	}
+}
+
+// StatementMemory returns the meter for one statement of a write. It gives back what the last one held.
+func (c *Call) StatementMemory() mongoquery.Meter {
+	if c.statement == nil {
+		c.statement = c.Request.Memory.NewCharge()
+	}
+	c.statement.Close()
+	return c.statement
 }
 
 // OpenSnapshot returns the state that the read concern asks for. The caller closes it.

@@ -2,8 +2,10 @@ package call
 
 import (
 	"errors"
+	"slices"
 
 	"example.com/qshield/enclave/internal/database"
+	"example.com/qshield/internal/protocol/fault"
 	"example.com/qshield/mongoquery/errcode"
 	"example.com/qshield/mongoquery/value"
 )
@@ -16,7 +18,7 @@ func IsRefusal(err error) bool {
 		errcode.WriteConflict, errcode.TransactionTooLarge:
 		return false
 	}
-	return true
+	return !slices.Contains(RefusalOf(err).Labels, fault.Overloaded)
 }
 
 // RefusalOf returns an error as a user may see it. The text of one that has no code is left out.

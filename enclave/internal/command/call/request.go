@@ -3,6 +3,7 @@ package call
 import (
 	"context"
 
+	"example.com/qshield/enclave/internal/account"
 	"example.com/qshield/enclave/internal/keys"
 	"example.com/qshield/enclave/internal/storage/store"
 	"example.com/qshield/mongoquery"
@@ -29,6 +30,8 @@ type Request struct {
 	// Now is the user's clock, for $$NOW, and Expiry the time by which data expires. Both are
 	// milliseconds after the Unix epoch.
 	Now, Expiry int64
+	// Memory is the request in the engine's account. If it is nil, the engine admits the request itself.
+	Memory *account.Request
 	// Workers, if not nil, may be given large scans.
 	Workers Workers
 }

@@ -3,6 +3,7 @@ package cursor
 import (
 	"math"
 
+	"example.com/qshield/mongoquery"
 	"example.com/qshield/mongoquery/errcode"
 	"example.com/qshield/mongoquery/value"
 )
@@ -18,6 +19,9 @@ const (
 	largestResult = value.MaxDocSize + 16<<10
 	// deepestResult leaves room for the reply, its cursor and the batch around a result.
 	deepestResult = value.MaxDepth - 3
+	// replyCopies is how often a batch is in memory at once while it is signed and sealed. A request
+	// has room for those of a smallBatch.
+	replyCopies, smallBatch = 3, 8 << 10
 )
 
 // CheckResult refuses a computed document that no reply could carry.
@@ -40,6 +44,8 @@ type Batcher struct {
 	Stream Stream
 	// Limit, unless zero, is the most documents that the Stream yields. Knowing it saves a getMore.
 	Limit int64
+	// Memory, if not nil, is charged for a batch and for its copies on the way out.
+	Memory mongoquery.Meter
 
 	sent int64
 	// held did not fit into the last batch.
@@ -69,6 +75,11 @@ func (b *Batcher) Next(size int64) (batch value.Array, ended bool, err error) {
 		if docs.Len() > 0 && docs.Size()+len(doc) > MaxBatchBytes {
 			b.held = doc
 			break
+		}
+		if size := docs.Size() + len(doc); size > smallBatch && b.Memory != nil {
+			if err := b.Memory.Need(replyCopies * size); err != nil {
+				return nil, false, err
+			}
 		}
 		docs.Add(doc.Value())
 		b.sent++

@@ -51,6 +51,7 @@ func nextBatch(c *call.Call, entry *cursorEntry) error {
 	if state.timeLeft > 0 && !state.Awaits() {
 		defer c.LimitTime(state.timeLeft)()
 	}
+	state.charge.Resume(c.Request.Memory)
 	if err := state.Resume(c); err != nil {
 		return err
 	}

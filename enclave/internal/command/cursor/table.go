@@ -3,7 +3,7 @@ package cursor
 import (
 	"time"
 
-	"example.com/qshield/enclave/internal/command/allowance"
+	"example.com/qshield/enclave/internal/account"
 	"example.com/qshield/enclave/internal/command/call"
 	"example.com/qshield/enclave/internal/command/session"
 	"example.com/qshield/mongoquery"
@@ -12,15 +12,10 @@ import (
 )
 
 // A Table is the open cursors of an engine, and answers the commands about them.
-type Table struct {
-	*Registry[*openCursor]
-	held *allowance.Ledger
-}
+type Table struct{ *Registry[*openCursor] }
 
-// NewTable returns an empty Table, whose cursors count against their users' allowances in held.
-func NewTable(limits Limits, held *allowance.Ledger) *Table {
-	return &Table{NewRegistry[*openCursor](limits), held}
-}
+// NewTable returns an empty Table.
+func NewTable(limits Limits) *Table { return &Table{NewRegistry[*openCursor](limits)} }
 
 // EndTransaction closes the cursors that a transaction opened.
 func (t *Table) EndTransaction(ended *session.Transaction) {
@@ -39,12 +34,18 @@ type Results interface {
 	Suspend()
 	// Next returns a batch, and whether it is the last. It may add fields to the reply's cursor.
 	Next(c *call.Call, size int64, fields *value.Builder) (batch value.Array, last bool, err error)
-	// Held returns about how many bytes stay in memory between batches.
+	// Held returns about how many bytes stay in memory between batches, apart from those of a [Charged].
 	Held() int64
 	// Awaits reports whether Next waits for documents, for as long as the maxTimeMS of getMore.
 	Awaits() bool
 	Close()
 }
+
+// Charged are Results that draw on a charge of their own. Their cursor keeps it between requests.
+type Charged interface{ Charge() *account.Charge }
+
+// cursorBytes is what any cursor holds.
+const cursorBytes = 4 << 10
 
 type cursorEntry = Cursor[*openCursor]
 
@@ -58,18 +59,25 @@ type openCursor struct {
 	timeLeft time.Duration
 	// snapshotTime is the atClusterTime of a snapshot read.
 	snapshotTime value.Value
-	// charge covers what the results hold, and the command, of which they keep parts.
-	charge      allowance.Charge
-	commandSize int64
+	// charge is all that the cursor holds. Of that, own is what the results have not charged
+	// themselves, with the command, of which they keep parts.
+	charge      *account.Charge
+	own         mongoquery.Gauge
+	commandSize int
 }
 
-// chargeMemory counts what the cursor holds against its user's allowance, and fails if that is used up.
-func (o *openCursor) chargeMemory() error { return o.charge.Set(o.commandSize + o.Held()) }
+// chargeMemory keeps the cursor's memory past this request, and fails if its user's share is used up.
+func (o *openCursor) chargeMemory() error {
+	if err := o.own.Set(cursorBytes + o.commandSize + int(o.Held())); err != nil {
+		return err
+	}
+	return o.charge.Keep()
+}
 
 // Close ends the results, and their charge.
 func (o *openCursor) Close() {
-	o.charge.Release()
 	o.Results.Close()
+	o.charge.Close()
 }
 
 func (o *openCursor) spend(elapsed time.Duration) {
@@ -118,15 +126,20 @@ func (t *Table) keep(c *call.Call, r Results, first FirstBatch, elapsed time.Dur
 	r.Suspend()
 	state := &openCursor{
 		Results: r, rights: c.Request.User, transaction: c.Transaction, timeLeft: c.MaxTime, snapshotTime: c.SnapshotTime(),
-		charge: t.held.Open(c.User.Name), commandSize: int64(len(c.Request.Command)),
+		charge: c.Request.Memory.NewCharge(), commandSize: len(c.Request.Command) + c.Plan.Size(),
 	}
+	if charged, ok := r.(Charged); ok {
+		state.charge = charged.Charge()
+	}
+	state.own.Meter = state.charge
 	state.spend(elapsed)
 	if err := state.chargeMemory(); err != nil {
+		state.charge.Close()
 		return err
 	}
 	entry := &cursorEntry{Owner: Owner(c.Operation.Owner), Namespace: first.Namespace, NoTimeout: first.NoTimeout, State: state}
 	if err := t.Add(entry); err != nil {
-		state.charge.Release()
+		state.charge.Close()
 		return err
 	}
 	c.Result.Cursor = entry.ID

@@ -3,6 +3,7 @@ package read
 import (
 	"slices"
 
+	"example.com/qshield/enclave/internal/account"
 	"example.com/qshield/enclave/internal/command/call"
 	"example.com/qshield/enclave/internal/command/mingroup"
 	"example.com/qshield/enclave/internal/database"
@@ -22,13 +23,12 @@ type Catalog struct {
 	// snapshot is nil in a transaction, whose draft is read instead.
 	snapshot   *store.Snapshot
 	scratch    *store.Scratch
+	memory     *account.Charge
 	context    mongoquery.Context
 	workerPool workerPool
 
 	user *policy.User
 	plan mongoquery.Plan
-	// pipeline is the query that was opened on the catalog, if any.
-	pipeline *mongoquery.Pipeline
 	// grouped is the collection, if any, for which the query has passed package mingroup.
 	grouped database.Namespace
 	// output takes $out and $merge, and events serves $changeStream. They are nil in other queries.
@@ -52,7 +52,8 @@ func openCatalog(c *call.Call) (*Catalog, error) {
 		k.view, k.DB = &k.snapshot.View, database.Read(&k.snapshot.View, c.Caller())
 	}
 	c.Result.Head = k.view.Stamp()
-	k.context = c.NewContext(c.Result.Head)
+	k.context, k.memory = c.NewContext(c.Result.Head), c.Request.Memory.NewCharge()
+	k.context.Memory = k.memory
 	return k, nil
 }
 
@@ -87,8 +88,9 @@ func (k *Catalog) resume(c *call.Call) error {
 	return k.snapshot.Resume(c.Ctx, c.Request.Keys)
 }
 
-// Close lets go of the snapshot and of what was spilled.
+// Close lets go of the snapshot, of the query's memory and of what it spilled.
 func (k *Catalog) Close() {
+	k.memory.Close()
 	if k.scratch != nil {
 		k.scratch.Close()
 	}
@@ -147,6 +149,7 @@ func (k *Catalog) View(ns database.Namespace) (*mongoquery.View, error) {
 func (k *Catalog) Scratch() mongoquery.Scratch {
 	if k.scratch == nil {
 		k.scratch = k.view.Scratch()
+		k.scratch.Quota = k.memory.NewSpill()
 	}
 	return k.scratch
 }

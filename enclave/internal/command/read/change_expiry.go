@@ -83,7 +83,7 @@ func removeExpired(c *call.Call, ns database.Namespace) error {
 	request := *c.Request
 	request.Command = value.NewDoc(value.F("delete", value.String(ns.Collection)), value.F("$db", value.String(ns.DB)))
 	request.Plan = mongoquery.Compile(request.Command)
-	removal := &call.Call{Shared: c.Shared, Request: &request, User: c.User, Ctx: c.Ctx}
+	removal := &call.Call{Shared: c.Shared, Request: &request, User: c.User, Ctx: c.Ctx, Memory: c.Memory}
 	removal.Body, removal.Plan = request.Command, request.Plan
 	return removal.Write(func(w *call.Writer) error {
 		collection, err := w.Collection(ns)

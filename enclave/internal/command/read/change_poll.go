@@ -97,7 +97,7 @@ func (s *changeStream) poll(c *call.Call, k *Catalog, size int64) (value.Array, 
 	}
 	defer stream.Close()
 	tracked := &trackedEvents{stream: stream, events: events, splits: s.splits, position: s.position}
-	batch, drained, err := (&cursor.Batcher{Stream: tracked}).Next(size)
+	batch, drained, err := (&cursor.Batcher{Stream: tracked, Memory: c.Memory}).Next(size)
 	if err != nil {
 		return nil, false, err
 	}

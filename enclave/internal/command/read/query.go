@@ -83,6 +83,5 @@ func openQuery(c *call.Call, k *Catalog, query Query) (mongoquery.Stream, error)
 	if err != nil {
 		return nil, err
 	}
-	k.pipeline = pipeline
 	return pipeline.Open(k)
 }

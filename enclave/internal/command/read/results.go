@@ -1,6 +1,7 @@
 package read
 
 import (
+	"example.com/qshield/enclave/internal/account"
 	"example.com/qshield/enclave/internal/command/call"
 	"example.com/qshield/enclave/internal/command/cursor"
 	"example.com/qshield/enclave/internal/database"
@@ -61,17 +62,16 @@ func planKilled(ns database.Namespace) error {
 }
 
 // Next implements [cursor.Results].
-func (r *queryResults) Next(_ *call.Call, size int64, _ *value.Builder) (value.Array, bool, error) {
+func (r *queryResults) Next(c *call.Call, size int64, _ *value.Builder) (value.Array, bool, error) {
+	r.Batcher.Memory = c.Memory
 	return r.Batcher.Next(size)
 }
 
 // Held implements [cursor.Results].
-func (r *queryResults) Held() int64 {
-	if r.pipeline == nil {
-		return int64(r.Batcher.Held())
-	}
-	return int64(r.Batcher.Held()) + r.pipeline.Held()
-}
+func (r *queryResults) Held() int64 { return int64(r.Batcher.Held()) }
+
+// Charge implements [cursor.Charged].
+func (r *queryResults) Charge() *account.Charge { return r.memory }
 
 // Close ends the stream, and then the state that it read.
 func (r *queryResults) Close() {

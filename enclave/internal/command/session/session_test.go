@@ -6,7 +6,6 @@ import (
 	"testing"
 	"time"
 
-	"example.com/qshield/enclave/internal/command/allowance"
 	"example.com/qshield/enclave/internal/command/history"
 	"example.com/qshield/enclave/internal/database"
 	"example.com/qshield/enclave/internal/keys"
@@ -38,7 +37,7 @@ func newFixture(t *testing.T) *fixture {
 	f := &fixture{T: t}
 	f.store, f.keys = storetest.New(t)
 	limits := Limits{Lifetime: time.Minute, Open: 9, OpenPerUser: 9, Remembered: 9, RememberedPerUser: 9}
-	f.Table = NewTable(limits, allowance.NewLedger(1<<20), func(*Transaction) { f.endings++ })
+	f.Table = NewTable(limits, func(*Transaction) { f.endings++ })
 	f.want(f.write(func(tx *store.Tx) error { return database.Write(tx, admin).Create(items, value.NewDoc()) }), 0)
 	return f
 }

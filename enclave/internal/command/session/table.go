@@ -6,7 +6,6 @@ import (
 	"sync"
 	"time"
 
-	"example.com/qshield/enclave/internal/command/allowance"
 	"example.com/qshield/mongoquery/errcode"
 )
 
@@ -23,7 +22,6 @@ type Limits struct {
 // A Table holds each session's latest transaction. It is safe for concurrent use.
 type Table struct {
 	limits Limits
-	held   *allowance.Ledger
 	// ended is told of each transaction that ends, before its draft is closed.
 	ended func(*Transaction)
 	seed  maphash.Seed
@@ -39,9 +37,9 @@ type Table struct {
 }
 
 // NewTable returns an empty Table, which calls ended as each transaction ends.
-func NewTable(limits Limits, held *allowance.Ledger, ended func(*Transaction)) *Table {
+func NewTable(limits Limits, ended func(*Transaction)) *Table {
 	return &Table{
-		limits: limits, held: held, ended: ended, seed: maphash.MakeSeed(),
+		limits: limits, ended: ended, seed: maphash.MakeSeed(),
 		latest: map[Key]*Transaction{}, perUser: map[string]int{}, remembered: map[string]int{}, claims: map[uint64]*Transaction{},
 	}
 }
@@ -84,7 +82,7 @@ func (t *Table) Start(key Key, number int64) (*Transaction, error) {
 	case last == nil:
 		t.remembered[key.User]++
 	}
-	txn := &Transaction{Key: key, number: number, table: t, started: time.Now(), lock: make(chan struct{}, 1), charge: t.held.Open(key.User)}
+	txn := &Transaction{Key: key, number: number, table: t, started: time.Now(), lock: make(chan struct{}, 1)}
 	txn.lock <- struct{}{}
 	t.latest[key] = txn
 	t.open++

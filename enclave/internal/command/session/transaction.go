@@ -1,12 +1,13 @@
 package session
 
 import (
+	"cmp"
 	"context"
 	"slices"
 	"sync/atomic"
 	"time"
 
-	"example.com/qshield/enclave/internal/command/allowance"
+	"example.com/qshield/enclave/internal/account"
 	"example.com/qshield/enclave/internal/command/history"
 	"example.com/qshield/enclave/internal/keys"
 	"example.com/qshield/enclave/internal/storage/store"
@@ -52,7 +53,7 @@ type Transaction struct {
 	chunkBytes   int
 	claims       []uint64
 	created      [][16]byte // the UUIDs of the collections that it made
-	charge       allowance.Charge
+	charge       account.Charge
 }
 
 // Begin gives a new transaction its snapshot, which it takes over.
@@ -106,15 +107,18 @@ func (t *Transaction) end(state State) {
 	t.State = state
 	t.table.ended(t)
 	t.table.release(t)
-	t.charge.Release()
+	t.charge.Close()
 	if t.Draft != nil {
 		t.Draft.Close()
 	}
 	t.Draft, t.Rights, t.sealedChunks, t.claims = nil, nil, nil, nil
 }
 
-// ChargeMemory counts what the transaction holds against its user's allowance, and fails if that is used up.
-func (t *Transaction) ChargeMemory() error { return t.charge.Set(int64(t.chunkBytes + t.Draft.Held())) }
+// ChargeMemory counts what the transaction holds against its user's share, and fails if that is used up.
+func (t *Transaction) ChargeMemory(request *account.Request) error {
+	t.charge.Resume(request)
+	return cmp.Or(t.charge.Set(t.chunkBytes+t.Draft.Held()), t.charge.Keep())
+}
 
 // Written notes whether the statement that is about to run may write, and reports whether it or an earlier
 // one may have. From then on, the draft is not a state that the data has ever had.

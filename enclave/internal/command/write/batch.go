@@ -35,7 +35,7 @@ func runBatch(c *call.Call, statements value.Array, run func(index int, statemen
 	ordered := c.Arg("ordered") != value.Bool(false) || c.InTransaction
 	var refusals value.ArrayBuilder
 	for i, statement := range statements.All() {
-		err := c.Ctx.Err()
+		err := c.Interrupt()
 		if err == nil {
 			err = run(i, statement.Doc())
 		}

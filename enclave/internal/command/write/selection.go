@@ -34,7 +34,7 @@ func newSelection(c *call.Call, w *call.Writer, ns database.Namespace, statement
 		return nil, err
 	}
 	evaluation := c.NewContext(w.Head)
-	evaluation.Collator = s.request.Collation.Collator()
+	evaluation.Collator, evaluation.Memory = s.request.Collation.Collator(), c.StatementMemory()
 	if s.scope, err = mongoquery.NewScope(&evaluation, c.Arg("let").Doc()); err != nil {
 		return nil, err
 	}

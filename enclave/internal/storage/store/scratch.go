@@ -16,11 +16,20 @@ const neverCommitted = math.MaxInt64
 // A Scratch holds a query's spilled blocks in temporary pages, encrypted and authenticated like any
 // other. It works while its View has keys, and is for one goroutine at a time.
 type Scratch struct {
+	// Quota, if not nil, is charged for each block, and closed with the Scratch.
+	Quota Quota
+
 	view       *View
 	key        []byte // wrapped
 	unsent     []link.Page
 	unsentSize int
 	sent       []link.Address
+}
+
+// A Quota bounds temporary pages.
+type Quota interface {
+	Grow(bytes int) error
+	Close()
 }
 
 // Scratch returns an empty Scratch, which the caller closes.
@@ -30,6 +39,11 @@ func (v *View) Scratch() *Scratch { return &Scratch{view: v} }
 func (s *Scratch) Put(block []byte) (handle []byte, err error) {
 	if s.view.store.storage == nil || s.view.keys == nil {
 		return nil, errcode.New(errcode.ExceededMemoryLimit, "the query is over its memory budget and cannot spill here")
+	}
+	if s.Quota != nil {
+		if err := s.Quota.Grow(len(block)); err != nil {
+			return nil, err
+		}
 	}
 	if s.key == nil {
 		if s.key, err = s.view.keys.NewDataKey(); err != nil {
@@ -78,8 +92,11 @@ func (s *Scratch) Get(handle []byte) ([]byte, error) {
 
 // Close has the host delete the pages. It needs no keys.
 func (s *Scratch) Close() {
+	if s.Quota != nil {
+		s.Quota.Close()
+	}
 	sent := s.sent
-	s.unsent, s.sent = nil, nil
+	s.Quota, s.unsent, s.sent = nil, nil, nil
 	if len(sent) == 0 {
 		return
 	}

@@ -10,6 +10,7 @@ import (
 	"context"
 	"log/slog"
 
+	"example.com/qshield/enclave/internal/account"
 	"example.com/qshield/enclave/internal/database/access"
 	"example.com/qshield/enclave/internal/keys/workerkeys"
 	"example.com/qshield/enclave/internal/storage/page"
@@ -19,15 +20,16 @@ import (
 
 // A Worker implements link.Enclave.
 type Worker struct {
-	id    *workerkeys.Identity
-	cache *page.Cache
-	relay link.PartitionStore
-	log   *slog.Logger
+	id      *workerkeys.Identity
+	cache   *page.Cache
+	relay   link.PartitionStore
+	account *account.Account
+	log     *slog.Logger
 }
 
 // New returns a Worker that reads pages through a cache, and exchanges partitions through its relay.
-func New(id *workerkeys.Identity, cache *page.Cache, relay link.PartitionStore, log *slog.Logger) *Worker {
-	return &Worker{id: id, cache: cache, relay: relay, log: log}
+func New(id *workerkeys.Identity, cache *page.Cache, relay link.PartitionStore, memory *account.Account, log *slog.Logger) *Worker {
+	return &Worker{id: id, cache: cache, relay: relay, account: memory, log: log}
 }
 
 // Control implements link.Enclave. A new offer ends the one before it.
@@ -61,11 +63,17 @@ func (w *Worker) run(ctx context.Context, t *workerkeys.Task) []byte {
 			w.log.Error("a task was malformed, or hit a bug in the enclave")
 		}
 	}()
+	// A worker has one task at a time, and does not know whose. So the task has the owner's share: nearly all.
+	request, err := w.account.Admit(ctx, "", true, len(t.Plan)+len(t.Input))
+	if err != nil {
+		return nil
+	}
+	defer request.Close()
 	leaves, err := access.DecodeLeaves(ctx, w.cache, t.Leaves)
 	if err != nil {
 		return nil
 	}
-	part := mongoquery.Part{Task: t.Plan, Input: t.Input, MaxBytes: t.MaxResult, Depot: partitionStore{ctx, w.relay}}
+	part := mongoquery.Part{Task: t.Plan, Input: t.Input, MaxBytes: t.MaxResult, Depot: partitionStore{ctx, w.relay}, Memory: request.NewCharge()}
 	result, err := mongoquery.RunPart(part, leaves, ctx.Err)
 	if err != nil {
 		return nil

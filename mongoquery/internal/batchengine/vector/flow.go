@@ -150,7 +150,11 @@ func (w *worker) chain(steps []step, last sink) sink {
 		if f.Len == 0 {
 			return nil
 		}
-		return pass(f)
+		// What the later steps compute for this frame ends with it.
+		computed := w.computed
+		err := pass(f)
+		w.computed = computed
+		return err
 	}
 }
 

@@ -37,7 +37,7 @@ func memoized(c *expr.Call, evaluate formula) formula {
 		case input.Kind == series.Coded && len(input.Values) <= f.Len:
 			return perEntry(w, f, input, evaluate)
 		case input.Kind == series.Ints && input.Types == nil:
-			if m := w.memo(c, input.Type); m.of == input.Type && m.size < maxMemoBytes {
+			if m := w.memo(c, input.Type); m.of == input.Type && m.size < maxMemoBytes/max(len(w.memos)/4, 1) {
 				return m.evaluate(w, f, input, evaluate)
 			}
 		}

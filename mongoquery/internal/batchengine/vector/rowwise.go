@@ -1,6 +1,8 @@
 package vector
 
 import (
+	"runtime"
+
 	"example.com/qshield/mongoquery/internal/batchengine/frame"
 	"example.com/qshield/mongoquery/internal/batchengine/series"
 	"example.com/qshield/mongoquery/internal/language/expr"
@@ -97,6 +99,11 @@ func (w *worker) eachRow(f *frame.Frame, evaluate func(row int) (value.Value, er
 	for row := range values {
 		v, err := evaluate(row)
 		if values[row], size = v, size+v.Size(); err != nil || size > w.frameBytes {
+			return nil, ErrDeclined
+		}
+	}
+	if size > 16*len(values) { // The frame's own memory covers small values.
+		if w.computed += size; w.computed > 8*w.frameBytes || w.env.Need(w.computed*runtime.GOMAXPROCS(0)) != nil {
 			return nil, ErrDeclined
 		}
 	}

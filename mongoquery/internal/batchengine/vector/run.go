@@ -9,6 +9,7 @@ import (
 	"example.com/qshield/mongoquery/internal/batchengine/frame"
 	"example.com/qshield/mongoquery/internal/batchengine/series"
 	"example.com/qshield/mongoquery/internal/language/expr"
+	"example.com/qshield/mongoquery/internal/language/meter"
 	"example.com/qshield/mongoquery/value"
 )
 
@@ -18,6 +19,11 @@ type runner struct {
 	budget  int
 	used    atomic.Int64
 	workers []*worker
+	nodes   int
+	// gauge charges the server for used, and for the frames of the workers.
+	gaugeLock sync.Mutex
+	gauge     meter.Gauge
+	frames    int
 	// pool is nil unless other processes share the scans. They know the query by its stages.
 	pool   Pool
 	stages []Stage
@@ -32,6 +38,8 @@ type worker struct {
 	// frameBytes bounds the values that one formula or one join computes for one frame. They are not
 	// charged to the budget, so they must be small beside it.
 	frameBytes int
+	// computed is what all formulas have computed row by row for the current part.
+	computed int
 }
 
 // A binding gives a variable a value for each of the rows that frames have as their origins.
@@ -42,10 +50,31 @@ type binding struct {
 
 // charge accounts for memory that the query keeps, or gives it back.
 func (r *runner) charge(bytes int) error {
-	if r.used.Add(int64(bytes)) > int64(r.budget) {
+	if r.used.Add(int64(bytes)) > int64(r.budget) || bytes > 0 && !r.draw(0) {
 		return ErrDeclined
 	}
 	return nil
+}
+
+// draw asks the server for what the query keeps, and for so many more bytes of frames. It never waits.
+func (r *runner) draw(frames int) bool {
+	r.gaugeLock.Lock()
+	defer r.gaugeLock.Unlock()
+	r.gauge.Meter = r.env.Memory
+	if !r.gauge.Try(int(r.used.Load()) + r.frames + frames) {
+		return false
+	}
+	r.frames += frames
+	return true
+}
+
+// hire returns how many workers there are, having added some up to n if there is memory for their frames.
+func (r *runner) hire(n int) int {
+	const leafBytes, seriesBytes = 256 << 10, 8 * frameRows
+	for len(r.workers) < n && r.draw(leafBytes+r.nodes*seriesBytes) {
+		r.workers = append(r.workers, &worker{env: r.env.Clone(), frameBytes: min(r.budget/8, value.MaxDocSize)})
+	}
+	return min(n, len(r.workers))
 }
 
 func (r *runner) release(bytes int) { r.used.Add(int64(-bytes)) }
@@ -76,8 +105,8 @@ func parallelism(n int) int {
 // parallel runs n tasks on so many goroutines, and returns when all have ended. If some fail, it
 // gives the error of the first.
 func (r *runner) parallel(n, goroutines int, task func(w *worker, i int) error) error {
-	for len(r.workers) < goroutines {
-		r.workers = append(r.workers, &worker{env: r.env.Clone(), frameBytes: min(r.budget/8, value.MaxDocSize)})
+	if goroutines = r.hire(goroutines); goroutines == 0 {
+		return ErrDeclined
 	}
 	errs := make([]error, n)
 	var next atomic.Int64

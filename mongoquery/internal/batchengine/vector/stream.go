@@ -23,11 +23,14 @@ type Stream struct {
 
 // Open returns the results of a query. It does no work yet.
 func Open(q Query) *Stream {
-	return &Stream{query: q, run: runner{env: q.Env, budget: q.Memory, pool: q.Pool, stages: q.Stages}, needs: needFields(q.Fields)}
+	return &Stream{query: q, run: runner{env: q.Env, budget: q.Memory, pool: q.Pool, stages: q.Stages, nodes: q.Nodes}, needs: needFields(q.Fields)}
 }
 
 // Held returns about how many bytes the Stream holds.
 func (s *Stream) Held() int { return int(s.run.used.Load()) }
+
+// Close gives back the memory of the Stream, which is then of no more use.
+func (s *Stream) Close() { s.run.gauge.Close() }
 
 // Next returns nil at the end. After an error the Stream is of no more use.
 func (s *Stream) Next() (value.Doc, error) {

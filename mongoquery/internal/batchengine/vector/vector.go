@@ -68,6 +68,8 @@ type Query struct {
 	Fields []string
 	// Memory bounds, in bytes, what the query keeps.
 	Memory int
+	// Nodes is the size of the parsed query, from which follows what a frame takes.
+	Nodes int
 	// Atomic asks that ErrDeclined come before the first result or not at all.
 	Atomic bool
 	// Pool, if not nil, takes the large scans. The stages then read no variable of Env and no random

@@ -2,6 +2,7 @@ package vector
 
 import (
 	"example.com/qshield/mongoquery/internal/batchengine/frame"
+	"example.com/qshield/mongoquery/internal/language/meter"
 	"example.com/qshield/mongoquery/value"
 )
 
@@ -13,6 +14,8 @@ type Part struct {
 	// MaxBytes bounds the result.
 	MaxBytes int
 	Depot    PartitionStore
+	// Memory, if not nil, grants what the task holds.
+	Memory meter.Meter
 }
 
 // Work does a Part on the Query's collection. The stages are those of the sender's Query.

@@ -35,6 +35,9 @@ func Operators() []string { return slices.Sorted(maps.Keys(accumulators)) }
 
 // ParseField reads one output field of a group, such as total: {$sum: "$price"}.
 func ParseField(field string, v value.Value, s *expr.Scope) (*Spec, error) {
+	if err := s.Node(""); err != nil {
+		return nil, err
+	}
 	name, argument := v.Doc().First()
 	switch {
 	case !strings.HasPrefix(name, "$"):

@@ -1,7 +1,9 @@
 package expr
 
 import (
+	"cmp"
 	"slices"
+	"strconv"
 
 	"example.com/qshield/mongoquery/errcode"
 	"example.com/qshield/mongoquery/value"
@@ -15,7 +17,7 @@ var arrayOperators = table{
 	"$in":           {syntax: exactly(2), apply: isElement},
 	"$indexOfArray": {syntax: between(2, 4), apply: indexOfArray, prepare: checkSearchedArray},
 	"$slice":        {syntax: between(2, 3), apply: sliceArray},
-	"$reverseArray": unary(reverseArray),
+	"$reverseArray": unpacking(unary(reverseArray)),
 	"$concatArrays": {syntax: variadic, eval: evalConcatArrays},
 	"$range":        {syntax: between(2, 3), apply: integerRange},
 	"$zip":          {syntax: parseZip, lateErrors: true},
@@ -157,8 +159,8 @@ func evalConcatArrays(env *Env, c *Call) (value.Value, error) {
 		if elements == nil {
 			return value.Null, err
 		}
-		if b.Size()+len(elements) > maxValueSize {
-			return value.Missing, tooLarge(c.Name)
+		if err := cmp.Or(env.room(c.Name, b.Size()+len(elements)), env.step(len(elements))); err != nil {
+			return value.Missing, err
 		}
 		b.Grow(len(elements))
 		for _, element := range elements.All() {
@@ -192,7 +194,12 @@ func integerRange(env *Env, args []value.Value) (value.Value, error) {
 	if (end-start)/step >= maxRangeLength {
 		return value.Missing, tooLarge("$range")
 	}
+	size := max((end-start)/step+1, 0) * (len(strconv.Itoa((end-start)/step)) + len("t.nnnn"))
+	if err := env.need(size); err != nil {
+		return value.Missing, err
+	}
 	var b value.ArrayBuilder
+	b.Grow(size)
 	for n := start; step > 0 && n < end || step < 0 && n > end; n += step {
 		b.Add(value.Int32(int32(n)))
 	}

@@ -25,12 +25,18 @@ func parseSortArray(c *Call, argument value.Value, s *Scope) error {
 	if err != nil {
 		return err
 	}
+	if err := s.Spend(memberBytes * len(terms)); err != nil {
+		return err
+	}
 	c.eval = func(env *Env, c *Call) (value.Value, error) {
 		elements, err := evalArray(env, c.Args[0], 2942504, "the input of $sortArray")
 		if elements == nil {
 			return value.Null, err
 		}
-		return sortElements(elements, terms, env.Collator), nil
+		if err := env.unpack(value.Doc(elements)); err != nil {
+			return value.Missing, err
+		}
+		return sortElements(elements, terms, env), nil
 	}
 	c.Args, err = parseEach(args[:1], s)
 	return err
@@ -75,11 +81,12 @@ func (t sortTerm) of(element value.Value) value.Value {
 	return value.Null
 }
 
-func sortElements(elements value.Array, terms []sortTerm, c value.Collator) value.Value {
+func sortElements(elements value.Array, terms []sortTerm, env *Env) value.Value {
 	values := elements.Values()
-	slices.SortStableFunc(values, func(a, b value.Value) int {
+	env.sort(values, func(a, b value.Value) int {
+		env.work += len(terms) * stepCost
 		for _, term := range terms {
-			if order := value.Compare(term.of(a), term.of(b), c); order != 0 {
+			if order := value.Compare(term.of(a), term.of(b), env.Collator); order != 0 {
 				if term.descending {
 					return -order
 				}

@@ -69,6 +69,10 @@ func dateToString(env *Env, c *dateCall, args []value.Value) (value.Value, error
 	if c.Args[dateTextFormat] == nil {
 		format = calendar.ISOFormat
 	}
+	const widest = 5 // %B, of two bytes, may give nine
+	if err := env.need(2 * widest * len(format)); err != nil {
+		return value.Missing, err
+	}
 	text, err := zone.Local(date).Text(format)
 	if len(text) > maxValueSize {
 		return value.Missing, tooLarge(c.Name)

@@ -12,6 +12,10 @@ type Needs struct {
 	Variables []Slot
 	// Random says that two evaluations may differ.
 	Random bool
+
+	// These sets mirror long lists.
+	paths     map[string]bool
+	variables map[Slot]bool
 }
 
 // Dependencies returns what the expressions read.
@@ -30,9 +34,26 @@ func (n Needs) ReadsDocument() bool { return n.Whole || len(n.Paths) > 0 }
 func (n *Needs) Add(e Expr) { n.add(e, nil) }
 
 // AddPath adds a dotted path.
-func (n *Needs) AddPath(path string) {
-	if !slices.Contains(n.Paths, path) {
-		n.Paths = append(n.Paths, path)
+func (n *Needs) AddPath(path string) { addOnce(&n.Paths, &n.paths, path) }
+
+// addOnce appends an item unless the list has it. A long list gets a set, which is made again if its
+// size shows that a caller has changed the list, or that a copy of the Needs has changed the set.
+func addOnce[T comparable](list *[]T, set *map[T]bool, item T) {
+	const long = 32
+	if len(*list) < long {
+		if *set = nil; !slices.Contains(*list, item) {
+			*list = append(*list, item)
+		}
+		return
+	}
+	if len(*set) != len(*list) {
+		*set = make(map[T]bool, len(*list))
+		for _, old := range *list {
+			(*set)[old] = true
+		}
+	}
+	if !(*set)[item] {
+		(*set)[item], *list = true, append(*list, item)
 	}
 }
 
@@ -48,7 +69,8 @@ func (n *Needs) Merge(other Needs) {
 	n.Random = n.Random || other.Random
 }
 
-func (n *Needs) add(e Expr, inner []Slot) {
+// add takes the slots, each list ascending, of the calls around e.
+func (n *Needs) add(e Expr, inner [][]Slot) {
 	var parts []Expr
 	switch e := e.(type) {
 	case *Path:
@@ -64,7 +86,9 @@ func (n *Needs) add(e Expr, inner []Slot) {
 	case *Array:
 		parts = e.Elements
 	case *Call:
-		parts, inner = e.Args, append(inner, e.Slots...)
+		if parts = e.Args; e.Slots != nil {
+			inner = append(inner, e.Slots)
+		}
 		n.Random = n.Random || e.op.random
 	}
 	for _, part := range parts {
@@ -72,10 +96,11 @@ func (n *Needs) add(e Expr, inner []Slot) {
 	}
 }
 
-func (n *Needs) addSlot(slot Slot, inner []Slot) {
+func (n *Needs) addSlot(slot Slot, inner [][]Slot) {
+	defines := func(slots []Slot) bool { _, found := slices.BinarySearch(slots, slot); return found }
 	if slot == Root {
 		n.Whole = true
-	} else if !slices.Contains(inner, slot) && !slices.Contains(n.Variables, slot) {
-		n.Variables = append(n.Variables, slot)
+	} else if !slices.ContainsFunc(inner, defines) {
+		addOnce(&n.Variables, &n.variables, slot)
 	}
 }

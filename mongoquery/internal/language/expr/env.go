@@ -4,6 +4,7 @@ import (
 	"slices"
 
 	"example.com/qshield/mongoquery/internal/language/meta"
+	"example.com/qshield/mongoquery/internal/language/meter"
 	"example.com/qshield/mongoquery/value"
 )
 
@@ -17,6 +18,8 @@ type Context struct {
 	ClusterTime value.Value
 	// Interrupt, if set, is called now and then during long work, which its error ends.
 	Interrupt func() error
+	// Memory, if set, grants what the command holds beyond a few kilobytes.
+	Memory meter.Meter
 	// HideLayout keeps results independent of where leaves end, which hidden data has a part in.
 	HideLayout bool
 	// KeepEmptyTimestamps stops a replacement from putting the time in place of Timestamp(0, 0).
@@ -41,6 +44,10 @@ type Env struct {
 	// depth counts the nodes in progress, and held the bytes of the results that they were given.
 	depth, held int
 	work        int
+	// parallel says that other goroutines evaluate the same expressions meanwhile.
+	parallel bool
+	// stopped is an interrupt that came during a sort, whose result is then of no use.
+	stopped error
 }
 
 // NewEnv returns an Env with no document and no variables.
@@ -48,7 +55,7 @@ func NewEnv(c *Context) *Env { return &Env{Context: c} }
 
 // Clone returns an Env with the same document and variables, for another goroutine.
 func (e *Env) Clone() *Env {
-	return &Env{Context: e.Context, Root: e.Root, slots: slices.Clone(e.slots)}
+	return &Env{Context: e.Context, Root: e.Root, slots: slices.Clone(e.slots), parallel: true}
 }
 
 // Set gives a value to the variable that Scope.Define placed at slot.
@@ -57,6 +64,13 @@ func (e *Env) Set(slot Slot, v value.Value) {
 		e.slots = append(e.slots, value.Missing)
 	}
 	e.slots[slot] = v
+}
+
+// Unset lets go of a variable's value.
+func (e *Env) Unset(slot Slot) {
+	if int(slot) < len(e.slots) {
+		e.slots[slot] = value.Missing
+	}
 }
 
 // Get returns the value of a variable, which is missing until it is set.

@@ -47,7 +47,7 @@ type Object struct {
 func (o *Object) Eval(env *Env) (value.Value, error) {
 	held := env.enter()
 	v, err := o.build(env)
-	return v, env.leave(held, v, err)
+	return env.leave(held, v, err)
 }
 
 func (o *Object) build(env *Env) (value.Value, error) {
@@ -57,8 +57,8 @@ func (o *Object) build(env *Env) (value.Value, error) {
 		if err != nil {
 			return value.Missing, err
 		}
-		if b.Size()+v.Size() > maxValueSize {
-			return value.Missing, tooLarge("an object expression")
+		if err := env.room("an object expression", b.Size()+v.Size()); err != nil {
+			return value.Missing, err
 		}
 		b.Add(o.Names[i], v)
 	}
@@ -72,7 +72,7 @@ type Array struct{ Elements []Expr }
 func (a *Array) Eval(env *Env) (value.Value, error) {
 	held := env.enter()
 	v, err := a.build(env)
-	return v, env.leave(held, v, err)
+	return env.leave(held, v, err)
 }
 
 func (a *Array) build(env *Env) (value.Value, error) {
@@ -82,8 +82,8 @@ func (a *Array) build(env *Env) (value.Value, error) {
 		if err != nil {
 			return value.Missing, err
 		}
-		if b.Size()+v.Size() > maxValueSize {
-			return value.Missing, tooLarge("an array expression")
+		if err := env.room("an array expression", b.Size()+v.Size()); err != nil {
+			return value.Missing, err
 		}
 		b.Add(v)
 	}
@@ -108,14 +108,20 @@ type Call struct {
 func (c *Call) Eval(env *Env) (value.Value, error) {
 	held := env.enter()
 	v, err := c.compute(env)
-	return v, env.leave(held, v, err)
+	for _, slot := range c.Slots {
+		env.Unset(slot)
+	}
+	if env.stopped != nil {
+		err, env.stopped = env.stopped, nil
+	}
+	return env.leave(held, v, err)
 }
 
 func (c *Call) compute(env *Env) (value.Value, error) {
 	if c.eval != nil {
 		return c.eval(env, c)
 	}
-	base := len(env.stack)
+	base, size := len(env.stack), 0
 	for _, arg := range c.Args {
 		v, err := evalOr(arg, env, value.Missing)
 		if err != nil {
@@ -123,18 +129,42 @@ func (c *Call) compute(env *Env) (value.Value, error) {
 			return value.Missing, err
 		}
 		env.stack = append(env.stack, v)
-		env.work += v.Size()
+		size += v.Size()
 	}
-	v, err := c.op.apply(env, env.stack[base:])
+	v, err := c.apply(env, env.stack[base:], size)
 	env.pop(base)
 	return v, err
+}
+
+// apply computes the result from arguments of a size. The result may be as large again.
+func (c *Call) apply(env *Env, args []value.Value, size int) (value.Value, error) {
+	if env.work += size; size > largeValue {
+		err := env.need(min(size, maxValueSize))
+		for i := 0; c.op.unpacks && i < len(args) && err == nil; i++ {
+			err = env.unpack(args[i].Doc())
+		}
+		if err != nil {
+			return value.Missing, err
+		}
+	}
+	return c.op.apply(env, args)
 }
 
 // Strict reports whether the call is a function of its arguments' values, which Apply computes.
 func (c *Call) Strict() bool { return c.eval == nil && !c.op.random }
 
 // Apply returns the result of a strict call for the given values of its arguments.
-func (c *Call) Apply(env *Env, args []value.Value) (value.Value, error) { return c.op.apply(env, args) }
+func (c *Call) Apply(env *Env, args []value.Value) (value.Value, error) {
+	held, size := env.held, 0
+	for i := 0; c.op.unpacks && i < len(args); i++ {
+		size += args[i].Size()
+	}
+	v, err := c.apply(env, args, size)
+	if env.held = held; env.stopped != nil {
+		err, env.stopped = env.stopped, nil
+	}
+	return v, err
+}
 
 // WithArgs returns the same call on other arguments. Constant arguments must stay as they are.
 func (c *Call) WithArgs(args []Expr) *Call {

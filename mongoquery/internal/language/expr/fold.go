@@ -56,6 +56,9 @@ func precompute(e Expr, s *Scope) (Expr, error) {
 	if v.Size() >= largeConstant {
 		s.totals.folded += v.Size()
 	}
+	if err == nil {
+		err = s.Spend(v.Size())
+	}
 	return &Constant{v}, err
 }
 

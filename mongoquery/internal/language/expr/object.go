@@ -12,8 +12,8 @@ var objectOperators = table{
 	"$getField":      {syntax: parseGetField, apply: getField, lateErrors: true},
 	"$setField":      {syntax: fieldEditor(Param{"value", 4161103}), eval: evalSetField, lateErrors: true},
 	"$unsetField":    {syntax: fieldEditor(), eval: evalSetField, lateErrors: true},
-	"$objectToArray": unary(objectToArray),
-	"$arrayToObject": unary(arrayToObject),
+	"$objectToArray": unpacking(unary(objectToArray)),
+	"$arrayToObject": unpacking(unary(arrayToObject)),
 }
 
 var getFieldSyntax = named(0, 3041701, Param{"field", 3041702}, Param{"input", 3041703})
@@ -86,17 +86,20 @@ func evalSetField(env *Env, c *Call) (value.Value, error) {
 		}
 	}
 	name, _ := ConstantOf(c.Args[0])
-	switch {
-	case strings.Contains(name.Str(), "\x00"):
+	if strings.Contains(name.Str(), "\x00") {
 		return value.Missing, errcode.New(9534700, "the field of %s cannot contain a NUL byte", c.Name)
-	case input.Size()+v.Size() > maxValueSize:
-		return value.Missing, tooLarge(c.Name)
+	}
+	if err := env.room(c.Name, input.Size()+v.Size()); err != nil {
+		return value.Missing, err
 	}
 	out := input.Doc().With(name.Str(), v)
 	if written, ok := c.Args[len(c.Args)-1].(*Object); ok && slices.Contains(written.Names, name.Str()) {
 		// In MongoDB, a field that is written out keeps its place although its value was missing.
 		var b value.Builder
 		for _, field := range written.Names {
+			if err := env.step(len(out)); err != nil {
+				return value.Missing, err
+			}
 			b.Add(field, out.Get(field))
 		}
 		out = b.Doc()

@@ -103,8 +103,8 @@ func shortDouble(f float64) string {
 
 // appendElement adds v to an array that the operator op is building, within the limits.
 func appendElement(env *Env, op string, b *value.ArrayBuilder, v value.Value) error {
-	if b.Size()+v.Size() > maxValueSize {
-		return tooLarge(op)
+	if err := env.room(op, b.Size()+v.Size()); err != nil {
+		return err
 	}
 	b.Add(v)
 	return env.step(v.Size())

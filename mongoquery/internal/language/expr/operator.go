@@ -51,6 +51,8 @@ type operator struct {
 	fold func(c *Call, s *Scope) (Expr, error)
 	// lateErrors marks an operator that MongoDB does not fold: it fails only if a document reaches it.
 	lateErrors bool
+	// unpacks marks an operator that makes lists of its arguments' members.
+	unpacks bool
 	// random marks an operator whose result differs between evaluations.
 	random bool
 	// refused marks an operator whose syntax only says that it is not supported.
@@ -104,6 +106,12 @@ func atLeast(n int, tooFew errcode.Code) syntax {
 // unary is an operator that is a function of one value.
 func unary(f func(v value.Value) (value.Value, error)) *operator {
 	return &operator{syntax: exactly(1), apply: func(_ *Env, args []value.Value) (value.Value, error) { return f(args[0]) }}
+}
+
+// unpacking marks an operator as one that makes lists of its arguments' members.
+func unpacking(op *operator) *operator {
+	op.unpacks = true
+	return op
 }
 
 // binary is an operator that is a function of two values.

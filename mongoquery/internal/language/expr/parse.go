@@ -22,6 +22,9 @@ func Parse(v value.Value, s *Scope) (Expr, error) {
 
 // parse reads an expression and evaluates nothing. Operators use it for their arguments.
 func parse(v value.Value, s *Scope) (Expr, error) {
+	if err := s.Node(""); err != nil {
+		return nil, err
+	}
 	switch v.Type() {
 	case value.TypeString:
 		if strings.HasPrefix(v.Str(), "$") {
@@ -43,6 +46,9 @@ func parse(v value.Value, s *Scope) (Expr, error) {
 func parseList(v value.Value, s *Scope) ([]Expr, error) {
 	if v.Type() != value.TypeArray {
 		return parseEach([]value.Value{v}, s)
+	}
+	if err := s.Need(8 * v.Size()); err != nil {
+		return nil, err
 	}
 	return parseEach(v.Array().Values(), s)
 }

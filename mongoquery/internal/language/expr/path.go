@@ -110,9 +110,13 @@ func parsePath(text string, s *Scope) (Expr, error) {
 		return nil, err
 	}
 	fields = fields[1:]
+	if err := s.Spend(len(text) + 16*len(fields)); err != nil {
+		return nil, err
+	}
 	if variable, ok := base.(*Variable); ok {
 		return &Path{variable.Slot, fields}, nil
 	}
 	v, _ := ConstantOf(base)
-	return &Constant{Follow(v, fields)}, nil
+	v = Follow(v, fields) // which makes a new array if it meets one
+	return &Constant{v}, s.Spend(len(v.Array()))
 }

@@ -32,17 +32,17 @@ func regexOperator(onNull value.Value, search func(env *Env, re *regex.Regex, te
 		syntax: named(51103, 31024, Param{"input", 31022}, Param{"regex", 31023}, Param{Name: "options"}),
 		apply: func(env *Env, args []value.Value) (value.Value, error) {
 			// A bad input is reported before a bad pattern.
-			re, badPattern := compileRegex(args[1], args[2])
+			re, badPattern := compileRegex(args[1], args[2], env.regex)
 			v, err := run(env, args[0], re)
 			return v, cmp.Or(err, badPattern)
 		},
-		prepare: func(c *Call, _ *Scope) error {
+		prepare: func(c *Call, s *Scope) error {
 			if !allConstant(c.Args[1:]) {
 				return nil
 			}
 			pattern, _ := ConstantOf(c.Args[1])
 			options, _ := ConstantOf(c.Args[2])
-			re, err := compileRegex(pattern, options)
+			re, err := compileRegex(pattern, options, s.Regex)
 			c.eval = func(env *Env, c *Call) (value.Value, error) {
 				input, err := c.Args[0].Eval(env)
 				if err != nil {
@@ -57,7 +57,7 @@ func regexOperator(onNull value.Value, search func(env *Env, re *regex.Regex, te
 }
 
 // compileRegex returns nil for a null pattern.
-func compileRegex(pattern, options value.Value) (*regex.Regex, error) {
+func compileRegex(pattern, options value.Value, compile func(pattern, options string) (*regex.Regex, error)) (*regex.Regex, error) {
 	var source, flags string
 	switch {
 	case pattern.Type() == value.TypeRegex:
@@ -82,7 +82,7 @@ func compileRegex(pattern, options value.Value) (*regex.Regex, error) {
 	case strings.Contains(flags, "\x00"):
 		return nil, errcode.New(51110, "the options of a regular expression cannot contain a NUL byte")
 	}
-	re, err := regex.Compile(source, flags)
+	re, err := compile(source, flags)
 	switch {
 	case errcode.Of(err) == regex.InvalidPattern:
 		return nil, errcode.New(51111, "%v", err)
@@ -125,6 +125,9 @@ func regexFindAll(env *Env, re *regex.Regex, text string) (value.Value, error) {
 		}
 		if matches.Add(match); matches.Size() > maxMatchesSize {
 			return value.Missing, errcode.New(51151, "the result of $regexFindAll exceeds %d bytes", maxMatchesSize)
+		}
+		if err := env.need(2 * matches.Size()); err != nil {
+			return value.Missing, err
 		}
 		if from = offsets[1]; from == offsets[0] {
 			from += skipCodePoints(text[from:], 1)

@@ -16,6 +16,11 @@ type Scope struct {
 	operators table
 	totals    *totals
 	last      *binding
+	// own counts the bindings that were made in this scope, and byName has them once they are many.
+	// outer is the nearest ancestor that has bindings.
+	own    int
+	byName map[string]Expr
+	outer  *Scope
 	// lateErrors leaves an error in a constant part for the evaluation that reaches it.
 	lateErrors bool
 }
@@ -25,6 +30,8 @@ type totals struct {
 	slots Slot
 	// folded counts the bytes of the large constants that folding has made.
 	folded int
+	// nodes counts what was parsed, and unsettled the bytes of it that were not charged yet.
+	nodes, unsettled int
 }
 
 // A binding ties a name to a Variable or a Constant.
@@ -42,6 +49,9 @@ func NewScope(c *Context) *Scope {
 // Child returns a scope that sees the variables of s, and whose own are hidden from s.
 func (s *Scope) Child() *Scope {
 	child := *s
+	if s.own > 0 {
+		child.own, child.byName, child.outer = 0, nil, new(*s)
+	}
 	return &child
 }
 
@@ -57,13 +67,41 @@ func (s *Scope) WithLateErrors() *Scope {
 func (s *Scope) Define(name string) Slot {
 	slot := s.totals.slots
 	s.totals.slots++
-	s.last = &binding{name, &Variable{slot}, s.last}
+	s.bind(name, &Variable{slot})
 	return slot
 }
 
 // Bind adds a variable whose value is known already.
-func (s *Scope) Bind(name string, v value.Value) {
-	s.last = &binding{name, &Constant{v}, s.last}
+func (s *Scope) Bind(name string, v value.Value) { s.bind(name, &Constant{v}) }
+
+func (s *Scope) bind(name string, meaning Expr) {
+	const many = 16
+	s.last = &binding{name, meaning, s.last}
+	if s.own++; s.own > many {
+		s.byName[name] = meaning
+	} else if s.own == many {
+		s.byName = map[string]Expr{}
+		for b, n := s.last, 0; n < many; b, n = b.previous, n+1 {
+			if s.byName[b.name] == nil {
+				s.byName[b.name] = b.meaning
+			}
+		}
+	}
+}
+
+// lookUp returns what a name is bound to, or nil.
+func (s *Scope) lookUp(name string) Expr {
+	for ; s != nil; s = s.outer {
+		if meaning := s.byName[name]; meaning != nil {
+			return meaning
+		}
+		for b, n := s.last, 0; s.byName == nil && n < s.own; b, n = b.previous, n+1 {
+			if b.name == name {
+				return b.meaning
+			}
+		}
+	}
+	return nil
 }
 
 // Let evaluates the let option of a command and binds its variables. Each may use those before it.
@@ -83,6 +121,9 @@ func (s *Scope) Let(variables value.Doc) error {
 			return errcode.New(4890500, "the command's let variable %q cannot refer to a field", name)
 		}
 		v, err := e.Eval(NewEnv(s.Context))
+		if _, charged := e.(*Constant); !charged && err == nil {
+			err = s.Spend(v.Size())
+		}
 		if err != nil {
 			return err
 		}
@@ -105,10 +146,8 @@ func (s *Scope) Constants() value.Array {
 
 // variable returns the Variable or Constant that a name stands for.
 func (s *Scope) variable(name string) (Expr, error) {
-	for b := s.last; b != nil; b = b.previous {
-		if b.name == name {
-			return b.meaning, nil
-		}
+	if meaning := s.lookUp(name); meaning != nil {
+		return meaning, nil
 	}
 	switch name {
 	case "ROOT", "CURRENT":

@@ -1,6 +1,7 @@
 package expr
 
 import (
+	"cmp"
 	"slices"
 
 	"example.com/qshield/mongoquery/errcode"
@@ -10,9 +11,9 @@ import (
 var setOperators = table{
 	"$setUnion":        {syntax: variadic, eval: evalSetUnion, prepare: orderUnion},
 	"$setIntersection": {syntax: variadic, eval: evalSetIntersection, prepare: constantsLast},
-	"$setDifference":   {syntax: exactly(2), apply: setDifference},
+	"$setDifference":   {syntax: exactly(2), apply: setDifference, unpacks: true},
 	"$setEquals":       {syntax: atLeast(2, 17045), eval: evalSetEquals, prepare: checkSetEquals},
-	"$setIsSubset":     {syntax: exactly(2), apply: setIsSubset, prepare: checkSuperset},
+	"$setIsSubset":     {syntax: exactly(2), apply: setIsSubset, prepare: checkSuperset, unpacks: true},
 	"$allElementsTrue": quantifier("$allElementsTrue", 17040, false),
 	"$anyElementTrue":  quantifier("$anyElementTrue", 17041, true),
 }
@@ -24,9 +25,9 @@ type valueSet struct {
 }
 
 // newSet takes over values. Of those that are equal, it keeps the first.
-func newSet(values []value.Value, c value.Collator) valueSet {
-	s := valueSet{collator: c}
-	slices.SortStableFunc(values, s.compare)
+func newSet(values []value.Value, env *Env) valueSet {
+	s := valueSet{collator: env.Collator}
+	env.sort(values, s.compare)
 	s.values = slices.CompactFunc(values, s.equal)
 	return s
 }
@@ -55,9 +56,12 @@ func evalSetUnion(env *Env, c *Call) (value.Value, error) {
 		if size += len(elements); size > maxValueSize {
 			return value.Missing, tooLarge(c.Name)
 		}
+		if err := env.unpack(value.Doc(elements)); err != nil {
+			return value.Missing, err
+		}
 		all = append(all, elements.Values()...)
 	}
-	return value.NewArray(newSet(all, env.Collator).values...).Value(), nil
+	return value.NewArray(newSet(all, env).values...).Value(), nil
 }
 
 // evalSetIntersection takes, of two equal values, the one from the smaller set.
@@ -68,7 +72,10 @@ func evalSetIntersection(env *Env, c *Call) (value.Value, error) {
 		if elements == nil {
 			return value.Null, err
 		}
-		set := newSet(elements.Values(), env.Collator)
+		if err := cmp.Or(env.unpack(value.Doc(elements)), env.step(len(elements))); err != nil {
+			return value.Missing, err
+		}
+		set := newSet(elements.Values(), env)
 		if i == 0 || len(set.values) < len(common.values) {
 			common, set = set, common
 		}
@@ -92,7 +99,7 @@ func setDifference(env *Env, args []value.Value) (value.Value, error) {
 	if err != nil {
 		return value.Missing, err
 	}
-	distinct, excluded := newSet(left.Values(), env.Collator), newSet(right.Values(), env.Collator)
+	distinct, excluded := newSet(left.Values(), env), newSet(right.Values(), env)
 	seen := make([]bool, len(distinct.values))
 	var b value.ArrayBuilder
 	for _, v := range left.All() {
@@ -115,8 +122,10 @@ func evalSetEquals(env *Env, c *Call) (value.Value, error) {
 		if err != nil {
 			return value.Missing, err
 		}
-		env.work += len(elements)
-		if set := newSet(elements.Values(), env.Collator); i == 0 {
+		if err := cmp.Or(env.unpack(value.Doc(elements)), env.step(len(elements))); err != nil {
+			return value.Missing, err
+		}
+		if set := newSet(elements.Values(), env); i == 0 {
 			first = set
 		} else if !slices.EqualFunc(first.values, set.values, set.equal) {
 			return value.Bool(false), nil
@@ -131,7 +140,7 @@ func setIsSubset(env *Env, args []value.Value) (value.Value, error) {
 		return value.Missing, err
 	}
 	right, err := arrayOperand(17042, "the second operand of $setIsSubset", args[1])
-	return value.Bool(!slices.ContainsFunc(left.Values(), newSet(right.Values(), env.Collator).lacks)), err
+	return value.Bool(!slices.ContainsFunc(left.Values(), newSet(right.Values(), env).lacks)), err
 }
 
 // constantsLast reorders the operands as MongoDB does. The order decides which of two equal values is kept.

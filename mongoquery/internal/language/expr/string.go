@@ -29,8 +29,9 @@ func evalConcat(env *Env, c *Call) (value.Value, error) {
 			return value.Null, err
 		case v.Type() != value.TypeString:
 			return value.Missing, wrongType(16702, "an argument of $concat", "a string", v)
-		case b.Len()+len(v.Str()) > maxValueSize:
-			return value.Missing, tooLarge(c.Name)
+		}
+		if err := env.room(c.Name, b.Len()+len(v.Str())); err != nil {
+			return value.Missing, err
 		}
 		b.WriteString(v.Str())
 	}
@@ -126,7 +127,7 @@ func trimmer(trim func(text string, remove func(rune) bool) string) *operator {
 }
 
 func replacer(name string, most int) *operator {
-	apply := func(_ *Env, args []value.Value) (value.Value, error) {
+	apply := func(env *Env, args []value.Value) (value.Value, error) {
 		for i, code := range [...]errcode.Code{51746, 51745, 51744} {
 			if v := args[i]; !v.IsNullish() && v.Type() != value.TypeString {
 				return value.Missing, wrongType(code, "each argument of "+name, "a string", v)
@@ -137,8 +138,8 @@ func replacer(name string, most int) *operator {
 		}
 		input, find, replacement := args[0].Str(), args[1].Str(), args[2].Str()
 		n := min(most, strings.Count(input, find))
-		if len(input)+n*(len(replacement)-len(find)) > maxValueSize {
-			return value.Missing, tooLarge(name)
+		if err := env.room(name, len(input)+n*(len(replacement)-len(find))); err != nil {
+			return value.Missing, err
 		}
 		return value.String(strings.Replace(input, find, replacement, n)), nil
 	}

@@ -1,6 +1,8 @@
 package match
 
 import (
+	"cmp"
+
 	"example.com/qshield/mongoquery/internal/language/number"
 	"example.com/qshield/mongoquery/value"
 )
@@ -35,7 +37,7 @@ func (p parser) all(path string, v value.Value) (*Filter, error) {
 		default:
 			test, err = p.equalOrLike(path, member)
 		}
-		if err != nil {
+		if err = cmp.Or(err, p.scope.Node("")); err != nil {
 			return nil, err
 		}
 		tests = append(tests, test)

@@ -19,7 +19,7 @@ func (f *Filter) Matches(doc value.Doc, env *expr.Env) (bool, error) {
 	if f == nil {
 		return true, nil
 	}
-	m := matcher{env: env}
+	m := matcher{env: env, root: f}
 	return m.matches(f, doc) && m.err == nil, m.err
 }
 
@@ -38,7 +38,7 @@ func (f *Filter) ProjectedPosition(doc value.Doc, env *expr.Env) (position int, 
 }
 
 func (f *Filter) position(doc value.Doc, env *expr.Env, overrides func(c, earlier *Filter) bool) (position int, ok bool, err error) {
-	m := matcher{env: env}
+	m := matcher{env: env, root: f}
 	position = NoPosition
 	var decider *Filter
 	for _, c := range f.Conjuncts() {
@@ -55,14 +55,14 @@ func (f *Filter) position(doc value.Doc, env *expr.Env, overrides func(c, earlie
 // Accepts reports whether a node with a path passes a document that holds v, which may be missing
 // or an array, at that path, and has no array on the way there.
 func (f *Filter) Accepts(v value.Value) (bool, error) {
-	var m matcher
+	m := matcher{root: f}
 	return m.atEnd(f, v) && m.err == nil, m.err
 }
 
 // MatchesElement reports whether v, as an element of the array, satisfies an ElemMatch or
 // ElemMatchValue node.
 func (f *Filter) MatchesElement(v value.Value) (bool, error) {
-	var m matcher
+	m := matcher{root: f}
 	return m.element(f, v) && m.err == nil, m.err
 }
 
@@ -71,6 +71,26 @@ type matcher struct {
 	env      *expr.Env
 	err      error
 	position int // in the outermost array that the last successful test went through
+	root     *Filter
+	work     int // in bytes read, since the last poll
+}
+
+// step counts work, and reports whether the evaluation may go on.
+func (m *matcher) step(bytes int) bool {
+	const testCost, workPerPoll = 64, 16 << 10
+	if m.work += testCost + bytes; m.work > workPerPoll && m.err == nil {
+		m.poll()
+	}
+	return m.err == nil
+}
+
+func (m *matcher) poll() {
+	m.work = 0
+	if m.env != nil {
+		m.err = m.env.Poll()
+	} else if m.root != nil {
+		m.err = m.root.context.Poll()
+	}
 }
 
 func (m *matcher) matches(f *Filter, doc value.Doc) bool {
@@ -104,7 +124,7 @@ func (m *matcher) matches(f *Filter, doc value.Doc) bool {
 	case Search:
 		return f.Search.Matches(doc)
 	}
-	return m.inDoc(f, doc, f.Path)
+	return m.step(len(doc)) && m.inDoc(f, doc, f.Path)
 }
 
 // inDoc reports whether any value at the path passes f.

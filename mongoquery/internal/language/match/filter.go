@@ -88,6 +88,8 @@ type Filter struct {
 	numbers []int64 // the length of Size, the divisor and remainder of Mod, or bit positions
 	mask    []byte  // of a bit test, little-endian
 	schema  *schema.Schema
+	// context is set in the root of a parsed filter, for those who evaluate it without an Env.
+	context *expr.Context
 }
 
 // A Pattern is a regular expression, compiled and as written.

@@ -6,7 +6,6 @@ import (
 
 	"example.com/qshield/mongoquery/errcode"
 	"example.com/qshield/mongoquery/internal/language/number"
-	"example.com/qshield/mongoquery/internal/language/regex"
 	"example.com/qshield/mongoquery/value"
 )
 
@@ -86,8 +85,14 @@ func (p parser) operators(path string, doc value.Doc) (*Filter, error) {
 	if startsWithNear(doc) {
 		return p.near(path, doc)
 	}
+	const few = 16
 	tests := make([]*Filter, 0, 4)
 	for name, v := range doc.All() {
+		if len(tests) > few { // An operator may read all its siblings.
+			if err := p.scope.Poll(); err != nil {
+				return nil, err
+			}
+		}
 		test, err := p.operator(path, name, v, doc)
 		if err != nil {
 			return nil, err
@@ -99,6 +104,9 @@ func (p parser) operators(path string, doc value.Doc) (*Filter, error) {
 
 // operator compiles one operator, which may need its siblings.
 func (p parser) operator(path, name string, v value.Value, siblings value.Doc) (*Filter, error) {
+	if err := p.scope.Node(""); err != nil {
+		return nil, err
+	}
 	parse := pathOperator(name)
 	switch {
 	case parse == nil:
@@ -162,6 +170,9 @@ func (p parser) membership(path string, v value.Value) (*Filter, error) {
 	}
 	f := &Filter{Op: In, Path: path, Value: v, Collator: p.collator}
 	for _, member := range v.Array().All() {
+		if err := p.scope.Spend(memberBytes); err != nil {
+			return nil, err
+		}
 		switch {
 		case IsOperators(member):
 			return nil, badValue("cannot nest $ under $in")
@@ -243,7 +254,7 @@ func joinRegex(doc value.Doc) (value.Value, error) {
 }
 
 func (p parser) like(path string, v value.Value) (*Filter, error) {
-	compiled, err := regex.Compile(v.Regex())
+	compiled, err := p.scope.Regex(v.Regex())
 	if err != nil {
 		return nil, err
 	}

@@ -32,13 +32,23 @@ func Parse(filter value.Doc, scope *expr.Scope, allowed Features) (*Filter, erro
 	if err == nil && allowed&AllowNear != 0 {
 		err = f.CheckNear()
 	}
+	if f != nil {
+		f.context = scope.Context
+	}
 	return f, err
 }
 
 // ParseElemMatch compiles {$elemMatch: condition} for [Filter.MatchesElement]. It allows no features.
 func ParseElemMatch(condition value.Value, scope *expr.Scope) (*Filter, error) {
-	return newParser(scope, AllowNone).elemMatch("", condition)
+	f, err := newParser(scope, AllowNone).elemMatch("", condition)
+	if f != nil {
+		f.context = scope.Context
+	}
+	return f, err
 }
+
+// filterBytes is the size of a node, and memberBytes that of a member of $in, with its range of index keys.
+const filterBytes, memberBytes = 256, 128
 
 type parser struct {
 	scope    *expr.Scope
@@ -56,6 +66,9 @@ func badValue(format string, args ...any) error {
 }
 
 func (p parser) filter(doc value.Doc) (*Filter, error) {
+	if err := p.scope.Spend(filterBytes); err != nil {
+		return nil, err
+	}
 	clauses := make([]*Filter, 0, 4)
 	for name, v := range doc.All() {
 		clause, err := p.clause(name, v)
@@ -68,6 +81,9 @@ func (p parser) filter(doc value.Doc) (*Filter, error) {
 }
 
 func (p parser) clause(name string, v value.Value) (*Filter, error) {
+	if err := p.scope.Node(name); err != nil {
+		return nil, err
+	}
 	switch {
 	case strings.HasPrefix(name, "$"):
 		if parse := topLevelOperator(name); parse != nil {
@@ -190,7 +206,7 @@ func (p parser) jsonSchema(name string, v value.Value) (*Filter, error) {
 	if err := p.require(AllowSchema, name); err != nil {
 		return nil, err
 	}
-	s, err := schema.Parse(name, v)
+	s, err := schema.Parse(name, v, p.scope)
 	if err != nil {
 		return nil, err
 	}

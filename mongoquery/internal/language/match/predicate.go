@@ -9,6 +9,9 @@ import (
 
 // test applies a node to one value, without looking at the elements of an array in its place.
 func (m *matcher) test(f *Filter, v value.Value) bool {
+	if !m.step(0) {
+		return false
+	}
 	switch f.Op {
 	case Eq, Lt, Lte, Gt, Gte:
 		return f.compares(v)

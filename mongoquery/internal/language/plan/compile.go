@@ -8,16 +8,20 @@ import (
 // none stands for the input of a pipeline that has no node yet.
 const none = -1
 
-type compiler struct{ nodes []Node }
+type compiler struct {
+	nodes []Node
+	// growth is the size of the nodes' parameters, less that of the command.
+	growth int
+}
 
 // A namespace holds names as the command gave them, of whatever type.
 type namespace struct{ db, collection value.Value }
 
 // Compile returns the plan of any well-formed BSON command, which carries its $db.
 func Compile(request value.Doc) Plan {
-	c := compiler{nodes: make([]Node, 0, 4)}
+	c := compiler{nodes: make([]Node, 0, 4), growth: -len(request)}
 	c.command(request, request.Get("$db"))
-	return Plan{Nodes: c.nodes}
+	return c.plan()
 }
 
 func (c *compiler) command(request value.Doc, db value.Value) {
@@ -61,6 +65,7 @@ func (c *compiler) explain(request value.Doc, db value.Value) {
 }
 
 func (c *compiler) add(kind Kind, params value.Doc, inputs ...int) int {
+	c.growth += len(params)
 	c.nodes = append(c.nodes, Node{Kind: kind, Inputs: inputs, Params: params, follows: none})
 	return len(c.nodes) - 1
 }

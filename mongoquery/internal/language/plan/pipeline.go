@@ -18,9 +18,9 @@ func Main(p Plan) Pipeline { return Pipeline{p.Nodes, none, len(p.Nodes) - 1} }
 
 // Expand plans stages that belong inside one node of a user's plan: those of a view, or of an update.
 func Expand(db, collection string, stages value.Array) Pipeline {
-	c := compiler{nodes: make([]Node, 0, 4)}
+	c := compiler{nodes: make([]Node, 0, 4), growth: -len(stages)}
 	c.pipeline(namespace{value.String(db), value.String(collection)}, stages.Value(), none)
-	return Main(Plan{Nodes: c.nodes})
+	return Main(c.plan())
 }
 
 // Names returns the namespace of the pipeline's source.

@@ -5,7 +5,7 @@
 // so nothing runs that the plan does not show.
 //
 // Compilation is structural and never fails: a malformed stage still gets a node, and the engine
-// refuses it later. So the proxy, the enclave and an offline verifier get the same plan from the same
+// refuses it later. A plan that would be too large is one node, which [Plan.Check] refuses. So the proxy, the enclave and an offline verifier get the same plan from the same
 // bytes without evaluating anything. A plan's hash is SHA-256 over this format, in little-endian:
 //
 //	"qshield plan v1" 00 | node count (4) | node...

@@ -33,6 +33,9 @@ func StageKind(name string) Kind {
 // pipeline adds the stages after the node at, or after a scan of ns, and returns the last node.
 func (c *compiler) pipeline(ns namespace, stages value.Value, at int) int {
 	for _, stage := range stages.Array().All() {
+		if c.full() {
+			break
+		}
 		name, _ := stage.Doc().First()
 		if at == none && StageKind(name) != Source {
 			at = c.source(ns)
@@ -93,6 +96,10 @@ func (c *compiler) facet(ns namespace, facets value.Doc, at int) int {
 	var names value.ArrayBuilder
 	var branches []int
 	for name, stages := range facets.All() {
+		if c.full() || len(branches) == maxNodes {
+			c.growth = maxGrowth + 1 // an empty branch has an edge, but no node
+			break
+		}
 		names.Add(value.String(name))
 		branches = append(branches, c.pipeline(ns, stages, at))
 	}

@@ -1,6 +1,7 @@
 package project
 
 import (
+	"cmp"
 	"strings"
 
 	"example.com/qshield/mongoquery/errcode"
@@ -14,7 +15,7 @@ func ParseAddFields(spec value.Value, scope *expr.Scope) (*Projection, error) {
 		return nil, errcode.New(40272, "the specification of $addFields or $set must be an object, got %v", spec.Type())
 	}
 	p := &Projection{KeepsOthers: true}
-	var a additions
+	a := additions{scope: scope}
 	if err := a.read(&p.Field, spec.Doc(), false); err != nil {
 		return nil, err
 	}
@@ -32,6 +33,7 @@ func ParseAddFields(spec value.Value, scope *expr.Scope) (*Projection, error) {
 type additions struct {
 	fields  []*Field
 	sources []value.Value
+	scope   *expr.Scope
 }
 
 func (a *additions) read(parent *Field, spec value.Doc, nested bool) error {
@@ -51,7 +53,7 @@ func (a *additions) read(parent *Field, spec value.Doc, nested bool) error {
 
 func (a *additions) add(parent *Field, name string, v value.Value) error {
 	path, err := expr.SplitPath(name)
-	if err != nil {
+	if err = cmp.Or(err, a.scope.Node(name)); err != nil {
 		return err
 	}
 	first, _ := v.Doc().First()

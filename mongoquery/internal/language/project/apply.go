@@ -1,6 +1,8 @@
 package project
 
 import (
+	"cmp"
+
 	"example.com/qshield/mongoquery/errcode"
 	"example.com/qshield/mongoquery/internal/language/expr"
 	"example.com/qshield/mongoquery/internal/language/match"
@@ -45,6 +47,9 @@ type applier struct {
 }
 
 func (a applier) document(node *Field, doc value.Doc) (value.Doc, error) {
+	if err := a.env.Step(len(doc) + 8*len(node.Fields)); err != nil {
+		return nil, err
+	}
 	var out value.Builder
 	if a.keepsOthers {
 		out.Grow(len(doc) + 24*len(node.Fields))
@@ -102,15 +107,27 @@ func (a applier) write(out *value.Builder, f *Field, v value.Value) (err error) 
 	if err != nil {
 		return err
 	}
+	if err := a.room(out.Size() + v.Size()); err != nil {
+		return err
+	}
 	out.Add(f.Name, v)
-	return checkSize(out.Size())
+	return nil
 }
 
-func checkSize(size int) error {
+// room checks the size that a result is about to reach. It needs memory for that, and for the part
+// that is being added.
+func (a applier) room(size int) error {
+	const small = 16 << 10
+	if size <= small {
+		return nil
+	}
 	if size > maxResult {
 		return errcode.New(errcode.BSONObjectTooLarge, "a projection's result is larger than %d bytes", maxResult)
 	}
-	return nil
+	if a.env == nil {
+		return nil
+	}
+	return cmp.Or(a.env.Need(3*size), a.env.Step(0))
 }
 
 func (a applier) nested(node *Field, v value.Value) (value.Value, error) {
@@ -133,8 +150,8 @@ func (a applier) array(node *Field, array value.Array) (value.Value, error) {
 		inner.inMatrix = a.inMatrix || element.Type() == value.TypeArray
 		v, err := inner.nested(node, element)
 		if err == nil && !v.IsMissing() {
+			err = a.room(out.Size() + v.Size())
 			out.Add(v)
-			err = checkSize(out.Size())
 		}
 		if err != nil {
 			return value.Missing, err

@@ -35,7 +35,10 @@ func ParseStage(spec value.Value, scope *expr.Scope) (*Projection, error) {
 }
 
 // ParseUnset compiles the argument of $unset.
-func ParseUnset(spec value.Value) (*Projection, error) {
+func ParseUnset(spec value.Value, scope *expr.Scope) (*Projection, error) {
+	if err := scope.Need(8 * spec.Size()); err != nil {
+		return nil, err
+	}
 	paths := spec.Array().Values()
 	switch {
 	case spec.Type() == value.TypeString:
@@ -50,7 +53,7 @@ func ParseUnset(spec value.Value) (*Projection, error) {
 			return nil, errcode.New(31120, "$unset specification must be a string or an array containing only string values")
 		}
 	}
-	p := parser{Projection: &Projection{KeepsOthers: true}}
+	p := parser{Projection: &Projection{KeepsOthers: true}, scope: scope}
 	for _, path := range paths {
 		if err := p.element(&p.Field, path.Str(), value.Bool(false)); err != nil {
 			return nil, err
@@ -108,6 +111,9 @@ func (p *parser) parse(spec value.Doc) (*Projection, error) {
 }
 
 func (p *parser) element(parent *Field, name string, v value.Value) error {
+	if err := p.scope.Node(name); err != nil {
+		return err
+	}
 	isFlag := v.IsNumber() || v.Type() == value.TypeBool
 	isID := name == "_id" && parent == &p.Field
 	switch {

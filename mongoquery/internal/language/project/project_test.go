@@ -21,7 +21,7 @@ func parseCase(c value.Doc) (*Projection, error) {
 	case "set":
 		return ParseAddFields(spec, scope)
 	case "unset":
-		return ParseUnset(spec)
+		return ParseUnset(spec, scope)
 	default:
 		filter, err := match.Parse(c.Get("filter").Doc(), scope, match.AllowAll)
 		if err != nil {

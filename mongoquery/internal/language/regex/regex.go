@@ -37,6 +37,7 @@ const (
 // A Regex is a compiled pattern. It is safe for concurrent use.
 type Regex struct {
 	shape
+	limits Limits
 	linear *regexp.Regexp // nil if the pattern is plain text or needs backtracking
 	// resumed is linear preceded by any one character, which gives ^ and \b their left context.
 	resumed      func() (*regexp.Regexp, error)
@@ -45,6 +46,11 @@ type Regex struct {
 
 // Compile parses a pattern with the options i, m, s, x and u.
 func Compile(pattern, options string) (*Regex, error) {
+	return CompileWithin(pattern, options, Limits{})
+}
+
+// CompileWithin is Compile under limits.
+func CompileWithin(pattern, options string, limits Limits) (*Regex, error) {
 	var initial flags
 	for _, option := range options {
 		if !strings.ContainsRune("imsxu", option) {
@@ -59,15 +65,18 @@ func Compile(pattern, options string) (*Regex, error) {
 		return nil, invalid("invalid UTF-8 string")
 	}
 	source, s, err := translate(pattern, initial, nil)
+	if err == nil && limits.Compile != nil {
+		err = limits.Compile(s.compiledBytes(len(source)))
+	}
 	if err != nil {
 		return nil, err
 	}
-	r := &Regex{shape: s}
+	r := &Regex{shape: s, limits: limits}
 	r.backtracking = sync.OnceValues(func() (*regexp2.Regexp, error) { return compileBacktracking(pattern, initial, &r.shape) })
 	if s.plain {
 		return r, nil
 	}
-	if !s.backtracks {
+	if !s.backtracks && s.size <= maxLinearSize {
 		if r.linear, err = regexp.Compile(source); err == nil {
 			r.resumed = sync.OnceValues(func() (*regexp.Regexp, error) { return regexp.Compile("(?s:.)(" + source + ")") })
 			return r, nil
@@ -109,6 +118,9 @@ func (r *Regex) Prefix() string {
 
 // MatchString reports whether s holds a match. It fails if the search runs out of time.
 func (r *Regex) MatchString(s string) (bool, error) {
+	if err := r.beforeLinear(s); err != nil {
+		return false, err
+	}
 	if r.plain {
 		return r.textIndex(s, 0) >= 0, nil
 	}
@@ -125,6 +137,9 @@ func (r *Regex) MatchString(s string) (bool, error) {
 // Find returns the first match that starts at or after the byte offset from, or nil: the start and
 // end offsets in s of the match and then of each group, with -1 for a group that took no part.
 func (r *Regex) Find(s string, from int) ([]int, error) {
+	if err := r.beforeLinear(s); err != nil {
+		return nil, err
+	}
 	at := r.textIndex(s, from)
 	switch {
 	case at < 0:
@@ -173,6 +188,9 @@ func (r *Regex) suitsLinear(s string) bool {
 
 func (r *Regex) backtrack(s string, from int) ([]int, error) {
 	compiled, err := r.backtracking()
+	if err == nil {
+		err = r.beforeBacktracking(s)
+	}
 	if err != nil {
 		return nil, err
 	}

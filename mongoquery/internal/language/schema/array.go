@@ -24,7 +24,7 @@ func uniqueItems(c clause) (*rule, error) {
 // items takes one schema for all items, or an array with a schema for each position.
 func items(c clause) (*rule, error) {
 	if c.arg.Type() != value.TypeArray {
-		s, err := Parse(c.keyword, c.arg)
+		s, err := Parse(c.keyword, c.arg, c.scope)
 		if err != nil {
 			return nil, err
 		}

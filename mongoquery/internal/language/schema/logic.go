@@ -51,7 +51,7 @@ func combination(c clause) (*rule, error) {
 }
 
 func negation(c clause) (*rule, error) {
-	s, err := Parse(c.keyword, c.arg)
+	s, err := Parse(c.keyword, c.arg, c.scope)
 	if err != nil {
 		return nil, err
 	}

@@ -98,9 +98,11 @@ func properties(c clause) (*rule, error) {
 // namePatterns compiles the names in the schema's patternProperties.
 func (c clause) namePatterns() (patterns []*regex.Regex, err error) {
 	for source := range c.spec.Get("patternProperties").Doc().All() {
-		re, err := regex.Compile(source, "")
-		if err != nil {
+		re, err := c.scope.Regex(source, "")
+		if code := errcode.Of(err); code == regex.InvalidPattern || code == errcode.CommandNotSupported {
 			return nil, errcode.New(errcode.BadValue, "$jsonSchema keyword 'patternProperties': %v", err)
+		} else if err != nil {
+			return nil, err
 		}
 		patterns = append(patterns, re)
 	}
@@ -215,7 +217,7 @@ func (c clause) dependency(name string, arg value.Value) (*rule, error) {
 		names, err := c.names(arg)
 		return presence(names), err
 	}
-	s, err := Parse(c.keyword+"."+name, arg)
+	s, err := Parse(c.keyword+"."+name, arg, c.scope)
 	if err != nil {
 		return nil, err
 	}

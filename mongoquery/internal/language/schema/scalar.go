@@ -25,7 +25,7 @@ func pattern(c clause) (*rule, error) {
 	if strings.Contains(c.arg.Str(), "\x00") {
 		return nil, errcode.New(errcode.BadValue, "Regular expression cannot contain an embedded null byte")
 	}
-	re, err := regex.Compile(c.arg.Str(), "")
+	re, err := c.scope.Regex(c.arg.Str(), "")
 	if err != nil {
 		return nil, err
 	}

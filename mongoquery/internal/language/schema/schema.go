@@ -6,13 +6,15 @@ import (
 	"slices"
 
 	"example.com/qshield/mongoquery/errcode"
+	"example.com/qshield/mongoquery/internal/language/expr"
 	"example.com/qshield/mongoquery/value"
 )
 
 // A Schema is a list of rules that must all hold. It is safe for concurrent use.
 type Schema struct {
-	spec  value.Doc
-	rules []*rule
+	spec    value.Doc
+	rules   []*rule
+	context *expr.Context
 }
 
 // A rule is what one keyword demands.
@@ -28,6 +30,7 @@ type rule struct {
 type validation struct {
 	err      error
 	reported int // bytes of explanation so far
+	steps    int
 }
 
 // MaxExplanation is the size at which an explanation is cut short, so that a reply can hold it.
@@ -38,6 +41,7 @@ type clause struct {
 	keyword string
 	arg     value.Value
 	spec    value.Doc
+	scope   *expr.Scope
 }
 
 type keyword struct {
@@ -83,11 +87,14 @@ func keywords() []keyword {
 }
 
 // Parse compiles a schema. The name says, in an error, what held it.
-func Parse(name string, v value.Value) (*Schema, error) {
+func Parse(name string, v value.Value, scope *expr.Scope) (*Schema, error) {
+	if err := scope.Node(""); err != nil {
+		return nil, err
+	}
 	if v.Type() != value.TypeDoc {
 		return nil, errcode.New(errcode.TypeMismatch, "the schema of '%s' must be an object, not %v", name, v.Type())
 	}
-	s := &Schema{spec: v.Doc()}
+	s := &Schema{spec: v.Doc(), context: scope.Context}
 	known := keywords()
 	args := make([]value.Value, len(known))
 	for name, arg := range s.spec.All() {
@@ -106,7 +113,11 @@ func Parse(name string, v value.Value) (*Schema, error) {
 		if args[i].IsMissing() {
 			continue
 		}
-		r, err := k.parse(clause{k.name, args[i], s.spec})
+		// Lists of names or values, as in enum, take several times their bytes.
+		if err := scope.Spend(ruleBytes + 8*len(listOfValues(args[i]))); err != nil {
+			return nil, err
+		}
+		r, err := k.parse(clause{k.name, args[i], s.spec, scope})
 		if err != nil {
 			return nil, err
 		}
@@ -118,7 +129,18 @@ func Parse(name string, v value.Value) (*Schema, error) {
 	return s, nil
 }
 
-// Accepts reports whether v is valid. It fails only if a pattern runs out of time.
+// ruleBytes is the size of a rule with its functions.
+const ruleBytes = 384
+
+// listOfValues returns an argument that is an array, unless its members are schemas.
+func listOfValues(arg value.Value) value.Array {
+	if arg.Array().At(0).Type() == value.TypeDoc {
+		return nil
+	}
+	return arg.Array()
+}
+
+// Accepts reports whether v is valid. It fails only if it is interrupted, or a pattern runs out of time.
 func (s *Schema) Accepts(v value.Value) (bool, error) {
 	var r validation
 	return r.accepts(s, v) && r.err == nil, r.err
@@ -139,7 +161,11 @@ func (s *Schema) annotations() []value.Field {
 }
 
 func (r *validation) accepts(s *Schema, v value.Value) bool {
-	return !slices.ContainsFunc(s.rules, func(demand *rule) bool { return r.breaks(demand, v) })
+	const workPerPoll = 16 << 10
+	if r.steps += 64 + v.Size(); r.steps > workPerPoll && r.err == nil {
+		r.steps, r.err = 0, s.context.Poll()
+	}
+	return r.err == nil && !slices.ContainsFunc(s.rules, func(demand *rule) bool { return r.breaks(demand, v) })
 }
 
 func (r *validation) breaks(demand *rule, v value.Value) bool {
@@ -217,7 +243,7 @@ func (c clause) names(list value.Value) ([]string, error) {
 // schemas compiles each member of the argument, which is an array or a document.
 func (c clause) schemas() (names []string, schemas []*Schema, err error) {
 	for name, v := range c.arg.Doc().All() {
-		s, err := Parse(c.keyword+"."+name, v)
+		s, err := Parse(c.keyword+"."+name, v, c.scope)
 		if err != nil {
 			return nil, nil, err
 		}
@@ -230,7 +256,7 @@ func (c clause) schemas() (names []string, schemas []*Schema, err error) {
 func (c clause) schemaOrBool() (*Schema, error) {
 	switch {
 	case c.arg.Type() != value.TypeBool:
-		return Parse(c.keyword, c.arg)
+		return Parse(c.keyword, c.arg, c.scope)
 	case c.arg.Bool():
 		return &Schema{}, nil
 	}

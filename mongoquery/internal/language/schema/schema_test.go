@@ -4,12 +4,13 @@ import (
 	"testing"
 
 	"example.com/qshield/internal/testsupport/casefile"
+	"example.com/qshield/mongoquery/internal/language/expr"
 	"example.com/qshield/mongoquery/value"
 )
 
 func TestKeywords(t *testing.T) {
 	casefile.Run(t, "testdata/keywords.jsonl", func(c value.Doc) (value.Value, error) {
-		s, err := Parse("schema", c.Get("schema"))
+		s, err := Parse("schema", c.Get("schema"), expr.NewScope(&expr.Context{}))
 		if err != nil {
 			return value.Missing, err
 		}

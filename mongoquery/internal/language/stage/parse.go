@@ -17,6 +17,9 @@ const (
 	MaxDepth = 20
 )
 
+// stageBytes is what a stage and its operator take, beside their expressions.
+const stageBytes = 512
+
 // A place is a set of things that a pipeline is inside.
 type place uint8
 
@@ -47,6 +50,9 @@ func Parse(pipeline plan.Pipeline, scope *expr.Scope) ([]Stage, error) {
 
 // outermost reads a pipeline that is inside no stage, and checks that it suits its namespace.
 func (p parser) outermost(pipeline plan.Pipeline) ([]Stage, error) {
+	if err := pipeline.Check(); err != nil {
+		return nil, err
+	}
 	p.ns = NamespaceOf(pipeline)
 	ns, steps := p.ns, pipeline.Steps()
 	stages, err := p.pipeline(steps)
@@ -101,7 +107,11 @@ func ParseUpdate(pipeline value.Array, scope *expr.Scope) (Update, error) {
 }
 
 func (p parser) update(pipeline value.Value) (Update, error) {
-	stages, err := p.read(plan.Expand(p.ns.DB, p.ns.Collection, pipeline.Array()).Steps())
+	nodes := plan.Expand(p.ns.DB, p.ns.Collection, pipeline.Array())
+	if err := nodes.Check(); err != nil {
+		return nil, err
+	}
+	stages, err := p.read(nodes.Steps())
 	if err != nil {
 		return nil, err
 	}
@@ -164,6 +174,9 @@ func (p parser) read(steps []plan.Step) ([]Stage, error) {
 	}
 	var stages []Stage
 	for _, p.step = range steps {
+		if err := cmp.Or(p.scope.Node(""), p.scope.Spend(stageBytes)); err != nil {
+			return nil, err
+		}
 		var spec value.Value
 		p.name, spec = p.step.Stage().Doc().First()
 		parsed, err := p.syntaxes[p.name].parse(p, spec)

@@ -25,8 +25,8 @@ func parseAddFields(p parser, spec value.Value) ([]Stage, error) {
 	return one(&Project{projection}, err)
 }
 
-func parseUnset(_ parser, spec value.Value) ([]Stage, error) {
-	projection, err := project.ParseUnset(spec)
+func parseUnset(p parser, spec value.Value) ([]Stage, error) {
+	projection, err := project.ParseUnset(spec, p.scope)
 	return one(&Project{projection}, err)
 }
 

@@ -126,12 +126,18 @@ func (p *parser) operator(name string, fields value.Value) error {
 	}
 	for dotted, arg := range fields.Doc().All() {
 		path, err := p.path(dotted)
-		switch {
+		switch err = cmp.Or(err, p.scope.Node(dotted)); {
 		case err != nil:
 		case name == "$rename":
 			err = p.rename(path, arg)
 		default:
 			var m *modifier
+			if name == "$addToSet" || name == "$push" || name == "$pullAll" { // These make lists of their values.
+				err = p.scope.Spend(4 * arg.Size())
+			}
+			if err != nil {
+				return err
+			}
 			if m, err = parse(arg, p.scope); err == nil {
 				err = p.place(path, m)
 			}

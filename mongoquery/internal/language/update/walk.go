@@ -16,6 +16,9 @@ const (
 	maxPadding = 1_500_000
 	// maxGrowth stops an update whose result is bound to be too large before it is built.
 	maxGrowth = 4 * value.MaxDocSize
+	// copies is how many times its size a document takes while it changes, with its arrays as lists.
+	copies      = 6
+	workPerPoll = 256 << 10
 )
 
 // A walker applies a tree of modifiers to one document.
@@ -29,10 +32,14 @@ type walker struct {
 	inArray  bool     // an array lies on that path
 	obstacle string   // why that path cannot be created, if it cannot
 	growth   int
+	work     int // in bytes read, since the last poll
 	modified bool
 }
 
 func (w *walker) walk(root *node) (value.Doc, error) {
+	if err := w.context.Need(copies * len(w.original)); err != nil {
+		return nil, err
+	}
 	w.path = make([]string, 0, 4)
 	out, err := w.fields(root, w.original.Value())
 	return out.Doc(), err
@@ -42,6 +49,12 @@ func (w *walker) dotted() string { return strings.Join(w.path, ".") }
 
 // visit returns what becomes of the value called name, which may be missing before and after.
 func (w *walker) visit(n *node, name string, old value.Value) (v value.Value, err error) {
+	if w.work += 64 + old.Size() + 64*len(n.children); w.work > workPerPoll {
+		w.work = 0
+		if err := w.context.Poll(); err != nil {
+			return old, err
+		}
+	}
 	w.path = append(w.path, name)
 	inArray, obstacle := w.inArray, w.obstacle
 	switch {
@@ -78,7 +91,7 @@ func (w *walker) grow(bytes int) error {
 	if w.growth += bytes; w.growth > maxGrowth {
 		return errcode.New(errcode.UpdatedDocumentTooLarge, "Resulting document after update is larger than %d", value.MaxDocSize)
 	}
-	return nil
+	return w.context.Need(copies * (len(w.original) + w.growth))
 }
 
 // fields applies the children of n to the fields, or the numbered elements, of old.
@@ -259,6 +272,12 @@ func (w *walker) selected(n *node, old value.Value) (value.Value, error) {
 
 // pick merges the selectors whose filters pick the element. It returns nil if there are none.
 func (w *walker) pick(selectors []*node, element value.Value) (merged *node, err error) {
+	const few = 16
+	if len(selectors) > few {
+		if err := w.context.Poll(); err != nil {
+			return nil, err
+		}
+	}
 	for _, c := range selectors {
 		picked, err := c.filter.picks(element)
 		if err == nil && picked {

@@ -44,10 +44,10 @@ func below(f *match.Filter, prefix string) *match.Filter {
 
 // splitLookup moves to s.Stages all that gives the same result for every input, and looks for an
 // equality to join on.
-func splitLookup(s *stage.Lookup) {
-	s.Pipeline = Stages(s.Pipeline)
+func (r Rules) splitLookup(s *stage.Lookup) {
+	s.Pipeline = r.Stages(s.Pipeline)
 	if NeedsSource(s.Pipeline) && !stage.IsSource(s.Pipeline) && (s.Foreign != nil || !IsRepeatable(s.Pipeline)) {
-		s.Stages = Stages(s.Stages)
+		s.Stages = r.Stages(s.Stages)
 		return
 	}
 	shared := 0
@@ -73,7 +73,7 @@ func splitLookup(s *stage.Lookup) {
 			}
 		}
 	}
-	s.Stages = Stages(s.Stages)
+	s.Stages = r.Stages(s.Stages)
 }
 
 func leadingMatch(stages []stage.Stage) *stage.Match {

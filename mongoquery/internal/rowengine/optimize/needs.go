@@ -158,10 +158,11 @@ func nestedReads(stages []stage.Stage) (needs expr.Needs) {
 	return needs
 }
 
-// outside drops the variables that a stage defines itself.
+// outside drops the variables that a stage defines itself, whose slots ascend.
 func outside(needs expr.Needs, own ...stage.Variable) expr.Needs {
 	needs.Variables = slices.DeleteFunc(needs.Variables, func(slot expr.Slot) bool {
-		return slices.ContainsFunc(own, func(v stage.Variable) bool { return v.Slot == slot })
+		_, found := slices.BinarySearchFunc(own, slot, func(v stage.Variable, slot expr.Slot) int { return int(v.Slot - slot) })
+		return found
 	})
 	return needs
 }

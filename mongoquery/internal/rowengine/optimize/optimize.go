@@ -16,23 +16,36 @@ import (
 )
 
 // Stages returns an equivalent pipeline. It uses up its argument.
-func Stages(stages []stage.Stage) []stage.Stage {
+func Stages(stages []stage.Stage) []stage.Stage { return Rules{MoveFilters: true}.Stages(stages) }
+
+// Rules choose the rewrites.
+type Rules struct {
+	// MoveFilters takes time for each stage that each condition passes, which a huge query cannot afford.
+	MoveFilters bool
+}
+
+// Stages is the function [Stages] under the rules.
+func (r Rules) Stages(stages []stage.Stage) []stage.Stage {
 	out := stages[:0:0]
 	for _, s := range stages {
-		out = push(out, s)
+		if m, ok := s.(*stage.Match); ok && !r.MoveFilters && !m.Filter.IsTrue() {
+			out = append(out, s)
+		} else {
+			out = push(out, s)
+		}
 	}
 	for _, s := range out {
 		switch s := s.(type) {
 		case *stage.Lookup:
-			splitLookup(s)
+			r.splitLookup(s)
 		case *stage.GraphLookup:
-			s.Stages = Stages(append(s.Stages, &stage.Match{Filter: s.Restrict}))
+			s.Stages = r.Stages(append(s.Stages, &stage.Match{Filter: s.Restrict}))
 			s.Restrict = nil
 		case *stage.UnionWith:
-			s.Stages = Stages(s.Stages)
+			s.Stages = r.Stages(s.Stages)
 		case *stage.Facet:
 			for i := range s.Branches {
-				s.Branches[i].Stages = Stages(s.Branches[i].Stages)
+				s.Branches[i].Stages = r.Stages(s.Branches[i].Stages)
 			}
 		}
 	}

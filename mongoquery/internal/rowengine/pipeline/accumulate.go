@@ -59,10 +59,17 @@ func (t tally) result(id value.Value, outputs []stage.Output) value.Doc {
 // It spills as a type byte and an encoding for each value.
 type row []value.Value
 
+// rowCopies counts a row itself, and the two copies that its accumulators or a sorter may make.
+const rowCopies = 3
+
 func (r *runner) fill(dst row, key value.Value, outputs []stage.Output, doc value.Doc) (row, error) {
 	dst = append(dst[:0], key)
+	size := key.Size()
 	for _, o := range outputs {
 		v, err := r.eval(o.Argument, doc)
+		if size += v.Size(); err == nil {
+			err = r.env.Need(rowCopies * size)
+		}
 		if err != nil {
 			return nil, err
 		}
@@ -115,8 +122,14 @@ func (r *runner) take(rows *sortedRows, t tally) error {
 	if err != nil {
 		return err
 	}
-	if grown > 0 && t.size() > r.resultLimit() {
-		return errcode.New(errcode.ExceededMemoryLimit, "a single group needs more than %d bytes, and cannot spill", r.resultLimit())
+	if grown > 0 {
+		size := t.size()
+		if size > r.resultLimit() {
+			return errcode.New(errcode.ExceededMemoryLimit, "a single group needs more than %d bytes, and cannot spill", r.resultLimit())
+		}
+		if err := r.env.Need(rowCopies * size); err != nil {
+			return err
+		}
 	}
 	if err := r.step(); err != nil {
 		return err

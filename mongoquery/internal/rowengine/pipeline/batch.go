@@ -33,7 +33,7 @@ type batchPlan struct {
 // source's plan in the request for them.
 func (r *runner) planBatches(source Source, stages []stage.Stage, asked *Request) (*batchPlan, error) {
 	request := *asked
-	if r.options.NoBatches || r.env.Collator != nil || request.steers() || namesOneDocument(stages) {
+	if r.options.NoBatches || r.env.Collator != nil || request.steers() || namesOneDocument(stages) || r.options.Scope.Nodes() > maxBatchNodes {
 		return nil, nil
 	}
 	if optimize.NeedsSource(stages) {
@@ -111,7 +111,7 @@ func (r *runner) batched(source Source, stages []stage.Stage, request Request) (
 		}
 		return r.chain(after(only(nil), func() (Stream, error) { return r.branches(facet, open) }), plan.rest[1:]), nil
 	}
-	b := &batches{runner: r, source: source, plan: plan, account: r.budget.Account()}
+	b := &batches{runner: r, source: source, plan: plan, account: r.budget.PrepaidAccount(), input: r.env.Gauge()}
 	return r.chain(&stream{next: b.next, release: b.close}, plan.rest), nil
 }
 

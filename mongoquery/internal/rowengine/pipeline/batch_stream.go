@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"example.com/qshield/mongoquery/internal/batchengine/vector"
+	"example.com/qshield/mongoquery/internal/language/meter"
 	"example.com/qshield/mongoquery/internal/language/stage"
 	"example.com/qshield/mongoquery/internal/rowengine/optimize"
 	"example.com/qshield/mongoquery/internal/rowengine/spill"
@@ -18,6 +19,8 @@ type batches struct {
 	source  Source
 	plan    *batchPlan
 	account spill.Account
+	// input is the memory of the documents that an index has given.
+	input meter.Gauge
 
 	fast    *vector.Stream
 	slow    Stream
@@ -58,7 +61,7 @@ func (b *batches) repeatsOrder() bool {
 func (b *batches) start() error {
 	query := vector.Query{
 		Stages: b.plan.stages, Env: b.env.Clone(), Fields: optimize.Fields(b.plan.rest),
-		Atomic: !b.repeatsOrder(), Pool: b.poolFor(b.plan),
+		Nodes: b.options.Scope.Nodes(), Atomic: !b.repeatsOrder(), Pool: b.poolFor(b.plan),
 		Memory: int(b.budget.Limit() / 4 * 3), // the rest is for the operators that follow
 	}
 	if b.plan.indexed == nil {
@@ -67,6 +70,13 @@ func (b *batches) start() error {
 		docs, fits, err := b.fetch(b.source, *b.plan.indexed)
 		if err != nil || !fits {
 			return b.handOver() // it meets an error again only if it needs that row
+		}
+		size := 0
+		for _, doc := range docs {
+			size += len(doc) + valueBytes
+		}
+		if !b.input.Try(size) {
+			return b.handOver()
 		}
 		query.Docs = docs
 	}
@@ -93,6 +103,10 @@ func (b *batches) close() {
 	if b.slow != nil {
 		b.slow.Close()
 	}
+	if b.fast != nil {
+		b.fast.Close()
+	}
+	b.input.Close()
 	b.fast, b.slow = nil, nil
 	b.account.Release()
 }
@@ -104,7 +118,9 @@ func (r *runner) fetch(source Source, request Request) (docs []value.Doc, fits b
 		return nil, false, err
 	}
 	defer in.Close()
-	for size := int64(0); size < r.budget.Limit()/8; {
+	gauge := r.env.Gauge()
+	defer gauge.Close()
+	for size := int64(0); size < r.budget.Limit()/8 && gauge.Try(int(size)); {
 		doc, err := in.Next()
 		if doc == nil || err != nil {
 			return docs, true, err

@@ -1,6 +1,8 @@
 package pipeline
 
 import (
+	"cmp"
+
 	"example.com/qshield/mongoquery/errcode"
 	"example.com/qshield/mongoquery/internal/language/meta"
 	"example.com/qshield/mongoquery/internal/language/stage"
@@ -38,6 +40,8 @@ func (r *runner) facet(in Stream, s *stage.Facet, chain func(Stream, []stage.Sta
 // branches yields the one document of a $facet, given a way to open the stages of a branch.
 func (r *runner) branches(s *stage.Facet, open func([]stage.Stage) (Stream, error)) (Stream, error) {
 	var result value.Builder
+	gauge := r.env.Gauge()
+	defer gauge.Close()
 	for _, branch := range s.Branches {
 		docs, err := open(branch.Stages)
 		if err != nil {
@@ -47,10 +51,11 @@ func (r *runner) branches(s *stage.Facet, open func([]stage.Stage) (Stream, erro
 		if !fits {
 			err = errcode.New(4031700, "the document that $facet builds exceeds %d bytes", r.resultLimit())
 		}
-		if err != nil {
+		if err = cmp.Or(err, gauge.Set(result.Size()+2*array.Size())); err != nil {
 			return nil, err
 		}
 		result.Add(branch.Field, array)
 	}
-	return only(result.Doc()), nil
+	doc := result.Doc()
+	return only(doc), r.env.Need(len(doc))
 }

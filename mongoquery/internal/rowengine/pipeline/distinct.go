@@ -30,7 +30,7 @@ func (r *runner) distinct(in Stream, s *stage.Distinct) Stream {
 			if size > value.MaxDocSize {
 				return errcode.New(errcode.DistinctTooLarge, "the distinct values exceed the 16 MiB limit of a reply")
 			}
-			return nil
+			return r.env.Need(4*size + valueBytes*len(seen))
 		})
 		if err != nil {
 			return nil, err

@@ -2,10 +2,12 @@ package pipeline
 
 import (
 	"bytes"
+	"cmp"
 	"strings"
 
 	"example.com/qshield/mongoquery/errcode"
 	"example.com/qshield/mongoquery/internal/language/match"
+	"example.com/qshield/mongoquery/internal/language/meter"
 	"example.com/qshield/mongoquery/internal/language/stage"
 	"example.com/qshield/mongoquery/value"
 )
@@ -22,6 +24,7 @@ type search struct {
 	frontier       []value.Value
 	found          []value.Doc
 	size           int
+	gauge          meter.Gauge
 }
 
 func (r *runner) graphLookup(in Stream, s *stage.GraphLookup) Stream {
@@ -35,9 +38,9 @@ func (r *runner) graphLookup(in Stream, s *stage.GraphLookup) Stream {
 			if err != nil {
 				return nil, err
 			}
-			w := &search{join: j, stage: s, tried: map[string]bool{}, visited: map[string]bool{}}
+			w := &search{join: j, stage: s, tried: map[string]bool{}, visited: map[string]bool{}, gauge: r.env.Gauge()}
 			w.follow(start, nil)
-			return produce(w.next), w.walk()
+			return closing(produce(w.next), &w.gauge), w.walk()
 		}), nil
 	})
 }
@@ -68,7 +71,7 @@ func (w *search) reach(v value.Value, depth int64) error {
 	if err := w.drain(docs, func(doc value.Doc) error { return w.visit(doc, depth) }); err != nil {
 		return err
 	}
-	return w.step()
+	return cmp.Or(w.gauge.Set(w.size+w.size/2), w.step())
 }
 
 func (w *search) visit(doc value.Doc, depth int64) error {
@@ -88,7 +91,7 @@ func (w *search) visit(doc value.Doc, depth int64) error {
 	if w.size += len(doc); w.size > w.resultLimit() {
 		return errcode.New(40099, "$graphLookup reached its memory limit of %d bytes", w.resultLimit())
 	}
-	return nil
+	return w.gauge.Set(w.size + w.size/2)
 }
 
 // follow adds the new values at a path to the frontier.

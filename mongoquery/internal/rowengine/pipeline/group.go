@@ -43,7 +43,7 @@ func (r *runner) group(in Stream, s *stage.Group) Stream {
 		if err := r.drain(in, g.add); err != nil {
 			return nil, err
 		}
-		if g.rest == nil {
+		if g.row, g.key, g.encoded = nil, nil, nil; g.rest == nil {
 			return produce(g.nextHeld), nil
 		}
 		rows, err := readRows(g.rest)
@@ -109,23 +109,26 @@ func (g *grouper) nextSpilled(rows *sortedRows) (value.Doc, error) {
 			return nil, err
 		}
 	}
-	return g.finish(current), nil
+	return g.finish(current)
 }
 
 func (g *grouper) nextHeld() (value.Doc, error) {
 	for len(g.groups) > 0 {
 		next := g.groups[0]
 		if g.groups = g.groups[1:]; next.tally != nil {
-			return g.finish(next), nil
+			return g.finish(next)
 		}
 	}
 	return nil, nil
 }
 
-func (g *grouper) finish(done *group) value.Doc {
+func (g *grouper) finish(done *group) (value.Doc, error) {
+	if err := g.env.Need(2 * done.tally.size()); err != nil {
+		return nil, err
+	}
 	doc := done.tally.result(done.id, g.stage.Outputs)
 	done.tally = nil
-	return doc
+	return doc, nil
 }
 
 func (g *grouper) Close() {

@@ -134,6 +134,22 @@ func (j *join) find(values []value.Value) (Stream, error) {
 			return nil, err
 		}
 	}
+	const few = 32
+	if len(values) <= few {
+		return j.search(values)
+	}
+	gauge := j.env.Gauge()
+	if err := gauge.Set(4 * valueBytes * len(values)); err != nil {
+		return nil, err
+	}
+	found, err := j.search(values)
+	if err != nil {
+		return nil, err
+	}
+	return closing(found, &gauge), nil
+}
+
+func (j *join) search(values []value.Value) (Stream, error) {
 	if j.table == nil {
 		return j.ask(j.equals(values))
 	}
@@ -172,8 +188,12 @@ func (j *join) build() error {
 		}
 		j.keys = j.keys[:0]
 		j.addKeys(doc.Value(), j.path)
+		if err := j.env.Need(2*len(doc) + valueBytes*len(j.keys)); err != nil {
+			return err
+		}
 		return table.Add(j.keys, doc)
 	})
+	j.keys = nil
 	if !kept {
 		return err
 	}

@@ -1,16 +1,19 @@
 package pipeline
 
 import (
+	"cmp"
 	"slices"
 
 	"example.com/qshield/mongoquery/errcode"
 	"example.com/qshield/mongoquery/internal/language/match"
+	"example.com/qshield/mongoquery/internal/language/meter"
 	"example.com/qshield/mongoquery/internal/language/stage"
 	"example.com/qshield/mongoquery/internal/rowengine/optimize"
 	"example.com/qshield/mongoquery/value"
 )
 
 func (r *runner) lookup(in Stream, s *stage.Lookup) Stream {
+	bound := &variables{runner: r, let: s.Let, gauge: r.env.Gauge()}
 	return after(in, func() (Stream, error) {
 		j, err := r.join(s.Name(), &s.Nested, s.Foreign)
 		if err != nil {
@@ -21,7 +24,7 @@ func (r *runner) lookup(in Stream, s *stage.Lookup) Stream {
 			j.next = j.upcoming(s, inputs)
 		}
 		return r.attach(inputs, s.As, s.Unwind, func(doc value.Doc) (Stream, error) {
-			if err := r.bind(s.Let, doc); err != nil {
+			if err := r.bind(s.Let, doc, &bound.gauge); err != nil {
 				return nil, err
 			}
 			if optimize.NeedsSource(s.Pipeline) && !stage.IsSource(s.Stages) {
@@ -33,7 +36,21 @@ func (r *runner) lookup(in Stream, s *stage.Lookup) Stream {
 			}
 			return r.chain(candidates, s.Pipeline), nil
 		}), nil
-	})
+	}, bound)
+}
+
+// variables are those that a stage has bound.
+type variables struct {
+	*runner
+	let   []stage.Variable
+	gauge meter.Gauge
+}
+
+func (v *variables) Close() {
+	for _, variable := range v.let {
+		v.env.Unset(variable.Slot)
+	}
+	v.gauge.Close()
 }
 
 // localValues returns what a lookup's localField holds in an input.
@@ -104,6 +121,9 @@ func (r *runner) attach(in Stream, path []string, unwind *stage.Unwind, related 
 		if !fits {
 			return nil, errcode.New(4568, "the documents joined to one input exceed %d bytes: add an $unwind after the join", r.resultLimit())
 		}
-		return stage.WithNested(doc, path, array), err
+		if err = cmp.Or(err, r.env.Need(2*(len(doc)+array.Size()))); err != nil {
+			return nil, err
+		}
+		return stage.WithNested(doc, path, array), nil
 	})
 }

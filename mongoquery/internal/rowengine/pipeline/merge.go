@@ -117,7 +117,9 @@ func (m merger) update(old, doc value.Doc) (next value.Doc, err error) {
 	case stage.MergeFields:
 		return mergeFields(old, doc, m.options.Scope)
 	case stage.RunPipeline:
-		if err := m.bind(m.stage.Let, doc); err != nil {
+		bound := &variables{runner: m.runner, let: m.stage.Let, gauge: m.env.Gauge()}
+		defer bound.Close()
+		if err := m.bind(m.stage.Let, doc, &bound.gauge); err != nil {
 			return nil, err
 		}
 		if doc, err = m.stage.Pipeline.Apply(old, m.env); err != nil {

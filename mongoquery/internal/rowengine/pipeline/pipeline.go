@@ -81,7 +81,8 @@ func (p *Pipeline) start(catalog Catalog) (*runner, error) {
 				return nil, err
 			}
 		}
-		p.main.Stages, p.prepared = optimize.Stages(p.main.Stages), true
+		rules := optimize.Rules{MoveFilters: len(appendStages(nil, p.main.Stages))*o.Scope.Nodes() <= maxRewriteWork}
+		p.main.Stages, p.prepared = rules.Stages(p.main.Stages), true
 	}
 	r := &runner{catalog: catalog, pipeline: p, options: o, env: expr.NewEnv(o.Scope.Context)}
 	var scratch func() spill.Scratch
@@ -89,6 +90,7 @@ func (p *Pipeline) start(catalog Catalog) (*runner, error) {
 		scratch = catalog.Scratch
 	}
 	r.budget = spill.NewBudget(cmp.Or(o.Memory, defaultMemory), scratch, r.interrupt)
+	r.budget.DrawOn(r.env.Memory)
 	p.budget = &r.budget
 	return r, nil
 }

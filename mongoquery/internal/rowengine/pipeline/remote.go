@@ -6,6 +6,7 @@ import (
 	"example.com/qshield/mongoquery/column"
 	"example.com/qshield/mongoquery/internal/batchengine/vector"
 	"example.com/qshield/mongoquery/internal/language/expr"
+	"example.com/qshield/mongoquery/internal/language/meter"
 	"example.com/qshield/mongoquery/internal/language/plan"
 	"example.com/qshield/mongoquery/internal/language/stage"
 	"example.com/qshield/mongoquery/internal/rowengine/optimize"
@@ -56,10 +57,10 @@ func (p *Pipeline) export() value.Doc {
 	)
 }
 
-func importPipeline(text value.Doc, interrupt func() error) (*Pipeline, error) {
+func importPipeline(text value.Doc, interrupt func() error, m meter.Meter) (*Pipeline, error) {
 	o := Options{
 		Namespace: stage.Namespace{DB: text.Get("db").Str(), Collection: text.Get("collection").Str()},
-		Scope:     expr.NewScope(&expr.Context{Now: text.Get("now").Date(), ClusterTime: text.Get("clusterTime"), Interrupt: interrupt}),
+		Scope:     expr.NewScope(&expr.Context{Now: text.Get("now").Date(), ClusterTime: text.Get("clusterTime"), Interrupt: interrupt, Memory: m}),
 	}
 	for _, constant := range text.Get("let").Array().All() {
 		o.Scope.Bind(constant.Doc().Get("name").Str(), constant.Doc().Get("value"))
@@ -140,7 +141,7 @@ func (c *planPool) Run(scan vector.Scan) []value.Doc {
 // run the scan itself. The task must be what a Pool was given: another may cause a panic.
 func RunPart(part vector.Part, leaves []column.Leaf, interrupt func() error) (value.Doc, error) {
 	text := part.Task.Get("query").Doc()
-	p, err := importPipeline(text, interrupt)
+	p, err := importPipeline(text, interrupt, part.Memory)
 	if err != nil {
 		return nil, err
 	}

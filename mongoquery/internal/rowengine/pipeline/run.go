@@ -6,6 +6,7 @@ import (
 	"example.com/qshield/mongoquery/errcode"
 	"example.com/qshield/mongoquery/internal/language/expr"
 	"example.com/qshield/mongoquery/internal/language/meta"
+	"example.com/qshield/mongoquery/internal/language/meter"
 	"example.com/qshield/mongoquery/internal/language/stage"
 	"example.com/qshield/mongoquery/internal/rowengine/optimize"
 	"example.com/qshield/mongoquery/internal/rowengine/spill"
@@ -35,6 +36,9 @@ func (r *runner) interrupt() error {
 
 // step counts a turn of a loop, and now and then polls for an interrupt.
 func (r *runner) step() error {
+	if err := r.budget.Settle(); err != nil {
+		return err
+	}
 	if r.steps++; r.steps%stepsPerPoll != 0 {
 		return nil
 	}
@@ -46,10 +50,14 @@ func (r *runner) eval(e expr.Expr, doc value.Doc) (value.Value, error) {
 	return e.Eval(r.env)
 }
 
-// bind sets variables from a document.
-func (r *runner) bind(variables []stage.Variable, doc value.Doc) error {
+// bind sets variables from a document, and charges a gauge for their values.
+func (r *runner) bind(variables []stage.Variable, doc value.Doc, gauge *meter.Gauge) error {
+	size := 0
 	for _, variable := range variables {
 		v, err := r.eval(variable.Value, doc)
+		if size += v.Size(); err == nil && !gauge.Try(size) {
+			err = gauge.Set(size)
+		}
 		if err != nil {
 			return err
 		}
@@ -111,6 +119,7 @@ func first[S stage.Stage](stages []stage.Stage) (s S, ok bool) {
 
 // general runs stages on a collection, one document at a time.
 func (r *runner) general(source Source, stages []stage.Stage, request Request) (Stream, error) {
+	scans := !namesOneDocument(stages) || len(stages) > 2
 	stages = r.delegate(&request, stages)
 	in, sorted, err := source.Find(&request)
 	if err != nil {
@@ -123,7 +132,10 @@ func (r *runner) general(source Source, stages []stage.Stage, request Request) (
 		stages = withoutSort(stages)
 	}
 	if request.Meta != 0 {
-		return r.chainWithMeta(r.withSourceFields(in, &request), stages, request.kept), nil
+		return r.chainWithMeta(r.holding(r.withSourceFields(in, &request), scanBytes), stages, request.kept), nil
+	}
+	if scans {
+		in = r.holding(in, scanBytes)
 	}
 	return r.chainSkipping(in, stages), nil
 }
@@ -175,13 +187,13 @@ func (r *runner) generate(ns stage.Namespace, s stage.Stage) (Stream, error) {
 		return nil, errcode.New(5858203, "$documents needs an array, not a %s", array.Type())
 	}
 	elements := array.Doc().Fields()
-	return produce(func() (value.Doc, error) {
+	return r.holding(produce(func() (value.Doc, error) {
 		_, element := elements.Next()
 		if element.IsMissing() {
 			return nil, nil
 		}
 		return stage.AsRoot(element)
-	}), nil
+	}), array.Size()), nil
 }
 
 // chain puts an operator for each stage after a stream. Closing the result closes them all.
@@ -205,13 +217,13 @@ func (r *runner) operator(in Stream, s stage.Stage) Stream {
 	case *stage.Limit:
 		return limit(in, s.N)
 	case *stage.Unwind:
-		return r.unwind(in, s)
+		return r.unwind(r.holding(in, 0), s)
 	case *stage.Sort:
 		return r.sort(in, s.Name(), s.Limit, s.Order.AppendKey)
 	case *stage.Sample:
 		return r.sample(in, s)
 	case *stage.Window:
-		return r.window(in, s)
+		return r.window(r.holding(in, 0), s)
 	case *stage.Group:
 		return r.group(in, s)
 	case *stage.Count:
@@ -221,9 +233,9 @@ func (r *runner) operator(in Stream, s stage.Stage) Stream {
 	case *stage.BucketAuto:
 		return r.bucketAuto(in, s)
 	case *stage.Lookup:
-		return r.lookup(in, s)
+		return r.lookup(r.holding(in, 0), s)
 	case *stage.GraphLookup:
-		return r.graphLookup(in, s)
+		return r.graphLookup(r.holding(in, 0), s)
 	case *stage.UnionWith:
 		return r.unionWith(in, s, 0)
 	case *stage.Facet:

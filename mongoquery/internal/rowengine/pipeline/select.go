@@ -44,7 +44,11 @@ func limit(in Stream, n int64) Stream {
 func (r *runner) redactor(s *stage.Redact) func(value.Doc) (value.Doc, error) {
 	return func(doc value.Doc) (value.Doc, error) {
 		r.env.Root = doc
+		if err := r.env.Need(3 * len(doc)); err != nil {
+			return nil, err
+		}
 		kept, err := r.redactValue(s, meta.Strip(doc).Value())
+		r.env.Unset(s.Current)
 		return kept.Doc(), err
 	}
 }

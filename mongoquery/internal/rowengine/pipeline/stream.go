@@ -87,6 +87,9 @@ func (r *runner) drain(in Stream, use func(value.Doc) error) error {
 		if err := r.step(); err != nil {
 			return err
 		}
+		if err := r.env.Need(2 * len(doc)); err != nil { // for a key and a copy
+			return err
+		}
 		if err := use(doc); err != nil {
 			return err
 		}
@@ -154,10 +157,15 @@ func payloads(records spill.Reader) Stream {
 func (r *runner) gather(in Stream, limit int) (array value.Value, fits bool, err error) {
 	defer in.Close()
 	var elements value.ArrayBuilder
+	gauge := r.env.Gauge()
+	defer gauge.Close()
 	for elements.Size() <= limit {
 		doc, err := in.Next()
 		if err == nil {
 			err = r.step()
+		}
+		if size := elements.Size() + len(doc); err == nil && size > scanBytes/16 {
+			err = gauge.Set(2 * size)
 		}
 		if doc == nil || err != nil {
 			return elements.Array().Value(), true, err

@@ -11,7 +11,7 @@ import (
 
 const (
 	entryOverhead = 128 // an entry, room for the list to double and to be sorted, and the allocator's rounding
-	fanIn         = 32  // runs merged at once, each holding a block
+	fanIn         = 32  // the most runs merged at once
 	minTrim       = 64  // entries past the limit that make it worth sorting to drop them
 )
 
@@ -23,6 +23,7 @@ type Sorter struct {
 	cutoff  []byte // with a limit: no key from this one up can be among the first
 	entries []entry
 	runs    []*tape
+	largest int // of the records
 }
 
 type entry struct {
@@ -46,6 +47,7 @@ func (s *Sorter) Add(key, payload []byte) error {
 	data := append(append(make([]byte, 0, len(key)+len(payload)), key...), payload...)
 	s.entries = append(s.entries, entry{data, uint32(len(key))})
 	s.account.Add(len(data) + entryOverhead)
+	s.largest = max(s.largest, len(data))
 	excess := int64(len(s.entries)) - s.limit
 	if s.limit > 0 && excess > 0 && (excess >= max(s.limit, minTrim) || s.account.Full()) {
 		s.sort()
@@ -126,9 +128,17 @@ func (s *Sorter) Sorted() (Reader, error) {
 	if err := s.writeRun(); err != nil {
 		return nil, err
 	}
-	for len(s.runs) > fanIn {
+	// Each run that is being merged holds a block and a record.
+	budget := s.account.budget
+	perRun := budget.blockSize() + s.largest
+	width := min(max(int(budget.limit/4)/perRun, 2), fanIn)
+	s.account.Add(min(len(s.runs), width) * perRun)
+	if err := budget.Settle(); err != nil {
+		return nil, err
+	}
+	for len(s.runs) > width {
 		var longer []*tape
-		for runs := range slices.Chunk(s.runs, fanIn) {
+		for runs := range slices.Chunk(s.runs, width) {
 			run, err := record(s.account.budget, merge(runs))
 			if err != nil {
 				return nil, err

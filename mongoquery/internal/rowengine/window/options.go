@@ -51,6 +51,10 @@ func wrongType(field string, v value.Value, want ...value.Type) error {
 
 // readPartitionFields checks and returns the paths in a partitionByFields.
 func readPartitionFields(stage string, list value.Array) ([]string, error) {
+	const most = 1000 // Each is set in a copy of the others, for each document.
+	if list.Len() > most {
+		return nil, errcode.New(errcode.BadValue, "%s can partition by at most %d fields", stage, most)
+	}
 	var paths []string
 	for _, v := range list.All() {
 		if v.Type() != value.TypeString {

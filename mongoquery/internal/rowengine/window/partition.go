@@ -72,8 +72,11 @@ func (p *partition) limit(n int) int {
 	for p.rows.Len()-p.first < n && p.peek() && value.Equal(p.key, p.aheadKey, p.env.Collator) {
 		r := make(row, rowInputs+len(p.stage.outputs))
 		r[rowDoc], r[rowKey] = p.ahead.Value(), p.eval(p.stage.sortField)
+		size := 0
 		for i, o := range p.stage.outputs {
 			r[rowInputs+i] = p.eval(o.input)
+			size += r[rowInputs+i].Size()
+			p.err = cmp.Or(p.err, p.env.Need(2*size))
 		}
 		if p.ahead = nil; p.err == nil {
 			p.err = p.rows.Add(r, r.size())

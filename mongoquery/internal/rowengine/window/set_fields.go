@@ -6,6 +6,7 @@ import (
 
 	"example.com/qshield/mongoquery/errcode"
 	"example.com/qshield/mongoquery/internal/language/expr"
+	"example.com/qshield/mongoquery/internal/language/meter"
 	"example.com/qshield/mongoquery/internal/language/order"
 	"example.com/qshield/mongoquery/internal/language/project"
 	"example.com/qshield/mongoquery/internal/rowengine/spill"
@@ -55,7 +56,7 @@ func newSetFields(partitionBy value.Value, sortBy, outputs value.Doc, s *expr.Sc
 	stage := &Stage{Partition: f.partition, Sort: sortBy, Needs: expr.Dependencies(f.partition), open: f.open}
 	for field, spec := range outputs.All() {
 		o, err := p.output(field, spec)
-		if err != nil {
+		if err = cmp.Or(err, s.Node(field)); err != nil {
 			return nil, err
 		}
 		f.outputs = append(f.outputs, o)
@@ -94,10 +95,10 @@ func (f *setFields) parseAssignment(outputs value.Doc, s *expr.Scope) (err error
 		fields.Add(field, value.String("$$"+variable))
 	}
 	f.assign, err = project.ParseAddFields(fields.Doc().Value(), s)
-	if err != nil { // the paths are well-formed and the values are variables, which leaves one cause
+	if errcode.Of(err) == 40176 {
 		return errcode.New(6307900, "the 'output' of $setWindowFields has conflicting paths: %v", err)
 	}
-	return nil
+	return err
 }
 
 // A setFieldsReader is one run of the stage.
@@ -106,15 +107,24 @@ type setFieldsReader struct {
 	part      *partition
 	functions []function // of the current partition
 	current   int
+	// results is the memory of the functions and their latest values, which are of much the same size.
+	results meter.Gauge
 }
 
 func (f *setFields) open(input Input, env *expr.Env, budget *spill.Budget) Output {
 	rows := spill.NewQueue(budget, "$setWindowFields", encodeRow, decodeRow)
-	return &setFieldsReader{setFields: f, part: &partition{stage: f, input: input, env: env, rows: rows}}
+	return &setFieldsReader{setFields: f, results: env.Gauge(), part: &partition{stage: f, input: input, env: env, rows: rows}}
 }
 
 // Close implements Output.
-func (r *setFieldsReader) Close() { r.part.rows.Close() }
+func (r *setFieldsReader) Close() {
+	r.part.rows.Close()
+	r.results.Close()
+	r.functions = nil
+	for _, slot := range r.slots {
+		r.part.env.Unset(slot)
+	}
+}
 
 // Next implements Input.
 func (r *setFieldsReader) Next() (value.Doc, error) {
@@ -127,9 +137,12 @@ func (r *setFieldsReader) Next() (value.Doc, error) {
 			r.functions[i] = o.start(column{r.part, i})
 		}
 	}
-	env, oldest := r.part.env, r.current
+	env, oldest, size := r.part.env, r.current, 0
 	for i, f := range r.functions {
 		v, err := f.at(r.current)
+		if size += 3 * v.Size(); err == nil && !r.results.Try(size) {
+			err = r.results.Set(size)
+		}
 		if err != nil {
 			return nil, cmp.Or(r.part.err, err)
 		}
