@@ -51,6 +51,7 @@ func TestCompat(t *testing.T) {
 	for seed := *firstSeed; seed < *firstSeed+*seeds; seed++ {
 		run(fmt.Sprint("seed", seed), func(p pair) { p.runRandom(seed) })
 		run(fmt.Sprint("places", seed), func(p pair) { p.runPlaces(seed) })
+		run(fmt.Sprint("series", seed), func(p pair) { p.runSeries(seed) })
 	}
 }
 

@@ -19,6 +19,11 @@ var picksAmongEquals = regexp.MustCompile(`\$(min|max)N?\x00`)
 // variants keep $expr from sparse indexes, with which mongod loses the documents that lack the field.
 var variants = [4]string{1: "sparse = key: <keys>", 3: "expression = {$cond: [<condition>, true, false]}"}
 
+// kinds make the collection clustered or capped for some seeds in eight.
+var kinds = map[uint64]string{
+	2: "clusteredIndex: {key: {_id: 1}, unique: true}", 4: "capped: true, size: 5000, max: 28",
+}
+
 // runRandom compares seeded writes and queries. Odd seeds have indexes, and two seeds in eight a
 // collection of many leaves.
 func (p pair) runRandom(seed uint64) {
@@ -26,6 +31,9 @@ func (p pair) runRandom(seed uint64) {
 	rows, steps := 30, 600
 	if seed%8 >= 6 {
 		rows, steps = 1500, 150
+	}
+	if options, special := kinds[seed%8]; special {
+		p.compare(g.Doc(`{create: "c", `+options+`}`), latitude{})
 	}
 	p.fill(g, "c", rows)
 	p.fill(g, "d", 15)
@@ -37,6 +45,9 @@ func (p pair) runRandom(seed uint64) {
 	fruitful := 0
 	for step := range steps {
 		read := g.Doc("<read>")
+		if seed%8 == 2 { // Under a $natural hint, mongod may leave out a sort of a clustered collection.
+			read = read.With("hint", value.Missing)
+		}
 		if want, _ := p.compare(read, latitude{fieldOrder: true, numberTypes: picksAmongEquals.Match(read)}); !want.failed && !want.empty {
 			fruitful++
 		}
@@ -49,6 +60,20 @@ func (p pair) runRandom(seed uint64) {
 		p.t.Errorf("only %d of %d queries found anything", fruitful, steps)
 	}
 	p.compare(g.Doc(`{dropDatabase: 1}`), latitude{})
+}
+
+// runSeries compares seeded queries on a time series, with indexes for odd seeds.
+func (p pair) runSeries(seed uint64) {
+	g := workload.New(p.t, seed)
+	p.compare(g.Doc(`{create: "series", timeseries: {timeField: "t", metaField: "n"}}`), latitude{})
+	if seed%2 == 1 {
+		p.compare(g.Doc(`{createIndexes: "series", indexes: [{name: "a", key: {n: 1, t: <sign>}}, {name: "b", key: {x: 1}}]}`), latitude{})
+	}
+	p.fill(g, "series", 200)
+	for range 30 {
+		p.compare(g.Doc("<seriesRead>"), latitude{fieldOrder: true})
+		p.compare(g.Doc("<seriesWrite>"), latitude{})
+	}
 }
 
 func (p pair) compareWrite(g *workload.Generator) bool {

@@ -67,7 +67,7 @@ func (s *server) newWorld(t *testing.T, name string, seed uint64, crowded bool) 
 	if w.hidesRows {
 		rights = append(rights, "--where", `{"secret": null}`)
 	}
-	for _, collection := range []string{"c", "d", "places", "t"} {
+	for _, collection := range []string{"c", "d", "places", "series", "log", "t"} {
 		s.Run(append([]string{"grant", userName, name + "." + collection}, rights...)...)
 	}
 	s.Run("grant", userName, name+".view", "--read")
@@ -100,6 +100,13 @@ func (s *server) newWorld(t *testing.T, name string, seed uint64, crowded bool) 
 		w.admin.Send(w.shown.Doc(`{createIndexes: "c", indexes: [<index>]}`)) // Names and keys may repeat.
 	}
 	w.fill("c", "<fields>", 200, 2)
+	w.admin.Must(w.shown.Doc(`{create: "series", timeseries: {timeField: "t", metaField: "n"}}`))
+	w.admin.Must(w.shown.Doc(`{create: "log", capped: true, size: 1e9}`))
+	w.fill("series", "<fields>", 40, 2)
+	w.fill("log", "<fields>", 20, 2)
+	if seed%2 == 0 {
+		w.admin.Must(w.shown.Doc(`{create: "d", clusteredIndex: {key: {_id: 1}, unique: true}}`))
+	}
 	w.fill("d", "<fields>", 12, 1)
 	w.fill("t", "<textFields>, u: <vector>, w: <w>", 60, 5)
 	w.admin.Must(w.shown.Doc(`{createIndexes: "t", indexes: [<textIndex>]}`))
