@@ -39,6 +39,6 @@ func (c planner) inIDOrder(backward bool) (*lookup, error) {
 	if err != nil {
 		return nil, err
 	}
-	paths[0].Sorted = false
+	paths[0].Sorted, paths[0].Exact = false, paths[0].Exact && q.Filter == c.request.Filter
 	return c.newLookup(paths[0]), nil
 }
