@@ -117,7 +117,7 @@ func byID(doc value.Doc) value.Value {
 func (r *replay) write(ctx context.Context, n namespace, command string, statement ...value.Field) error {
 	fields := []value.Field{value.F(command+"s", value.NewArray(value.NewDoc(statement...).Value()).Value())}
 	if command == "update" {
-		fields = append(fields, value.F("bypassDocumentValidation", value.Bool(true)))
+		fields = append(fields, value.F("bypassDocumentValidation", value.Bool(true)), keepEmptyTimestamps)
 	}
 	reply, err := r.runner.Run(ctx, n.command(command, fields...))
 	// A path that cannot be set has been replaced by a later entry, whose result the dump has.

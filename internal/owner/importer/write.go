@@ -16,6 +16,8 @@ import (
 // replyLife is a little less than the time for which the enclave keeps a session's last reply.
 const replyLife = 29 * time.Minute
 
+var keepEmptyTimestamps = value.F("bypassEmptyTsReplacement", value.Bool(true))
+
 func textOf(doc value.Doc) string { return string(extjson.Relaxed.Append(nil, doc.Value())) }
 
 // write sends a batch, and returns all its rejections in the order of the input.
@@ -60,6 +62,9 @@ func (j *job) writeCommand(b *batch, ordered bool) value.Doc {
 	}
 	if j.from.Definition.Has("validator") && j.options.Mode != Delete { // a copy keeps what is older than its rules
 		fields = append(fields, value.F("bypassDocumentValidation", value.Bool(true)))
+	}
+	if j.from.Definition != nil && j.options.Mode != Delete { // and a timestamp of zero, for which a server would put its time
+		fields = append(fields, keepEmptyTimestamps)
 	}
 	return j.into.command(name, fields...)
 }

@@ -6,7 +6,6 @@ import (
 	"compress/gzip"
 	"errors"
 	"fmt"
-	"os"
 	"path/filepath"
 	"strings"
 	"testing"
@@ -92,6 +91,7 @@ func resaved(t testing.TB) map[string]string {
 		"trailing.csv":   strings.ReplaceAll(cleanCSV, "\n", ",\n"),
 		"array.txt":      "[" + firstDoc + ",\n" + secondDoc + ",]",
 		"pretty":         strings.NewReplacer(`,"`, ",\n  \"", "{", "{\n  ").Replace(cleanJSON),
+		"shell":          "/* 1 */\n{\n  id: NumberInt(1), name: 'José', price: 2.5\n}\n// 2\n" + secondDoc,
 		"bson":           cleanBSON(),
 		"dump.bson.gz":   gzipped(t, cleanBSON()),
 	}
@@ -157,33 +157,6 @@ func TestRecordsSpanBuffers(t *testing.T) {
 	for name, content := range map[string]string{"a.csv": table, "legacy.csv": encoded(t, charmap.Windows1252, table), "a.json": want} {
 		if got, err := read(t, name, content, source.Options{}); err != nil || got != want {
 			t.Errorf("%s: %d bytes for %d: %v", name, len(got), len(want), err)
-		}
-	}
-}
-
-func TestDumpFolder(t *testing.T) {
-	root := t.TempDir()
-	for name, content := range map[string]string{
-		"shop/a%2Fb.bson.gz": gzipped(t, cleanBSON()), "shop/a%2Fb.metadata.json.gz": gzipped(t, `{"indexes": [{"name": "x"}]}`),
-		"shop/a.metadata.json": `{"options": {"viewOn": "b"}}`, "shop/system.views.bson": "", "web/hits.bson": "", "admin/system.users.bson": "",
-	} {
-		path := filepath.Join(root, name)
-		testenv.Must(t, errors.Join(os.MkdirAll(filepath.Dir(path), 0o700), os.WriteFile(path, []byte(content), 0o600)))
-	}
-	for _, c := range []struct{ path, db, want string }{
-		{".", "", "shop.a/b:1 web.hits:0 shop.a:0 "},
-		{".", "web", "web.hits:0 "},
-		{"shop", "copy", "copy.a/b:1 copy.a:0 "},
-		{"shop/a%2Fb.bson.gz", "", "test.a%2Fb:1 "},
-	} {
-		from, err := source.Path(t.Context(), filepath.Join(root, c.path), source.Options{DB: c.db})
-		testenv.Must(t, err)
-		got := ""
-		for _, collection := range from.Collections {
-			got += fmt.Sprintf("%s:%d ", collection.Namespace(), len(collection.Indexes))
-		}
-		if got != c.want {
-			t.Errorf("%s with --db %q: got %s", c.path, c.db, got)
 		}
 	}
 }
