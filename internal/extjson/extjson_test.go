@@ -73,7 +73,7 @@ func TestWhatScriptsWrite(t *testing.T) {
 
 func TestMistakesAreNamed(t *testing.T) {
 	for written, want := range map[string]string{
-		`007`: "starts with a zero", `1.`: "a digit", `1e999`: "out of a double's range", `[1,]`: "trailing comma", `True`: "a value",
+		`007`: "starts with a zero", `1.`: "a digit", `1e999`: "out of a double's range", `[,]`: "a value", `True`: "a value",
 		`"\q"`: "valid escape", `"\ud83d"`: "surrogate", "\"\xff\"": "UTF-8", `{"\u0000":1}`: "NUL", `{:1}`: "double quotes",
 		`{"$numberInt":"2147483648"}`: "$numberInt", `{"$numberDecimal":"1.00000000000000000000000000000000001"}`: "$numberDecimal",
 		`{"$oid":"0123456789abcdef01234567","x":1}`: "$oid", `{"$date":"yesterday"}`: "$date", `{"$timestamp":{"t":-1,"i":0}}`: "$timestamp",
@@ -134,7 +134,7 @@ func TestStrictTextIsNeverRepaired(t *testing.T) {
 	for written, want := range map[string]string{
 		"{\"a\":\"Z\xfcrich\"}": "UTF-8", "{\"Gr\xf6\xdfe\":1}": "UTF-8", `{"a":"\ud800"}`: "surrogate", `{"\udc00x":1}`: "surrogate",
 		`{"a":1,"a":2}`: `"a" twice`, `{"$or":[{"a":{"$gt":1,"\u0024gt":2}}]}`: `"$gt" twice`, "{\"a\":\"\ufffd\"}": "U+FFFD",
-		"\ufeff{}": "byte-order mark", `{} {"a":1}`: "after the end", `{"a":NaN}`: "a value", ``: "not JSON", `[]`: "JSON object",
+		"\ufeff{}": "byte-order mark", `{} {"a":1}`: "after the end", `{"a":NaN}`: "a value", ``: "not JSON", `[]`: "JSON object", `{"a":1,}`: "trailing comma",
 	} {
 		if _, err := extjson.ParseStrict(written); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%q: want %q, got %v", written, want, err)

@@ -30,7 +30,7 @@ func (e *SyntaxError) Error() string { return "invalid JSON: " + e.Cause }
 // A Parser reuses its memory from one document to the next. The zero Parser is ready.
 type Parser struct {
 	// Lenient reads what data files hold besides Extended JSON: the shell's notation, with its comments,
-	// bare names, single quotes and constructors. {$regex, $options} is then a regular expression instead
+	// bare names, single quotes, trailing commas and constructors. {$regex, $options} is then a regular expression instead
 	// of a query operator, and a whole number that neither a long nor a double can hold stays text.
 	Lenient bool
 	// LongNumbers counts the whole numbers that have stayed text.
@@ -160,9 +160,10 @@ func (p *Parser) container(depth int, closing byte) error {
 		case closing:
 			more = false
 		case ',':
-			if p.at++; p.peek() == closing {
+			if p.at++; p.peek() == closing && !p.Lenient {
 				return &SyntaxError{p.at, "a trailing comma before " + string(closing)}
 			}
+			more = p.peek() != closing
 		default:
 			return p.unexpected("a comma or " + string(closing))
 		}

@@ -23,7 +23,7 @@ var shellSpellings = map[string]string{
 	`UUID("00112233-4455-6677-8899-aabbccddeeff")`:                                       `{"$uuid":"00112233-4455-6677-8899-aabbccddeeff"}`,
 	`[/a\/[/]"/mi, RegExp("b")]`:                                                         `[{"$regularExpression":{"pattern":"a\\/[/]\"","options":"im"}},{"$regularExpression":{"pattern":"b","options":""}}]`,
 	`[DBRef("c", 1), DBRef('c', 1, 'd'), Code('f()', {x: 1})]`:                           `[{"$ref":"c","$id":1},{"$ref":"c","$id":1,"$db":"d"},{"$code":"f()","$scope":{"x":1}}]`,
-	`[MinKey, MaxKey(), undefined, null]`:                                                `[{"$minKey":1},{"$maxKey":1},{"$undefined":true},null]`,
+	`[MinKey, MaxKey(), undefined, null,]`:                                               `[{"$minKey":1},{"$maxKey":1},{"$undefined":true},null]`,
 	"{ größe: 'it\\'s \"\\x07', /* } */ 'b c': // }\n `'\"` }":                           `{"größe":"it's \"\u0007","b c":"'\""}`,
 	"'one\\n' +\n  'two'":                                                                `"one\ntwo"`,
 }

@@ -35,7 +35,7 @@ var everyKind = []string{
 	`{"create": "available", "viewOn": "items", "pipeline": [{"$match": {"n": {"$gt": 0}, "sku": {"$regex": "^[ab]", "$options": "i"}}}], "collation": {"locale": "de", "strength": 2}}`,
 	`{"create": "a view of it", "viewOn": "available", "pipeline": [{"$project": {"sku": 1}}], "collation": {"locale": "de", "strength": 2}}`,
 	`{"create": "empty"}`,
-	`{"insert": "../odd/näme+%", "documents": [{"_id": 1}]}`,
+	`{"insert": "odd/../näme+%", "documents": [{"_id": 1}]}`,
 	`{"insert": "Items", "documents": [{"_id": 1}]}`,
 	`{"insert": "` + strings.Repeat("é", 60) + `", "documents": [{"_id": 1}]}`,
 	`{"create": "log", "capped": true, "size": 4096, "max": 3}`,

@@ -58,10 +58,9 @@ var writes = []string{
 
 // TestOplogReplay gives the same oplog to copies of the collections from before, during and after its writes.
 func TestOplogReplay(t *testing.T) {
-	set, server := testenv.StartReplicaSet(t, 1), harness.Up(t)
+	set, server := testenv.StartReplicaSet(t, 1, "--setParameter", "maxNumberOfTransactionOperationsInSingleOplogEntry=2"), harness.Up(t)
 	client := testenv.Connect(t, set.URI(""))
 	origin, oplog := client.Database("shop"), client.Database("local").Collection("oplog.rs")
-	runAll(t, client.Database("admin"), `{"setParameter": 1, "maxNumberOfTransactionOperationsInSingleOplogEntry": 2}`)
 	runAll(t, origin, `{"insert": "items", "documents": [{"_id": 1, "sku": "a"}]}`, `{"insert": "gone", "documents": [{"_id": 1}]}`,
 		`{"createIndexes": "items", "indexes": [{"name": "sku", "key": {"sku": 1}, "unique": true}]}`)
 	earlier, dumps := len(documents(t, oplog)), []string{dump(t, origin)}

@@ -81,7 +81,7 @@ func (d *Dump) start(ctx context.Context, db, collection string) (settled bool, 
 // openUpTo opens the next cursors, until the dump has opened so many.
 func (d *Dump) openUpTo(ctx context.Context, count int) (err error) {
 	for ; d.opened < len(d.Collections) && len(d.snapshot.cursors) < count && err == nil; d.opened++ {
-		if c := d.Collections[d.opened]; c.Type != "view" {
+		if c := d.Collections[d.opened]; c.Type != "view" && c.Fault == nil {
 			c.cursor, err = d.snapshot.open(ctx, c.DB, c.Collection)
 			err = c.blame(err)
 		}
@@ -191,5 +191,5 @@ func describe(ctx context.Context, runner owner.Runner, db string, info value.Do
 		metadata = metadata.With("uuid", value.String(fmt.Sprintf("%x", uuid)))
 	}
 	c.Metadata = extjson.Format(metadata)
-	return c, err
+	return c, c.blame(err)
 }

@@ -11,7 +11,13 @@ import (
 	"example.com/qshield/mongoquery/value"
 )
 
-const closeWithin = 5 * time.Second
+const (
+	closeWithin = 5 * time.Second
+	// The first batch has firstBatch documents, and each later one about batchBytes of them. A batch is held
+	// several times over while it is unsealed and verified.
+	firstBatch = 100
+	batchBytes = 2 << 20
+)
 
 // A snapshot opens cursors that all read the state which the first of them found. The enclave lets a
 // state be named for a few minutes only, but an open cursor keeps it. So cursors are opened early.
@@ -52,13 +58,14 @@ func (s *snapshot) open(ctx context.Context, db, collection string, fields ...va
 
 // each visits the documents.
 func (c *cursor) each(ctx context.Context, visit func(value.Doc) error) error {
-	for c.id.Int64() != 0 {
-		reply, err := c.runner.Run(ctx, owner.Command(c.db, "getMore", c.id, value.F("collection", value.String(c.collection))))
+	for size := int64(firstBatch); c.id.Int64() != 0; {
+		reply, err := c.runner.Run(ctx, owner.Command(c.db, "getMore", c.id, value.F("collection", value.String(c.collection)), value.F("batchSize", value.Int64(size))))
 		if err != nil {
 			return err
 		}
-		c.id = reply.At("cursor.id")
-		for _, doc := range reply.At("cursor.nextBatch").Array().All() {
+		batch := reply.At("cursor.nextBatch").Array()
+		c.id, size = reply.At("cursor.id"), 1+int64(batch.Len())*batchBytes/int64(1+len(batch))
+		for _, doc := range batch.All() {
 			if err := visit(doc.Doc()); err != nil {
 				return err
 			}

@@ -14,7 +14,7 @@ import (
 )
 
 // groupBytes is the size of the values after which a row group ends. A group is held in memory.
-const groupBytes = 32 << 20
+const groupBytes = 16 << 20
 
 var errNotUTF8 = errors.New("it has text that is not UTF-8, which Parquet cannot hold; --type bson keeps it")
 

@@ -4,10 +4,12 @@ package policyfile
 
 import (
 	"bytes"
+	"cmp"
 	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
+	"reflect"
 	"slices"
 	"strings"
 
@@ -105,7 +107,13 @@ func Read(r io.Reader) (*policy.Policy, error) {
 	var f file
 	decoder := json.NewDecoder(strings.NewReader(written))
 	decoder.DisallowUnknownFields()
-	if err := decoder.Decode(&f); err != nil {
+	err = decoder.Decode(&f)
+	if wrong, ok := errors.AsType[*json.UnmarshalTypeError](err); ok {
+		wanted := map[reflect.Kind]string{reflect.Bool: "true or false", reflect.String: "a text", reflect.Slice: "a list", reflect.Map: "an object", reflect.Struct: "an object"}
+		return nil, fmt.Errorf("line %d: %s takes %s, not this %s",
+			1+text.CountLines([]byte(written[:wrong.Offset])), wrong.Field, cmp.Or(wanted[wrong.Type.Kind()], "a whole number"), wrong.Value)
+	}
+	if err != nil {
 		return nil, fmt.Errorf("not a policy: %w", err)
 	}
 	if f.Users == nil {

@@ -31,6 +31,7 @@ func TestMistakesAreNamed(t *testing.T) {
 		`{"users": [{"name": "a", "grants": [{"on": "d.c", "read": true, "hide": ["x"], "hide": []}]}]}`: `"hide" twice`,
 		`{"users": [{"name": "a", "grants": [{"on": "d.c", "read": true, "hide": ["x"], "Hide": []}]}]}`: `both "hide" and "Hide"`,
 		`{"users": [{"name": "a", "grants": [{"on": "d.c", "read": true, "hide": ["\ud800"]}]}]}`:        "surrogate",
+		`{"users": [{"name": "a", "grants": [{"minGroup": "5"}]}]}`:                                      "line 1: users.grants.minGroup takes a whole number, not this string",
 		`{"users": []} }`:                          "after the end",
 		"{\"users\": [\n{\"name\": \"J\xf6rg\"}]}": "line 2: the text is not UTF-8",
 		"{\"users\": [{\"name\": \"J\ufffdrg\"}]}": "U+FFFD",

@@ -57,13 +57,13 @@ type ReplicaSet struct {
 
 const setName = "set"
 
-// StartReplicaSet starts a set that elects quickly, and waits for its primary.
-func StartReplicaSet(t testing.TB, members int) *ReplicaSet {
+// StartReplicaSet starts a set that elects quickly, and waits for its primary. Each member gets the arguments.
+func StartReplicaSet(t testing.TB, members int, args ...string) *ReplicaSet {
 	t.Helper()
 	set := &ReplicaSet{}
 	var listed bson.A
 	for id := range members {
-		m := StartMongod(t, "--replSet", setName, "--oplogSize", "256", "--wiredTigerCacheSizeGB", "0.25")
+		m := StartMongod(t, append([]string{"--replSet", setName, "--oplogSize", "256", "--wiredTigerCacheSizeGB", "0.25"}, args...)...)
 		set.Members, set.clients = append(set.Members, m), append(set.clients, Connect(t, m.URI("")))
 		listed = append(listed, bson.M{"_id": id, "host": m.Address})
 	}

@@ -32,6 +32,9 @@ func (h Handlers) Find(c *call.Call) error {
 	}
 	r.Limit = mongoquery.IntArgument(c.Arg("limit"))
 	first.Single = c.Arg("singleBatch").Truthy() || r.scanned == nil
+	if c.ReadConcern.Level == mongoquery.ReadSnapshot { // it asks for one state, which a later drop does not change
+		r.scanned = nil
+	}
 	return h.Cursors.Open(c, r, first)
 }
 
