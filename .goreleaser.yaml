@@ -2,7 +2,9 @@ version: 2
 project_name: qshield
 
 before:
-  hooks: [deploy/write-completions]
+  hooks:
+    - deploy/write-completions
+    - sh -c "deploy/write-notices > THIRD-PARTY-NOTICES"
 
 builds:
   - id: qshield
@@ -27,7 +29,7 @@ builds:
 
 archives:
   - formats: [tar.gz]
-    files: [README*, docs/*.md, completions/*]
+    files: [README*, THIRD-PARTY-NOTICES, docs/*.md, completions/*]
 
 nfpms:
   - formats: [deb]
@@ -41,6 +43,7 @@ nfpms:
       - {src: completions/qshield.bash, dst: /usr/share/bash-completion/completions/qshield}
       - {src: completions/qshield.zsh, dst: /usr/share/zsh/vendor-completions/_qshield}
       - {src: completions/qshield.fish, dst: /usr/share/fish/vendor_completions.d/qshield.fish}
+      - {src: THIRD-PARTY-NOTICES, dst: /usr/share/doc/qshield/THIRD-PARTY-NOTICES}
       - {src: docs/*.md, dst: /usr/share/doc/qshield/}
 
 checksum:

@@ -43,7 +43,7 @@ var everyKind = []string{
 	`{"create": "byID", "clusteredIndex": {"key": {"_id": 1}, "unique": true, "name": "order"}, "expireAfterSeconds": 86400}`,
 	`{"insert": "byID", "documents": [{"_id": "b", "n": 1}, {"_id": "a", "n": 2}]}`,
 	`{"createIndexes": "byID", "indexes": [{"name": "n", "key": {"n": 1}}]}`,
-	`{"create": "readings", "timeseries": {"timeField": "t", "metaField": "m", "granularity": "minutes"}, "expireAfterSeconds": 2000000000}`,
+	`{"create": "readings", "timeseries": {"timeField": "t", "metaField": "m", "granularity": "minutes"}, "expireAfterSeconds": 1500000000}`,
 	`{"insert": "readings", "documents": [{"t": {"$date": "2024-02-01T10:00:00Z"}, "m": {"id": 1}, "_id": 1, "v": 1.5},
 		{"t": {"$date": "2024-02-01T10:07:00Z"}, "m": {"id": 1}, "v": 2.5, "w": [1]}, {"t": {"$date": "2023-02-01T10:00:00Z"}, "v": "none"}]}`,
 	`{"createIndexes": "readings", "indexes": [{"name": "by sensor", "key": {"m.id": 1, "t": -1}}]}`,
@@ -148,15 +148,24 @@ func TestADatabaseGoesThereAndBack(t *testing.T) {
 		t.Error("the validator is not in force")
 	}
 
+	// mongod has no search indexes, so this one goes only from QShield to QShield.
+	const definition = `{"fields": [{"type": "vector", "path": "v", "numDimensions": 2, "similarity": "cosine"}]}`
+	runAll(t, shielded.Database("shop"), `{"createSearchIndexes": "empty", "indexes": [{"name": "near", "type": "vectorSearch", "definition": `+definition+`}]}`)
+
 	folder, packed, archive := filepath.Join(dir, "folder"), filepath.Join(dir, "packed"), filepath.Join(dir, "shop.archive.gz")
 	server.Run("dump", "--db", "shop", "--out", packed, "--gzip")
 	server.Run("dump", "--uri", server.URI, "--archive", archive)
 	for _, from := range []string{packed, archive} {
 		server.Run("import", from, "--drop", "--nsFrom", "shop.*", "--nsTo", "copy.*")
 		sameState(t, from, state(t, shielded.Database("copy")), imported)
+		found := harness.Batch(harness.NewSession(t, shielded.Database("copy")).Must(extjson.Doc(`{"aggregate": "empty", "pipeline": [{"$listSearchIndexes": {"name": "near"}}], "cursor": {}}`)))
+		if len(found) != 1 || found[0].Doc().Get("latestDefinition") != extjson.Value(definition) {
+			t.Errorf("%s has the search indexes %v", from, found)
+		}
 	}
 	t.Run("with MongoDB's tools", func(t *testing.T) { withTools(t, server, mongod, want, packed, archive) })
 
+	server.Run("import", packed, "-c", "empty") // indexes that are there already are no problem
 	server.Stop()
 	server.Run("dump", "--out", folder)
 	restore(t, plain.Database("back"), filepath.Join(folder, "shop"))

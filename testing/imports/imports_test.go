@@ -57,9 +57,9 @@ var rules = []struct {
 		forbidden: paths{"."}, allowed: paths{"./mongoquery"},
 	},
 	{
-		name: "the enclave links no client, wire library, NATS, CLI or test code", packages: paths{"./cmd/qshield-enclave"}, control: paths{"./cmd/qshield"},
+		name: "the enclave links no client, wire library, NATS, CLI, Parquet or test code", packages: paths{"./cmd/qshield-enclave"}, control: paths{"./cmd/qshield"},
 		forbidden: paths{
-			"go.mongodb.org", "github.com/FerretDB", "github.com/nats-io", "github.com/spf13",
+			"go.mongodb.org", "github.com/FerretDB", "github.com/nats-io", "github.com/spf13", "github.com/parquet-go",
 			"./backend", "./proxy", "./internal/owner", "./internal/testsupport", "./enclave/enclavetest",
 		},
 	},

@@ -3,6 +3,7 @@
 package release
 
 import (
+	"debug/buildinfo"
 	"flag"
 	"fmt"
 	"os"
@@ -100,9 +101,25 @@ func TestPackages(t *testing.T) {
 		}
 		mainJob(t, qshield)
 	}
-	for _, name := range []string{"bash-completion/completions/qshield", "doc/qshield/deployment.md"} {
+	for _, name := range []string{"bash-completion/completions/qshield", "doc/qshield/deployment.md", "doc/qshield/THIRD-PARTY-NOTICES"} {
 		_, err := os.Stat(filepath.Join(deb, "usr", "share", name))
 		testenv.Must(t, err)
+	}
+}
+
+func TestNoticesCoverEveryLinkedModule(t *testing.T) {
+	harness.DependOnSource(t, "./cmd/...")
+	notices := run(t, harness.Root(t), nil, filepath.Join(harness.Root(t), "deploy", "write-notices"))
+	for _, binary := range []string{"qshield", "qshield-enclave"} {
+		info, err := buildinfo.ReadFile(filepath.Join(harness.Binaries(t), binary))
+		if err != nil || len(info.Deps) == 0 {
+			t.Fatalf("%s names no modules: %v", binary, err)
+		}
+		for _, module := range info.Deps {
+			if !strings.Contains(notices, "======== "+module.Path+" "+module.Version+": ") {
+				t.Errorf("%s links %s, which has no notice", binary, module.Path)
+			}
+		}
 	}
 }
 

@@ -13,6 +13,7 @@ import (
 	"example.com/qshield/internal/owner"
 	"example.com/qshield/internal/owner/archive"
 	"example.com/qshield/internal/owner/bucket"
+	"example.com/qshield/internal/owner/source"
 	"example.com/qshield/mongoquery/errcode"
 	"example.com/qshield/mongoquery/value"
 )
@@ -178,10 +179,17 @@ func list(ctx context.Context, runner owner.Runner, db, collection string) (foun
 // describe makes the metadata of what listCollections has listed.
 func describe(ctx context.Context, runner owner.Runner, db string, info value.Doc) (c *Dumped, err error) {
 	c = &Dumped{Entry: &archive.Entry{DB: db, Collection: info.Get("name").Str(), Type: info.Get("type").Str()}, options: info.Get("options").Doc()}
-	var indexes value.ArrayBuilder
+	var indexes, searchIndexes value.ArrayBuilder
 	if c.Type != "view" {
 		err = owner.Each(ctx, runner, owner.Command(db, "listIndexes", info.Get("name")), func(index value.Doc) error {
 			indexes.Add(index.Value())
+			return nil
+		})
+	}
+	if c.Type == "collection" && err == nil {
+		list := owner.Command(db, "aggregate", info.Get("name"), value.F("pipeline", source.ListSearchIndexes.Value()), value.F("cursor", value.NewDoc().Value()))
+		err = owner.Each(ctx, runner, list, func(index value.Doc) error {
+			searchIndexes.Add(source.SearchIndex(index).Value())
 			return nil
 		})
 	}
@@ -189,6 +197,9 @@ func describe(ctx context.Context, runner owner.Runner, db string, info value.Do
 		value.F("collectionName", info.Get("name")), value.F("type", info.Get("type")))
 	if _, uuid := info.At("info.uuid").Binary(); len(uuid) > 0 {
 		metadata = metadata.With("uuid", value.String(fmt.Sprintf("%x", uuid)))
+	}
+	if searchIndexes.Len() > 0 {
+		metadata = metadata.With(source.SearchIndexesField, searchIndexes.Array().Value())
 	}
 	c.Metadata = extjson.Format(metadata)
 	return c, c.blame(err)

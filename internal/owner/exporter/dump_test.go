@@ -36,6 +36,8 @@ func (s *scripted) Run(_ context.Context, command value.Doc) (value.Doc, error) 
 	case name == "listIndexes":
 		s.changes = max(0, s.changes-1)
 		return reply(`"firstBatch": [{"name": "index %d"}]`, s.changes)
+	case name == "aggregate":
+		return reply("")
 	case name == "find":
 		s.open++
 		s.mostOpen = max(s.mostOpen, s.open)

@@ -1,11 +1,13 @@
 package importer
 
 import (
+	"bytes"
 	"context"
 	"errors"
 	"fmt"
 
 	"example.com/qshield/internal/owner"
+	"example.com/qshield/internal/owner/source"
 	"example.com/qshield/mongoquery/errcode"
 	"example.com/qshield/mongoquery/value"
 )
@@ -130,7 +132,26 @@ func (j *job) buildIndexes(ctx context.Context) error {
 			return err
 		}
 	}
+	for _, spec := range j.from.SearchIndexes {
+		if err := j.omit("the search index "+spec.Get("name").Str(), j.buildSearchIndex(ctx, spec)); err != nil {
+			return err
+		}
+	}
 	return nil
+}
+
+// buildSearchIndex accepts an index that is there already, as createIndexes does by itself.
+func (j *job) buildSearchIndex(ctx context.Context, spec value.Doc) error {
+	exists := j.options.Mode == Delete
+	err := owner.Each(ctx, j.runner, j.into.command("aggregate", value.F("pipeline", source.ListSearchIndexes.Value()), value.F("cursor", value.NewDoc().Value())),
+		func(listed value.Doc) error {
+			exists = exists || bytes.Equal(source.SearchIndex(listed), spec)
+			return nil
+		})
+	if err == nil && !exists {
+		_, err = j.runner.Run(ctx, j.into.command("createSearchIndexes", value.F("indexes", value.NewArray(spec.Value()).Value())))
+	}
+	return err
 }
 
 // complete builds the indexes, and puts a collection that was built aside in its place.

@@ -26,7 +26,7 @@ func (c *Collection) modernize(options Options) {
 		c.Definition = value.NewDoc()
 	}
 	if options.NoIndexes {
-		c.Indexes = nil
+		c.Indexes, c.SearchIndexes = nil, nil
 	}
 	for name, v := range c.Definition.All() {
 		isCap := name == "capped" || name == "size" || name == "max"

@@ -81,6 +81,7 @@ func (s *Source) addLive(ctx context.Context, db *mongo.Database, server, only s
 			if c.Indexes, err = liveIndexes(ctx, db.Collection(c.Name)); err != nil {
 				c.Fault = fmt.Errorf("%s: %w", c.Label, err)
 			}
+			c.SearchIndexes = liveSearchIndexes(ctx, db.Collection(c.Name))
 		}
 	}
 	if len(s.Collections) == 0 {
@@ -98,6 +99,15 @@ func liveIndexes(ctx context.Context, from *mongo.Collection) (indexes []value.D
 		indexes = append(indexes, value.Doc(slices.Clone(cursor.Current)))
 	}
 	return indexes, errors.Join(cursor.Err(), cursor.Close(ctx))
+}
+
+// liveSearchIndexes finds none on a server that refuses to list them, as all do that have no search.
+func liveSearchIndexes(ctx context.Context, from *mongo.Collection) (indexes []value.Doc) {
+	cursor, err := from.SearchIndexes().List(ctx, nil)
+	for err == nil && cursor.Next(ctx) { // reading to its end closes it
+		indexes = append(indexes, SearchIndex(value.Doc(cursor.Current)))
+	}
+	return indexes
 }
 
 func openLive(ctx context.Context, from *mongo.Collection, label string) (*Input, error) {

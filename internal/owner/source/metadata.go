@@ -57,6 +57,9 @@ func (c *Collection) parseMetadata(written string) error {
 	for _, index := range indexes.Array().All() {
 		c.Indexes = append(c.Indexes, index.Doc())
 	}
+	for _, index := range metadata.Get(SearchIndexesField).Array().All() {
+		c.SearchIndexes = append(c.SearchIndexes, index.Doc())
+	}
 	return nil
 }
 

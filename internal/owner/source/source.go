@@ -70,7 +70,8 @@ type Collection struct {
 	Notes []string
 	// Definition has the options of the create command, and is nil if the origin does not know them.
 	Definition value.Doc
-	Indexes    []value.Doc
+	// Indexes are as createIndexes takes them, and SearchIndexes as createSearchIndexes does.
+	Indexes, SearchIndexes []value.Doc
 	// Open starts at the first record. It is nil for a view.
 	Open func(context.Context) (*Input, error)
 }
