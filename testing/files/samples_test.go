@@ -66,6 +66,8 @@ func TestSamples(t *testing.T) {
 			`{"id":3,"title":"Remix 12\"","year":1988}{"id":4,"title":"Last","year":2001}`},
 		{line: "pipes.csv --type csv -f id,tags", want: `{"id":1,"tags":"red|green|blue"}{"id":2,"tags":"big|flat|old"}{"id":3,"tags":"a|b|c"}`},
 		{line: "onecol.csv --type csv --headerline", want: `{"emails":"a@x.org;b@x.org"}{"emails":"c@x.org;d@x.org"}{"emails":"e@x.org;f@x.org"}`},
+		{line: "timeseries", namespace: "iot.devices", want: users},
+		{line: "capped", namespace: "cap.log", want: users},
 		{line: "safe", namespace: "old1.users", want: users, index: "email_1"},
 		{line: "create", namespace: "old2.users", want: `{"_id":1}`},
 		{line: "tiny.archive.gz", namespace: "arc.users", want: `{"_id":1,"email":"a@x.org"}`, index: "email_1"},
@@ -94,6 +96,14 @@ func TestSamples(t *testing.T) {
 		}
 		if specs := indexes(t, collection); c.index != "" && (len(specs) != 2 || specs[1].Lookup("name").StringValue() != c.index || !specs[1].Lookup("unique").Boolean()) {
 			t.Errorf("%s: the indexes are %v", c.line, specs)
+		}
+	}
+
+	for db, want := range map[string]string{"iot": `readings timeseries "timeField": "t"`, "cap": `log collection "capped": true`} {
+		parts := strings.SplitN(want, " ", 3)
+		listed, err := client.Database(db).ListCollectionSpecifications(t.Context(), bson.M{"name": parts[0], "type": parts[1]})
+		if err != nil || len(listed) != 1 || !strings.Contains(listed[0].Options.String(), parts[2]) {
+			t.Errorf("%s lacks %s: %v, %v", db, want, listed, err)
 		}
 	}
 

@@ -42,7 +42,11 @@ func (c *Collection) parseMetadata(written string) error {
 	if written = strings.TrimSpace(written); written == "" {
 		return nil
 	}
-	metadata, n, err := (&extjson.Parser{Lenient: true}).Parse([]byte(written))
+	// The lenient parser comes second, since it would take a validator's $regex operator for a value.
+	metadata, n, err := new(extjson.Parser).Parse([]byte(written))
+	if err != nil {
+		metadata, n, err = (&extjson.Parser{Lenient: true}).Parse([]byte(written))
+	}
 	if err != nil {
 		return err
 	}
