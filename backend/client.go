@@ -70,6 +70,15 @@ func (c *Client) Query(ctx context.Context, token []byte, shape []link.Node) ([]
 	return c.call(ctx, func(host link.Host) ([]byte, error) { return host.Query(ctx, token, shape) })
 }
 
+// Instance implements link.InstanceReporter. It numbers the connection, which a host ends with its enclave.
+func (c *Client) Instance() uint64 {
+	i := c.current.Load()
+	if c.peers[i].connected() == nil {
+		return 0
+	}
+	return c.peers[i].dials.Load()*uint64(len(c.peers)) + uint64(i)
+}
+
 func (c *Client) call(ctx context.Context, method func(link.Host) ([]byte, error)) ([]byte, error) {
 	for deadline := time.Now().Add(takeoverPatience); ; {
 		tried := c.current.Load()

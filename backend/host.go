@@ -144,12 +144,12 @@ func (h *Host) Query(ctx context.Context, token []byte, shape []link.Node) (answ
 // lets the running requests finish, and returns having closed the listener and its connections.
 func (h *Host) Serve(ctx context.Context, listener net.Listener) {
 	peers := semaphore.NewWeighted(maxPeers)
-	quit := ctx.Done()
+	serving := ctx
 	accept.Drain(ctx, listener, h.log, func(ctx context.Context, conn net.Conn) {
 		err := link.ErrBusy
 		if peers.TryAcquire(1) {
 			defer peers.Release(1)
-			err = h.servePeer(ctx, quit, conn)
+			err = h.servePeer(ctx, serving, conn)
 		}
 		if err != nil && ctx.Err() == nil {
 			h.log.Warn("dropped a connection to the host", "peer", conn.RemoteAddr(), "error", err)
@@ -157,7 +157,7 @@ func (h *Host) Serve(ctx context.Context, listener net.Listener) {
 	})
 }
 
-func (h *Host) servePeer(ctx context.Context, quit <-chan struct{}, conn net.Conn) error {
+func (h *Host) servePeer(ctx, serving context.Context, conn net.Conn) error {
 	if secure, ok := conn.(*tls.Conn); ok {
 		ctx, cancel := context.WithTimeout(ctx, handshakeTimeout)
 		defer cancel()
@@ -165,5 +165,15 @@ func (h *Host) servePeer(ctx context.Context, quit <-chan struct{}, conn net.Con
 			return err
 		}
 	}
-	return link.ServeHost(ctx, quit, conn, h)
+	// The connection ends with the enclave, which is how a client learns that its session has.
+	quit, stop := context.WithCancel(serving)
+	defer stop()
+	go func() {
+		h.supervisor.AwaitEnd(quit)
+		stop()
+	}()
+	return link.ServeHost(ctx, quit.Done(), conn, h)
 }
+
+// Instance implements link.InstanceReporter.
+func (h *Host) Instance() uint64 { return h.supervisor.Instance() }

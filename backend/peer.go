@@ -23,6 +23,7 @@ type peer struct {
 	// open ends when the Client is closed.
 	open    context.Context
 	dialing singleflight.Group
+	dials   atomic.Uint64
 	host    atomic.Pointer[link.RemoteHost]
 }
 
@@ -63,6 +64,7 @@ func (p *peer) redial() error {
 		return fmt.Errorf("%w: %s: %w", link.ErrHostDown, p.address, err)
 	}
 	host := link.ConnectHost(conn)
+	p.dials.Add(1)
 	p.host.Store(host)
 	go func() {
 		select {

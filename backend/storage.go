@@ -37,6 +37,11 @@ func (s *storage) Head(ctx context.Context) (head []byte, err error) {
 	return s.store.Head(ctx)
 }
 
+func (s *storage) Heads(ctx context.Context, from uint64) (heads [][]byte, err error) {
+	defer s.record("read_log", time.Now(), &err)
+	return s.store.Heads(ctx, from)
+}
+
 func (s *storage) Pages(ctx context.Context, addresses []link.Address) (pages [][]byte, err error) {
 	defer s.record("read_pages", time.Now(), &err)
 	pages, err = s.store.Pages(ctx, addresses)

@@ -83,6 +83,7 @@ func (h *hostPages) Pages(ctx context.Context, addresses []link.Address) (pages 
 type refusing struct{}
 
 func (refusing) Head(context.Context) ([]byte, error)                   { return nil, errors.ErrUnsupported }
+func (refusing) Heads(context.Context, uint64) ([][]byte, error)        { return nil, errors.ErrUnsupported }
 func (refusing) Sealed(context.Context) ([]byte, error)                 { return nil, errors.ErrUnsupported }
 func (refusing) SaveSealed(context.Context, []byte) error               { return errors.ErrUnsupported }
 func (refusing) Stage(context.Context, link.Attempt, []link.Page) error { return errors.ErrUnsupported }

@@ -82,6 +82,9 @@ func (h *governedHost) Query(ctx context.Context, token []byte, shape []link.Nod
 	return h.Host.Query(ctx, token, shape)
 }
 
+// Instance implements link.InstanceReporter.
+func (h *governedHost) Instance() uint64 { return link.InstanceOf(h.Host) }
+
 func (f folder) decoyKey() ([]byte, error) {
 	key, err := os.ReadFile(f.path(decoyFile))
 	if errors.Is(err, fs.ErrNotExist) {

@@ -19,6 +19,7 @@ import (
 // lies replace what an honest host does. Each is given the honest way to do it.
 type lies struct {
 	head    func(honest []byte) []byte
+	log     func(honest [][]byte) [][]byte
 	page    func(address link.Address, honest []byte) []byte
 	pages   func(honest [][]byte) [][]byte
 	sealed  func(honest []byte) []byte
@@ -182,6 +183,16 @@ func (s storage) Head(ctx context.Context) ([]byte, error) {
 	l, backend, _ := s.now()
 	head, err := backend.Head(ctx)
 	return s.tell(l.head, head, err)
+}
+
+func (s storage) Heads(ctx context.Context, from uint64) ([][]byte, error) {
+	l, backend, _ := s.now()
+	heads, err := backend.Heads(ctx, from)
+	if l.log != nil {
+		s.fire()
+		heads = l.log(heads)
+	}
+	return heads, err
 }
 
 func (s storage) Sealed(ctx context.Context) ([]byte, error) {

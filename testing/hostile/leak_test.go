@@ -53,7 +53,7 @@ var leakAttacks = map[string]attack{
 		s.lie(lies{query: func(token []byte, schedule []link.Call, honest ask) []byte {
 			if s.identity("ana").Deployment != old {
 				s.lie(lies{})
-				s.ok(s.login(s.cloud, s.memory, "ana"), rewrite)
+				s.rewrite(s.login(s.cloud, s.memory, "ana"))
 				wrote = true
 			}
 			return honest(token, schedule)

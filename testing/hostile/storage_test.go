@@ -1,6 +1,7 @@
 package hostile
 
 import (
+	"bytes"
 	"slices"
 
 	"example.com/qshield/internal/protocol/client"
@@ -10,7 +11,10 @@ import (
 )
 
 // rewrite changes every row's page, and leaves the total as it is.
-const rewrite = `{"update": "c", "updates": [{"q": {}, "u": {"$set": {"b": 1}}, "multi": true}]}`
+func (s *scene) rewrite(user *client.Session) {
+	s.ok(user, `{"update": "c", "updates": [{"q": {}, "u": {"$set": {"b": 1}}, "multi": true}]}`)
+	_, _ = s.try(user, `{"compact": "c"}`) // It moves the edits from the log to pages, and may meet the host's lie.
+}
 
 func pageAttack(alter func([]byte) []byte) attack {
 	return func(s *scene) {
@@ -49,7 +53,7 @@ var pageAttacks = map[string]attack{
 	},
 	"stale pages": func(s *scene) {
 		old := s.backup()
-		s.ok(s.ana, rewrite)
+		s.rewrite(s.ana)
 		s.substitute(old)
 		s.caught()
 	},
@@ -89,7 +93,7 @@ var pageAttacks = map[string]attack{
 	"pages acknowledged and discarded": func(s *scene) {
 		before := s.backup()
 		s.lie(lies{keep: func([]link.Page) []link.Page { return nil }})
-		s.ok(s.ana, rewrite)
+		s.rewrite(s.ana)
 		s.caught()
 		s.lie(lies{})
 		s.restore(before)
@@ -97,7 +101,7 @@ var pageAttacks = map[string]attack{
 	},
 	"old backend under a running enclave": func(s *scene) {
 		old := s.backup()
-		s.ok(s.ana, rewrite)
+		s.rewrite(s.ana)
 		current := s.backup()
 		s.swap(old)
 		s.fire()
@@ -109,6 +113,15 @@ var pageAttacks = map[string]attack{
 func headAttack(alter func(s *scene) func([]byte) []byte) attack {
 	return func(s *scene) {
 		s.lie(lies{head: alter(s)})
+		s.restart()
+		s.caught()
+	}
+}
+
+func logAttack(alter func([][]byte) [][]byte) attack {
+	return func(s *scene) {
+		write(s)
+		s.lie(lies{log: alter})
 		s.restart()
 		s.caught()
 	}
@@ -158,9 +171,34 @@ var headAttacks = map[string]attack{
 	"another deployment's head":  headAttack(func(s *scene) func([]byte) []byte { return instead(newScene(s.t).head()) }),
 	"old head over new pages": headAttack(func(s *scene) func([]byte) []byte {
 		old := s.head()
-		s.ok(s.ana, rewrite)
+		s.rewrite(s.ana)
 		return instead(old)
 	}),
+	"log with a commit left out": logAttack(func(heads [][]byte) [][]byte { return heads[1:] }),
+	"log cut short":              logAttack(func([][]byte) [][]byte { return nil }),
+	"log with a flipped byte":    logAttack(func(heads [][]byte) [][]byte { return append([][]byte{flip(-30)(heads[0])}, heads[1:]...) }),
+	"log out of order": logAttack(func(heads [][]byte) [][]byte {
+		slices.Reverse(heads)
+		return heads
+	}),
+	"log with a commit from a fork": func(s *scene) {
+		old := s.backup()
+		write(s)
+		current, honest := s.backup(), s.head()
+		s.restore(old)
+		s.ok(client.Open(s.cloud, &client.Memory{}, s.identity("ana")), total) // The boot takes the same number.
+		forked := s.head()
+		s.restore(current)
+		s.right()
+		s.lie(lies{log: func(heads [][]byte) [][]byte {
+			if i := slices.IndexFunc(heads, func(head []byte) bool { return bytes.Equal(head, honest) }); i >= 0 {
+				heads[i] = forked
+			}
+			return heads
+		}})
+		s.restart()
+		s.caught()
+	},
 	"old backend after a restart": rolledBack(write, (*scene).caught),
 	"short fork":                  rolledBack(func(s *scene) { write(s); write(s); write(s) }, fork(1)),
 	"fork of the same length":     rolledBack(func(s *scene) { write(s); write(s) }, fork(1)),

@@ -67,7 +67,7 @@ func TestOrphansOfACrashAreSwept(t *testing.T) {
 	c := s.fill("items", 2000)
 	before := s.pages().size()
 	s.crashAfter(0, func() {
-		_, err := c.UpdateMany(t.Context(), bson.M{}, bson.M{"$set": bson.M{"version": 1}})
+		_, err := c.Aggregate(t.Context(), bson.A{bson.M{"$set": bson.M{"version": 1}}, bson.M{"$out": c.Name()}})
 		if stored := int(s.backend.Bytes()); err == nil || stored < before*3/2 {
 			t.Fatalf("the write was to fail and leave its pages, but gave %v and %d bytes after %d", err, stored, before)
 		}
@@ -90,10 +90,7 @@ func TestCursorKeepsItsPagesUntilItCloses(t *testing.T) {
 	s.backend.AwaitCollected(s.Owner)
 	_, err = c.DeleteMany(t.Context(), bson.M{})
 	testenv.Must(t, err)
-	// The head's record notes each dead list until a round has seen it, and must not grow meanwhile.
-	testenv.Await(t, "a round of collection", func() bool {
-		return s.backend.Collection("head").FindOne(t.Context(), bson.M{"swapped": bson.A{}}).Err() == nil
-	})
+	testenv.Must(t, c.Database().RunCommand(t.Context(), bson.M{"compact": c.Name()}).Err()) // which makes the old pages dead
 	var docs []bson.Raw
 	testenv.Must(t, cursor.All(t.Context(), &docs))
 	if after := s.pages().size(); len(docs) != n || after > before/10 {

@@ -15,15 +15,19 @@ import (
 
 // The embedded store's buckets:
 //
-//	meta    "format", "head"      → bytes
+//	meta    "format"              → a number
+//	heads   commit (8)            → start of its log (8) | head
 //	pages   tag | address (32)    → data
 //	tags    address               → tag: boot (16) | commit (8) | serial (8)
 //	dead    commit (8) | part (4) → addresses
 //
 // Pages are keyed by their tag first so that each write appends. Keyed by address, each new page would
 // make bbolt rewrite its large neighbours.
+//
+// The first format had no bucket heads, and kept its one head in meta. The next commit converts it.
 const (
 	metaBucket  = "meta"
+	headsBucket = "heads"
 	pagesBucket = "pages"
 	tagsBucket  = "tags"
 	deadBucket  = "dead"
@@ -32,7 +36,7 @@ const (
 )
 
 func createBuckets(tx *bbolt.Tx) error {
-	for _, name := range []string{metaBucket, pagesBucket, tagsBucket, deadBucket} {
+	for _, name := range []string{metaBucket, headsBucket, pagesBucket, tagsBucket, deadBucket} {
 		if _, err := tx.CreateBucket([]byte(name)); err != nil {
 			return err
 		}
@@ -40,7 +44,7 @@ func createBuckets(tx *bbolt.Tx) error {
 	return tx.Bucket([]byte(metaBucket)).Put([]byte(formatKey), []byte{format})
 }
 
-type buckets struct{ meta, pages, tags, dead *bbolt.Bucket }
+type buckets struct{ meta, heads, pages, tags, dead *bbolt.Bucket }
 
 func (s *boltStore) view(f func(buckets) error) error   { return s.read(inBuckets(f)) }
 func (s *boltStore) update(f func(buckets) error) error { return s.write(inBuckets(f)) }
@@ -48,7 +52,7 @@ func (s *boltStore) update(f func(buckets) error) error { return s.write(inBucke
 func inBuckets(f func(buckets) error) func(*bbolt.Tx) error {
 	return func(tx *bbolt.Tx) error {
 		return f(buckets{
-			tx.Bucket([]byte(metaBucket)), tx.Bucket([]byte(pagesBucket)),
+			tx.Bucket([]byte(metaBucket)), tx.Bucket([]byte(headsBucket)), tx.Bucket([]byte(pagesBucket)),
 			tx.Bucket([]byte(tagsBucket)), tx.Bucket([]byte(deadBucket)),
 		})
 	}
@@ -58,9 +62,7 @@ func (s *boltStore) Head(context.Context) (head []byte, err error) {
 	s.writing.Lock() // to wait for a commit in progress
 	defer s.writing.Unlock()
 	err = s.view(func(b buckets) error {
-		if b.meta != nil {
-			head = bytes.Clone(b.meta.Get([]byte(headKey)))
-		}
+		head = bytes.Clone(b.head())
 		return nil
 	})
 	return head, err
@@ -87,7 +89,7 @@ func (s *boltStore) Commit(ctx context.Context, c link.Commit) error {
 		if err := ctx.Err(); err != nil {
 			return err
 		}
-		head := b.meta.Get([]byte(headKey))
+		head := b.head()
 		if bytes.Equal(head, c.Head) {
 			return nil
 		}
@@ -100,7 +102,7 @@ func (s *boltStore) Commit(ctx context.Context, c link.Commit) error {
 				return err
 			}
 		}
-		return errors.Join(b.put(c.Attempt, c.Pages), b.meta.Put([]byte(headKey), c.Head))
+		return errors.Join(b.put(c.Attempt, c.Pages), b.putHead(c))
 	})
 }
 
@@ -166,6 +168,9 @@ func (s *boltStore) Collect(ctx context.Context, oldest uint64) (bool, error) {
 		}
 		return dead, deadKeys, nil
 	})
+	if err == nil {
+		err = s.dropOldHeads(ctx, oldest)
+	}
 	return err == nil, err
 }
 

@@ -153,6 +153,20 @@ var contract = map[string]func(*fixture){
 		f.collect(3)
 		f.expectPages(abc, "c")
 	},
+	"keeps the heads of the log": func(f *fixture) {
+		previous := ""
+		for n := uint64(1); n <= 6; n++ {
+			next := commit(n, previous, fmt.Sprint("head ", n), nil)
+			next.LogStart, previous = max(n, 3)-2, string(next.Head)
+			f.commit(next)
+		}
+		f.collect(5)
+		f.reopen()
+		heads, err := f.Heads(f.Context(), 2)
+		if got := string(bytes.Join(heads, []byte(", "))); err != nil || got != "head 3, head 4, head 5, head 6" {
+			f.Errorf("got %q, %v", got, err)
+		}
+	},
 	"long dead list": func(f *fixture) {
 		many := make([]string, 2*deleteBatch+1)
 		for i := range many {

@@ -10,41 +10,32 @@ import (
 	"go.mongodb.org/mongo-driver/v2/bson"
 	"go.mongodb.org/mongo-driver/v2/mongo"
 	"go.mongodb.org/mongo-driver/v2/mongo/options"
-	"go.mongodb.org/mongo-driver/v2/x/bsonx/bsoncore"
-	"golang.org/x/sync/errgroup"
 	"golang.org/x/sync/semaphore"
 
 	"example.com/qshield/internal/protocol/link"
 )
 
-// mongoStore keeps four collections besides a [hostLease], and relies only on single-document atomicity:
+// mongoStore keeps five collections besides a [hostLease], and relies only on single-document atomicity:
 //
-//	pages   {_id: address, boot, commit, data}
-//	head    {_id: "head", format, epoch, hash, data, swapped: [hash of a head that has a dead list]}
-//	dead    {_id: hash of the head | part, head: that hash, boot, commit, pages: addresses, confirmed}
-//	leases  {_id, until}
+//	pages    {_id: address, boot, commit, data}
+//	commits  {_id: number, data: its head, start: of its log, boot}
+//	dead     {_id: hash of the head | part, head: that hash, boot, commit, pages: addresses}
+//	leases   {_id, until}
+//	head     {_id: "head", format}
+//
+// The first format had no commits, and kept its one head in the last of these. The next commit converts it.
 type mongoStore struct {
-	db                        *mongo.Database
-	pages, head, dead, leases *mongo.Collection
+	db                                 *mongo.Database
+	pages, commits, dead, leases, head *mongo.Collection
 
-	// turn is held while the head is read or swapped. It guards the rest.
-	turn  *semaphore.Weighted
-	epoch int64
+	// turn is held while the head is read or replaced. It guards the rest.
+	turn *semaphore.Weighted
 	// known is the hash of the head that was last read or written, and moved is set by a read that finds another.
 	known *[32]byte
 	moved bool
-}
-
-const (
-	headID    = "head"
-	swapTries = 8
-)
-
-type headRecord struct {
-	Format  int      `bson:"format"`
-	Epoch   int64    `bson:"epoch"`
-	Data    []byte   `bson:"data"`
-	Swapped [][]byte `bson:"swapped"`
+	// unconverted says that the last read found no commit, and boot is that of the last one written.
+	unconverted bool
+	boot        [16]byte
 }
 
 type pageRecord struct {
@@ -60,7 +51,10 @@ func OpenMongo(ctx context.Context, uri string) (Store, error) {
 	if err != nil {
 		return nil, err
 	}
-	if _, err = s.Head(ctx); err == nil {
+	if _, err = readFormat(ctx, s.head); err == nil {
+		_, err = s.Head(ctx)
+	}
+	if err == nil {
 		_, err = s.pages.Indexes().CreateOne(ctx, mongo.IndexModel{Keys: bson.D{{Key: "boot", Value: 1}, {Key: "commit", Value: 1}}})
 		if link.IsRefusal(classify(err)) { // The index exists unless the store is empty, and only sweeps use it.
 			err = nil
@@ -79,7 +73,8 @@ func dialMongo(ctx context.Context, uri string) (*mongoStore, error) {
 	}
 	return &mongoStore{
 		db: db, turn: semaphore.NewWeighted(1),
-		pages: db.Collection("pages"), head: db.Collection("head"), dead: db.Collection("dead"), leases: db.Collection("leases"),
+		pages: db.Collection("pages"), commits: db.Collection("commits"), dead: db.Collection("dead"), leases: db.Collection("leases"),
+		head: db.Collection("head"),
 	}, nil
 }
 
@@ -122,49 +117,6 @@ func (s *mongoStore) Stage(ctx context.Context, attempt link.Attempt, pages []li
 		records[i] = pageRecord{Address: p.Address[:], Boot: attempt.Boot[:], Commit: int64(attempt.Commit), Data: p.Data}
 	}
 	return insertOnce(ctx, s.pages, records)
-}
-
-func (s *mongoStore) Commit(ctx context.Context, c link.Commit) error {
-	if err := s.turn.Acquire(ctx, 1); err != nil {
-		return err
-	}
-	defer s.turn.Release(1)
-	hash := headHash(c.Head)
-	swap := bsoncore.NewDocumentBuilder().StartDocument("$set").AppendBinary("hash", 0, hash[:]).AppendBinary("data", 0, c.Head).FinishDocument()
-	var lists errgroup.Group
-	if len(c.Dead) > 0 {
-		swap.StartDocument("$push").AppendBinary("swapped", 0, hash[:]).FinishDocument()
-		lists.Go(func() error { return insertOnce(ctx, s.dead, deadRecords(c, hash)) })
-	}
-	if err := errors.Join(s.Stage(ctx, c.Attempt, c.Pages), lists.Wait()); err != nil {
-		return err
-	}
-	update := bson.Raw(swap.Build())
-	for range swapTries {
-		expected := bsoncore.NewDocumentBuilder().AppendString("_id", headID).AppendBinary("hash", 0, c.Previous[:]).AppendInt64("epoch", s.epoch)
-		result, err := s.head.UpdateOne(ctx, bson.Raw(expected.Build()), update, unplanned())
-		if err != nil {
-			return classify(err)
-		}
-		if result.MatchedCount == 1 {
-			s.known = &hash
-			return nil
-		}
-		head, err := s.settle(ctx)
-		if err != nil || bytes.Equal(head, c.Head) {
-			return err
-		}
-		if headHash(head) != c.Previous {
-			return link.ErrFenced
-		}
-		// Only the epoch had moved: another host has read the head.
-	}
-	return fmt.Errorf("%w: the head's record is damaged, or other hosts keep reading it", link.ErrUnavailable)
-}
-
-// unplanned spares the server from planning a query on a collection of one document.
-func unplanned() *options.UpdateOneOptionsBuilder {
-	return options.UpdateOne().SetHint(bson.Raw(bsoncore.NewDocumentBuilder().AppendInt32("$natural", 1).Build()))
 }
 
 func (s *mongoStore) Discard(ctx context.Context, addresses []link.Address) error {

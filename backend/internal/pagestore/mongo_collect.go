@@ -3,9 +3,11 @@ package pagestore
 import (
 	"context"
 	"encoding/binary"
+	"errors"
 	"slices"
 
 	"go.mongodb.org/mongo-driver/v2/bson"
+	"go.mongodb.org/mongo-driver/v2/mongo"
 	"go.mongodb.org/mongo-driver/v2/mongo/options"
 
 	"example.com/qshield/internal/protocol/link"
@@ -14,16 +16,16 @@ import (
 // listsPerRound bounds the dead lists that are in memory at once.
 const listsPerRound = 256
 
-// A deadRecord is part of a commit's dead list. It is written before the head is swapped, and if
-// the swap fails it names live pages. So the swap itself notes the new head's hash in the head's
-// document, and only lists confirmed by such a note are acted on.
+// A deadRecord is part of a commit's dead list. It is written before the commit, and if that fails it names
+// live pages. So it counts only if the record of that number has its head, or if it is marked as confirmed,
+// as those of the first format are.
 type deadRecord struct {
 	ID        []byte `bson:"_id"`
 	Head      []byte `bson:"head"`
 	Boot      []byte `bson:"boot"`
 	Commit    int64  `bson:"commit"`
 	Pages     []byte `bson:"pages"`
-	Confirmed bool   `bson:"confirmed"`
+	Confirmed bool   `bson:"confirmed,omitempty"`
 }
 
 func deadRecords(c link.Commit, head [32]byte) []any {
@@ -36,9 +38,6 @@ func deadRecords(c link.Commit, head [32]byte) []any {
 }
 
 func (s *mongoStore) Collect(ctx context.Context, oldest uint64) (bool, error) {
-	if err := s.confirm(ctx); err != nil {
-		return false, classify(err)
-	}
 	// A lease taken after this check is for a head no older than oldest, which loses nothing.
 	if leases, err := s.leases.CountDocuments(ctx, unexpired()); err != nil || leases > 0 {
 		return false, classify(err)
@@ -49,6 +48,9 @@ func (s *mongoStore) Collect(ctx context.Context, oldest uint64) (bool, error) {
 		if err == nil {
 			err = cursor.All(ctx, &lists)
 		}
+		if err == nil && len(lists) == 0 {
+			err = s.dropOldHeads(ctx, oldest)
+		}
 		if err != nil || len(lists) == 0 {
 			return err == nil, classify(err)
 		}
@@ -58,39 +60,54 @@ func (s *mongoStore) Collect(ctx context.Context, oldest uint64) (bool, error) {
 	}
 }
 
-// confirm moves the notes of successful swaps from the head's document to the dead lists.
-func (s *mongoStore) confirm(ctx context.Context) error {
-	var record headRecord
-	err := s.head.FindOne(ctx, bson.M{"_id": headID}, options.FindOne().SetProjection(bson.M{"swapped": 1})).Decode(&record)
-	if err != nil || len(record.Swapped) == 0 {
-		return err
+// dropOldHeads deletes the heads from before the log of a commit.
+func (s *mongoStore) dropOldHeads(ctx context.Context, oldest uint64) error {
+	var record commitRecord
+	err := s.commits.FindOne(ctx, bson.M{"_id": int64(oldest)}).Decode(&record)
+	if errors.Is(err, mongo.ErrNoDocuments) {
+		return nil
 	}
-	// The note may belong to a swap that is not durable yet. A majority write to the same document
-	// that still finds it there proves that it is.
-	durable, err := s.head.UpdateOne(ctx, bson.M{"_id": headID, "swapped": record.Swapped[len(record.Swapped)-1]},
-		bson.M{"$currentDate": bson.M{"collected": bson.M{"$type": "timestamp"}}})
-	if err != nil {
-		return err
+	before := bson.M{"$lt": min(record.LogStart, record.Number)}
+	if err == nil {
+		_, err = s.commits.DeleteMany(ctx, bson.M{"_id": before, "boot": bson.M{"$exists": false}})
 	}
-	if durable.MatchedCount == 0 {
-		return s.confirm(ctx)
+	if err == nil {
+		_, err = s.commits.UpdateMany(ctx, bson.M{"_id": before, "data": bson.M{"$exists": true}}, bson.M{"$unset": bson.M{"data": 1}})
 	}
-	swapped := bson.M{"$in": record.Swapped}
-	if _, err := s.dead.UpdateMany(ctx, bson.M{"head": swapped}, bson.M{"$set": bson.M{"confirmed": true}}); err != nil {
-		return err
-	}
-	_, err = s.head.UpdateOne(ctx, bson.M{"_id": headID}, bson.M{"$pull": bson.M{"swapped": swapped}})
 	return err
 }
 
-// bury deletes the pages of the confirmed lists, and then all the lists. The others lost their
-// commit number to another head, and can never be confirmed.
+// committed returns the hashes of the heads that have the numbers of some dead lists.
+func (s *mongoStore) committed(ctx context.Context, lists []deadRecord) (map[string]bool, error) {
+	numbers := make([]int64, len(lists))
+	for i, list := range lists {
+		numbers[i] = list.Commit
+	}
+	cursor, err := s.commits.Find(ctx, bson.M{"_id": bson.M{"$in": numbers}})
+	if err != nil {
+		return nil, classify(err)
+	}
+	hashes := map[string]bool{}
+	for cursor.Next(ctx) {
+		_, data, _ := cursor.Current.Lookup("data").BinaryOK()
+		hash := headHash(data)
+		hashes[string(hash[:])] = true
+	}
+	return hashes, classify(errors.Join(cursor.Err(), cursor.Close(ctx)))
+}
+
+// bury deletes the pages of the lists that count, and then all the lists. The others lost their commit
+// number to another head.
 func (s *mongoStore) bury(ctx context.Context, lists []deadRecord) error {
+	committed, err := s.committed(ctx, lists)
+	if err != nil {
+		return err
+	}
 	var packed []byte
 	ids := make([][]byte, len(lists))
 	for i, list := range lists {
 		ids[i] = list.ID
-		if list.Confirmed {
+		if list.Confirmed || committed[string(list.Head)] {
 			packed = append(packed, list.Pages...)
 		}
 	}

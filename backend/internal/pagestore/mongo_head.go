@@ -1,6 +1,7 @@
 package pagestore
 
 import (
+	"bytes"
 	"context"
 	"errors"
 
@@ -12,10 +13,21 @@ import (
 	"example.com/qshield/internal/protocol/link"
 )
 
-const notAReplicaSetCode = 123
+const (
+	notAReplicaSetCode = 123
+	headID             = "head"
+)
 
-// Head implements Store. If the backend refuses writes, it reads the head without settling: a swap that
-// is still on its way may then take effect later. It fences the reader's commits off, as any other would.
+// A formatRecord has a head, and the hashes of those whose dead lists count, only in the first format.
+type formatRecord struct {
+	Format  int      `bson:"format"`
+	Data    []byte   `bson:"data"`
+	Swapped [][]byte `bson:"swapped"`
+}
+
+var newestFirst = bson.D{{Key: "_id", Value: -1}}
+
+// Head implements Store. If the backend refuses writes, it reads the head without settling.
 func (s *mongoStore) Head(ctx context.Context) ([]byte, error) {
 	if err := s.turn.Acquire(ctx, 1); err != nil {
 		return nil, err
@@ -28,53 +40,77 @@ func (s *mongoStore) Head(ctx context.Context) ([]byte, error) {
 	return head, err
 }
 
-// settle reads the head with a write that starts a new epoch. A plain read could return a head that
-// is not yet durable, or miss a swap that timed out here and is still on its way. The write waits
-// for the first, and makes the second fail. (The manual calls this a quorum read.)
+// settle reads the head with a write to its record, which proves it durable. A plain read could return a
+// head that a change of primary then undoes. (The manual calls this a quorum read.)
 func (s *mongoStore) settle(ctx context.Context) ([]byte, error) {
-	var record headRecord
-	none := headHash(nil)
-	err := s.head.FindOneAndUpdate(ctx, bson.M{"_id": headID},
-		bson.M{"$inc": bson.M{"epoch": int64(1)}, "$setOnInsert": bson.M{"format": format, "hash": none[:]}},
-		options.FindOneAndUpdate().SetUpsert(true).SetReturnDocument(options.After)).Decode(&record)
-	if err != nil {
-		return nil, classify(err)
+	head, found, err := headIn(ctx, s.head, s.commits.FindOneAndUpdate(ctx, bson.M{},
+		bson.M{"$inc": bson.M{"reads": int64(1)}}, options.FindOneAndUpdate().SetSort(newestFirst)))
+	if err == nil {
+		s.saw(head, found)
 	}
-	s.epoch = record.Epoch
-	s.saw(record.Data)
-	return record.Data, checkFormat(record.Format)
+	return head, err
 }
 
 // readLatestHead reads without writing. On a replica set the read is linearizable, so a primary that
 // has been replaced without knowing it cannot answer. The caller holds turn.
 func (s *mongoStore) readLatestHead(ctx context.Context) ([]byte, error) {
-	head, err := readHead(ctx, s.head.Clone(options.Collection().SetReadConcern(readconcern.Linearizable())))
+	head, found, err := s.readHead(ctx, readconcern.Linearizable())
 	if refusal, ok := errors.AsType[mongo.ServerError](err); ok && refusal.HasErrorCode(notAReplicaSetCode) {
-		head, err = readHead(ctx, s.head)
+		head, found, err = s.readHead(ctx, readconcern.Local())
 	}
 	if err == nil {
-		s.saw(head)
+		s.saw(head, found)
 	}
 	return head, err
 }
 
-func readHead(ctx context.Context, heads *mongo.Collection) ([]byte, error) {
-	var record headRecord
-	err := heads.FindOne(ctx, bson.M{"_id": headID}).Decode(&record)
-	if errors.Is(err, mongo.ErrNoDocuments) {
-		return nil, nil
+func (s *mongoStore) readHead(ctx context.Context, concern *readconcern.ReadConcern) (head []byte, found bool, err error) {
+	with := options.Collection().SetReadConcern(concern)
+	return headIn(ctx, s.head.Clone(with), s.commits.Clone(with).FindOne(ctx, bson.M{}, options.FindOne().SetSort(newestFirst)))
+}
+
+// headIn returns the head in the newest commit's record. If none was found, it returns that of the first
+// format, or nil.
+func headIn(ctx context.Context, formats *mongo.Collection, newest *mongo.SingleResult) (head []byte, found bool, err error) {
+	var record commitRecord
+	if err = newest.Decode(&record); errors.Is(err, mongo.ErrNoDocuments) {
+		old, err := readFormat(ctx, formats)
+		return old.Data, false, err
 	}
+	if len(record.Data) > 0 {
+		head = record.Data
+	}
+	return head, true, classify(err)
+}
+
+func readFormat(ctx context.Context, formats *mongo.Collection) (record formatRecord, err error) {
+	switch err = formats.FindOne(ctx, bson.M{"_id": headID}).Decode(&record); {
+	case errors.Is(err, mongo.ErrNoDocuments):
+		return record, nil
+	case err != nil:
+		return record, classify(err)
+	}
+	return record, checkFormat(record.Format)
+}
+
+func (s *mongoStore) Heads(ctx context.Context, from uint64) (heads [][]byte, err error) {
+	cursor, err := s.commits.Find(ctx, bson.M{"_id": bson.M{"$gte": int64(from)}},
+		options.Find().SetSort(bson.D{{Key: "_id", Value: 1}}).SetBatchSize(link.MaxHeads).SetLimit(link.MaxHeads))
 	if err != nil {
 		return nil, classify(err)
 	}
-	return record.Data, checkFormat(record.Format)
+	for size := 0; size < link.HeadsBytes && cursor.Next(ctx); {
+		_, data, _ := cursor.Current.Lookup("data").BinaryOK()
+		heads, size = append(heads, bytes.Clone(data)), size+len(data)
+	}
+	return heads, classify(errors.Join(cursor.Err(), cursor.Close(ctx)))
 }
 
 // saw notes a head that was read. The caller holds turn.
-func (s *mongoStore) saw(head []byte) {
+func (s *mongoStore) saw(head []byte, converted bool) {
 	hash := headHash(head)
 	s.moved = s.moved || s.known != nil && *s.known != hash
-	s.known = &hash
+	s.known, s.unconverted = &hash, !converted
 }
 
 // headMoved reads the head, and reports whether another host may have changed it since the last call.
@@ -96,6 +132,6 @@ func MongoHasHead(ctx context.Context, uri string) (bool, error) {
 	if err != nil {
 		return false, err
 	}
-	head, err := readHead(ctx, s.head)
+	head, _, err := s.readHead(ctx, readconcern.Local())
 	return head != nil, errors.Join(err, s.Close())
 }

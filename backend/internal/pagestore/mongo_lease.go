@@ -10,6 +10,7 @@ import (
 
 	"go.mongodb.org/mongo-driver/v2/bson"
 	"go.mongodb.org/mongo-driver/v2/mongo/options"
+	"go.mongodb.org/mongo-driver/v2/mongo/readconcern"
 
 	"example.com/qshield/internal/protocol/link"
 )
@@ -68,7 +69,12 @@ func (r *leasedReader) keep(ctx context.Context) {
 }
 
 func (r *leasedReader) Head(ctx context.Context) ([]byte, error) {
-	return readHead(ctx, r.store.head)
+	head, _, err := r.store.readHead(ctx, readconcern.Local())
+	return head, err
+}
+
+func (r *leasedReader) Heads(ctx context.Context, from uint64) ([][]byte, error) {
+	return r.store.Heads(ctx, from)
 }
 
 // Pages needs the lease only to tell a page that was collected from one that is lost.

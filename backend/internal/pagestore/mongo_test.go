@@ -20,17 +20,18 @@ func TestMongo(t *testing.T) {
 	t.Run("a small commit is one write to the default database", func(t *testing.T) {
 		f := mongoFixture(t, server.URI("")+"&w=1&journal=false")
 		db := client.Database("qshield")
+		f.commit(commit(1, "", "zero", nil))
 		testenv.Must(t, db.RunCommand(t.Context(), bson.M{"profile": 2}).Err())
-		f.commit(commit(1, "", "one", nil))
+		f.commit(commit(2, "zero", "one", nil))
 		var seen []bson.Raw
 		cursor, err := db.Collection("system.profile").Find(t.Context(), bson.M{"appName": "qshield"})
 		testenv.Must(t, err)
 		testenv.Must(t, cursor.All(t.Context(), &seen))
-		if len(seen) != 1 || seen[0].Lookup("op").StringValue() != "update" {
+		if len(seen) != 2 || seen[0].Lookup("nModified").AsInt64() != 0 || seen[1].Lookup("nUpserted").AsInt64() != 1 { // the statements of one command
 			t.Errorf("the server saw %v", seen)
 		}
 		failNext(t, client, bson.M{"writeConcernError": bson.M{"code": 64, "errmsg": "timed out"}})
-		next := commit(2, "one", "two", nil)
+		next := commit(3, "one", "two", nil)
 		if err := f.Commit(t.Context(), next); !errors.Is(err, link.ErrUnavailable) {
 			t.Errorf("an unmet write concern gave %v", err)
 		}
@@ -42,15 +43,16 @@ func TestMongo(t *testing.T) {
 
 	t.Run("faults have kinds", func(t *testing.T) {
 		f := mongoFixture(t, server.URI("faults"))
+		f.commit(commit(1, "", "one", nil))
 		failNext(t, client, bson.M{"errorCode": outOfDiskSpaceCode})
-		if err := f.Commit(t.Context(), commit(1, "", "one", nil)); !errors.Is(err, link.ErrDiskFull) {
+		if err := f.Commit(t.Context(), commit(2, "one", "two", nil)); !errors.Is(err, link.ErrDiskFull) {
 			t.Errorf("a full disk gave %v", err)
 		}
 		failNext(t, client, bson.M{"closeConnection": true})
-		if err := f.Commit(t.Context(), commit(1, "", "one", nil)); !errors.Is(err, link.ErrUnavailable) {
+		if err := f.Commit(t.Context(), commit(2, "one", "two", nil)); !errors.Is(err, link.ErrUnavailable) {
 			t.Errorf("a lost connection gave %v", err)
 		}
-		f.expectHead("")
+		f.expectHead("one")
 	})
 
 	t.Run("another host's read does not fence, but its commit does", func(t *testing.T) {
@@ -59,6 +61,39 @@ func TestMongo(t *testing.T) {
 		second.commit(commit(2, "one", "two", nil))
 		if err := first.Commit(t.Context(), commit(2, "one", "fork", nil)); !errors.Is(err, link.ErrFenced) {
 			t.Errorf("got %v", err)
+		}
+	})
+
+	t.Run("a host stays fenced after the log has moved on", func(t *testing.T) {
+		first, second := mongoFixture(t, server.URI("late")), mongoFixture(t, server.URI("late"))
+		first.commit(commit(1, "", "1", nil))
+		for n := uint64(2); n < 6; n++ {
+			next := commit(n, fmt.Sprint(n-1), fmt.Sprint(n), nil)
+			next.Attempt, next.LogStart = attempt(2, n), n
+			second.commit(next)
+		}
+		second.collect(5)
+		if err := first.Commit(t.Context(), commit(2, "1", "fork", nil)); !errors.Is(err, link.ErrFenced) {
+			t.Errorf("got %v", err)
+		}
+	})
+
+	t.Run("the first format's dead lists count if its head says so", func(t *testing.T) {
+		f, db, hash := mongoFixture(t, server.URI("first")), client.Database("first"), headHash([]byte("seven"))
+		testenv.Must(t, f.Stage(t.Context(), attempt(1, 1), pagesOf(abc...)))
+		_, err := db.Collection("head").InsertOne(t.Context(), bson.M{"_id": headID, "format": 1, "hash": hash[:], "data": []byte("seven"), "swapped": bson.A{[]byte("won")}})
+		testenv.Must(t, err)
+		_, err = db.Collection("dead").InsertMany(t.Context(), []deadRecord{
+			{ID: []byte{1}, Head: []byte("won"), Commit: 5, Pages: packAddresses(addressesOf("a"))},
+			{ID: []byte{2}, Head: []byte("lost"), Commit: 5, Pages: packAddresses(addressesOf("b"))},
+		})
+		testenv.Must(t, err)
+		f.expectHead("seven")
+		f.commit(commit(8, "seven", "eight", nil))
+		f.collect(8)
+		f.expectPages(abc, "b", "c")
+		if old, err := readFormat(t.Context(), db.Collection("head")); err != nil || old.Format != format || old.Data != nil {
+			t.Errorf("an older host would find %+v: %v", old, err)
 		}
 	})
 
@@ -82,14 +117,15 @@ func TestMongo(t *testing.T) {
 	})
 
 	t.Run("dead lists from later than a restored head are swept", func(t *testing.T) {
-		f, heads := mongoFixture(t, server.URI("restored")), client.Database("restored").Collection("head")
+		f, heads := mongoFixture(t, server.URI("restored")), client.Database("restored").Collection("commits")
 		f.commit(commit(1, "", "one", abc))
-		copied, err := heads.FindOne(t.Context(), bson.M{}).Raw()
-		testenv.Must(t, err)
 		f.commit(commit(2, "one", "two", nil, "a"))
 		f.collect(1)
-		_, err = heads.ReplaceOne(t.Context(), bson.M{}, copied)
+		_, err := heads.DeleteOne(t.Context(), bson.M{"_id": 2})
 		testenv.Must(t, err)
+		if err := f.Commit(t.Context(), commit(3, "two", "three", nil)); !errors.Is(err, link.ErrFenced) {
+			t.Errorf("a commit after one that is gone gave %v", err)
+		}
 		boot := commit(2, "one", "another two", nil)
 		boot.Attempt = attempt(2, 2)
 		f.commit(boot)

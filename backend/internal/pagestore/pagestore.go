@@ -1,4 +1,4 @@
-// Package pagestore keeps immutable pages and one head, in MongoDB or in an embedded file.
+// Package pagestore keeps immutable pages and the newest heads, in MongoDB or in an embedded file.
 //
 // A write that returned nil is durable. Errors match link.ErrFenced, link.ErrUnavailable,
 // link.ErrRefused or link.ErrDiskFull where one of them applies, and never contain a password.
@@ -15,7 +15,7 @@ import (
 
 const (
 	// format is the version of the stores' own layouts. Pages and heads carry theirs inside.
-	format = 1
+	format = 2
 	// deleteBatch bounds the pages that one write deletes, so that commits get their turn.
 	deleteBatch = 1024
 )
@@ -24,13 +24,15 @@ const (
 type Reader interface {
 	// Head returns the current head, or nil if there is none.
 	Head(ctx context.Context) ([]byte, error)
+	// Heads is link.Storage's.
+	Heads(ctx context.Context, from uint64) ([][]byte, error)
 	// Pages returns the data at each address, nil for a missing page.
 	Pages(ctx context.Context, addresses []link.Address) ([][]byte, error)
 	Close() error
 }
 
-// A Store is a Reader that can write. Its Head settles every earlier Commit: one that failed and
-// that the head does not show will never take effect.
+// A Store is a Reader that can write. Its Head is durable. A Commit that failed and that the head does not
+// show may still take effect, but only until another takes its number.
 type Store interface {
 	Reader
 	// Stage stores pages, tagged with an attempt. A page that is there already stays as it is.
@@ -43,7 +45,8 @@ type Store interface {
 	Sweep(ctx context.Context, from link.Attempt) error
 	// Boots returns each boot that has pages, with the lowest commit among their tags.
 	Boots(ctx context.Context) ([]link.Attempt, error)
-	// Collect deletes the pages made dead by commits up to oldest, which must not be past the head.
+	// Collect deletes the pages made dead by commits up to oldest, which must not be past the head, and
+	// the heads from before that commit's log.
 	// While a reader holds a lease it deletes nothing, and reports that it is not done.
 	Collect(ctx context.Context, oldest uint64) (done bool, err error)
 	// Room returns what the store can still take, or link.Unlimited if it does not know.
@@ -67,8 +70,8 @@ func headHash(head []byte) [32]byte {
 }
 
 func checkFormat(found int) error {
-	if found != format {
-		return fmt.Errorf("the store has format %d, and this version of QShield reads format %d", found, format)
+	if found < 1 || found > format {
+		return fmt.Errorf("the store has format %d, and this version of QShield reads formats up to %d", found, format)
 	}
 	return nil
 }

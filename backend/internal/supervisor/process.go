@@ -31,6 +31,7 @@ type Command struct {
 type process struct {
 	cmd     *exec.Cmd
 	enclave *link.RemoteEnclave
+	number  uint64
 	// exited is closed when the process is gone, and replaced when the next run has begun.
 	exited, replaced chan struct{}
 }

@@ -28,6 +28,7 @@ type Supervisor struct {
 	current  atomic.Pointer[process]
 	failing  atomic.Bool
 	restarts atomic.Int64
+	launches atomic.Uint64
 	stopped  chan struct{}
 }
 
@@ -49,6 +50,35 @@ func (s *Supervisor) Replace() { s.current.Load().enclave.Close() }
 
 // Restarts counts the enclaves after the first.
 func (s *Supervisor) Restarts() int64 { return s.restarts.Load() }
+
+// Instance numbers the running enclave from one, and is zero while there is none.
+func (s *Supervisor) Instance() uint64 {
+	p := s.current.Load()
+	select {
+	case <-p.enclave.Done():
+		return 0
+	default:
+		return p.number
+	}
+}
+
+// AwaitEnd returns when ctx ends, or the running enclave does, or if there is none, the next.
+func (s *Supervisor) AwaitEnd(ctx context.Context) {
+	p := s.current.Load()
+	select {
+	case <-p.enclave.Done():
+		select {
+		case <-p.replaced:
+			p = s.current.Load()
+		case <-ctx.Done():
+		}
+	default:
+	}
+	select {
+	case <-p.enclave.Done():
+	case <-ctx.Done():
+	}
+}
 
 // Failing reports whether the enclave has died so often that restarts are at their slowest, and has
 // not stayed up since.
@@ -85,6 +115,7 @@ func (s *Supervisor) launch(ctx context.Context) error {
 		return err
 	}
 	s.log.Debug("enclave started", "pid", p.cmd.Process.Pid)
+	p.number = s.launches.Add(1)
 	if old := s.current.Swap(p); old != nil {
 		s.restarts.Add(1)
 		close(old.replaced)

@@ -36,9 +36,12 @@ func (q *query) runForOwner(ctx context.Context, run ownerCommand, r *command.Re
 	return nil
 }
 
+// A storeWrite is one of the store's ways to run a transaction.
+type storeWrite func(context.Context, *keys.Root, func(*store.Tx) error) (store.Stamp, error)
+
 // write commits, and names the new head in the proof.
-func (q *query) write(ctx context.Context, r *command.Request, write func(*store.Tx) error) error {
-	stamp, err := q.store.Write(store.Reclaiming(ctx), r.Keys, write)
+func (q *query) write(ctx context.Context, r *command.Request, run storeWrite, write func(*store.Tx) error) error {
+	stamp, err := run(store.Reclaiming(ctx), r.Keys, write)
 	if err == nil {
 		q.answer.Head = stamp
 	}
@@ -74,7 +77,11 @@ func (q *query) amend(ctx context.Context, r *command.Request) (value.Doc, error
 	if err != nil {
 		return nil, errcode.New(errcode.BadValue, "the policy is refused: it would lock the owner out")
 	}
-	err = q.write(ctx, r, func(tx *store.Tx) error {
+	run, admitted := q.store.Write, sha256.Sum256(q.admitted.signed)
+	if next.Generation != q.admitted.Generation || !bytes.Equal(next.RootCheck, q.admitted.RootCheck) || !bytes.Equal(admitted[:], binaryField(r.Command, "replaces")) {
+		run = q.store.WriteAlone // the keys may change
+	}
+	err = q.write(ctx, r, run, func(tx *store.Tx) error {
 		if bytes.Equal(tx.Config().Data, signedCharter) {
 			return nil
 		}
@@ -122,7 +129,7 @@ func (q *query) acceptRestore(ctx context.Context, r *command.Request) (value.Do
 	if !ok || era <= 0 {
 		return nil, errcode.New(errcode.BadValue, "an era is a positive number")
 	}
-	return nil, q.write(ctx, r, func(tx *store.Tx) error {
+	return nil, q.write(ctx, r, q.store.Write, func(tx *store.Tx) error {
 		tx.StartEra(uint64(era))
 		return nil
 	})

@@ -14,6 +14,7 @@ import (
 	"sync/atomic"
 
 	"example.com/qshield/enclave/internal/command"
+	"example.com/qshield/enclave/internal/keys"
 	"example.com/qshield/enclave/internal/keys/identity"
 	"example.com/qshield/enclave/internal/keys/workerkeys"
 	"example.com/qshield/enclave/internal/storage/store"
@@ -148,7 +149,7 @@ func (b *Broker) checkFresh(ctx context.Context, s *service, seen []head.Stamp) 
 }
 
 // boot has the enclave take the backend over, unless it has. It is called for a user who has been admitted.
-func (b *Broker) boot(ctx context.Context, s *service) error {
+func (b *Broker) boot(ctx context.Context, s *service, root *keys.Root) error {
 	if s.booted.Load() {
 		return nil
 	}
@@ -165,6 +166,7 @@ func (b *Broker) boot(ctx context.Context, s *service) error {
 		return err
 	}
 	s.booted.Store(true)
+	s.store.SweepStaged(ctx, root)
 	return nil
 }
 

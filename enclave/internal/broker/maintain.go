@@ -12,14 +12,15 @@ import (
 	"example.com/qshield/mongoquery/value"
 )
 
-// rekeyBytes is what one step of re-encryption rewrites while other writers wait.
+// rekeyBytes is what one step of re-encryption rewrites.
 const rekeyBytes = 2 << 20
 
 // rekey takes one step on the first table after "after", and reports the last table that is done.
 func (q *query) rekey(ctx context.Context, r *command.Request) (value.Doc, error) {
-	after, _ := r.Command.Get("after").Whole()
+	var after int64
 	finished := false
-	err := q.write(ctx, r, func(tx *store.Tx) error {
+	err := q.write(ctx, r, q.store.Rewrite, func(tx *store.Tx) error {
+		after, _ = r.Command.Get("after").Whole()
 		tables, err := tablesNamed(&tx.View, r)
 		if err != nil {
 			return err
@@ -84,6 +85,7 @@ func (q *query) check(ctx context.Context, r *command.Request) (value.Doc, error
 		check func() error
 	}{
 		{"the policy", snapshot.CheckNotes},
+		{"the log", snapshot.CheckLog},
 		{"the list of tables", measure},
 		{"the catalog", func() error { return snapshot.Check(store.Catalog) }},
 		{"the record of retryable writes", func() error { return snapshot.Check(store.Sessions) }},

@@ -65,6 +65,7 @@ func (b *Broker) Query(ctx context.Context, sealed []byte, schedule []link.Call)
 	if q.fresh {
 		q.answer.Newest, _ = s.store.Status()
 	}
+	q.answer.Upkeep = err == nil && s.store.WantsUpkeep()
 	q.answer.Called = q.trace.Called()
 	q.answer.Seal = s.identity.Sign(statement.Encode(), b.running.Load() > 1, s.store.Waking)
 	return request.SealAnswer(&q.answer), nil
@@ -126,7 +127,7 @@ func (q *query) unlock(ctx context.Context) (root *keys.Root, err error) {
 		return nil, err
 	}
 	q.answer.Policy = q.admitted.Policy.Version
-	return root, q.broker.boot(ctx, q.service)
+	return root, q.broker.boot(ctx, q.service, root)
 }
 
 func (q *query) run(ctx context.Context, schedule []link.Call) error {
@@ -153,8 +154,13 @@ func (q *query) run(ctx context.Context, schedule []link.Call) error {
 		// Neither clock alone can make a document expire.
 		Now: q.Clock, Expiry: min(q.Clock, time.Now().UnixMilli()),
 	}
-	if name, _ := q.Command.First(); q.User == charter.Owner && ownerCommands[name] != nil {
+	switch name, _ := q.Command.First(); {
+	case q.User == charter.Owner && ownerCommands[name] != nil:
 		return q.runForOwner(ctx, ownerCommands[name], request)
+	case name == token.Upkeep:
+		q.broker.cores.Widen()
+		q.answer.Result = value.NewDoc(value.F("ok", value.Double(1)))
+		return q.store.Upkeep(ctx, root)
 	}
 	if q.pool != nil {
 		job := q.pool.Job()

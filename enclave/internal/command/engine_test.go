@@ -122,7 +122,9 @@ func TestHistoryKeepsToItsSize(t *testing.T) {
 	const watch = `{"aggregate": "c", "pipeline": [{"$changeStream": %s}], "cursor": {}}`
 	token := d.must(watch, "{}").At("cursor.postBatchResumeToken").Doc()
 	for i := range 600 {
-		d.fill("c", 1, func(int) value.Doc { return padded(i) })
+		if d.fill("c", 1, func(int) value.Doc { return padded(i) }); i%100 == 0 {
+			d.must(`{"compact": "c"}`) // the size that counts is that of the history's pages
+		}
 	}
 	if reply := d.try(watch, `{"resumeAfter": `+extjson.Format(token)+`}`); codeOf(reply) != errcode.ChangeStreamHistoryLost {
 		t.Errorf("got code %d", codeOf(reply))

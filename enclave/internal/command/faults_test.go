@@ -21,7 +21,7 @@ import (
 // overFaultyStorage returns a deployment that caches nothing, and soon moves its edits to pages.
 func overFaultyStorage(t *testing.T, storage link.Storage) *deployment {
 	d := &deployment{t: t, storage: storage, limits: DefaultLimits(), users: testUsers(), rootKey: secret.NewKey()}
-	d.boot(store.New(storage, keys.NewDeployment([16]byte{}, secret.NewKey()), nil, store.Options{CacheBytes: 1, BufferBytes: 4 << 10}))
+	d.boot(store.New(storage, keys.NewDeployment([16]byte{}, secret.NewKey()), nil, store.Options{CacheBytes: 1, LogBytes: 4 << 10, BufferBytes: 4 << 10}))
 	t.Cleanup(d.engine.Close)
 	return d
 }

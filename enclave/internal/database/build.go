@@ -3,7 +3,6 @@ package database
 import (
 	"bytes"
 	"cmp"
-	"math"
 
 	"example.com/qshield/enclave/internal/database/catalog"
 	"example.com/qshield/enclave/internal/database/table"
@@ -80,15 +79,12 @@ func (s *indexSet) addIndexes(added []*mongoquery.Index) error {
 	if len(added) == 0 {
 		return nil
 	}
-	if err := s.writer.removeExpired(math.MaxInt); err != nil {
+	if err := s.writer.removeAllExpired(); err != nil {
 		return err
 	}
-	indexes := make([]catalog.Index, len(added))
-	for i, ix := range added {
-		var err error
-		if indexes[i], err = s.build(ix); err != nil {
-			return err
-		}
+	indexes, err := s.buildIndexes(added)
+	if err != nil {
+		return err
 	}
 	s.table.Entry.Indexes = append(s.table.Entry.Indexes, indexes...)
 	if err := s.table.Save(); err != nil {
@@ -98,17 +94,17 @@ func (s *indexSet) addIndexes(added []*mongoquery.Index) error {
 }
 
 // build writes a new index, and checks that a unique one repeats no key.
-func (s *indexSet) build(definition *mongoquery.Index) (catalog.Index, error) {
-	ix, err := s.table.Build(definition)
+func (h *handle) build(definition *mongoquery.Index) (catalog.Index, error) {
+	ix, err := h.table.Build(definition)
 	if err != nil || !ix.IsUnique() {
 		return ix.Index, err
 	}
 	return ix.Index, ix.EachRepeat(func(key []byte, _, id uint64) (bool, error) {
-		doc, err := s.table.Indexed(id)
+		doc, err := h.table.Indexed(id)
 		if err != nil {
 			return false, err
 		}
-		return false, s.writer.duplicate(ix, key, doc)
+		return false, h.duplicate(ix, key, doc)
 	})
 }
 

@@ -38,6 +38,7 @@ func (w *writer) evict() error {
 	if w.Kind != catalog.Capped {
 		return nil
 	}
+	w.table.View.Depend(w.table.Entry.Table, nil)
 	size, count := w.Options.Get("size").Int64(), cmp.Or(w.Options.Get("max").Int64(), math.MaxInt64)
 	for {
 		totals, err := w.table.Counters()

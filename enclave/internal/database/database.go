@@ -53,6 +53,10 @@ type Caller struct {
 	KeepEmptyTimestamps bool
 	// Work, if not nil, counts what is read.
 	Work *Work
+	// InSteps makes a change of definitions that needs long work fail with an [IndexBuild] or an
+	// [ExpiredBacklog], for the caller to do that first. Built are the builds that it has run.
+	InSteps bool
+	Built   []*IndexBuild
 	// Interrupt, if not nil, is polled during long work, which its error ends.
 	Interrupt func() error
 	// Memory, if not nil, grants what validators and index keys hold.

@@ -2,7 +2,6 @@ package database
 
 import (
 	"cmp"
-	"math"
 	"slices"
 
 	"example.com/qshield/enclave/internal/database/access"
@@ -63,7 +62,7 @@ func (s *indexSet) DropIndexes(which value.Value) (int, error) {
 		return 0, err
 	}
 	// Expired documents go first, or dropping a TTL index would make them visible again.
-	if err := s.writer.removeExpired(math.MaxInt); err != nil {
+	if err := s.writer.removeAllExpired(); err != nil {
 		return 0, err
 	}
 	for _, ix := range dropped {
@@ -128,7 +127,7 @@ func (s *indexSet) ModifyIndex(option value.Doc, dryRun bool) (value.Doc, error)
 		return nil, invalidOptions("%v", err)
 	}
 	// Expired documents go first: a longer lifetime would revive them, and they are no duplicates.
-	if err := s.writer.removeExpired(math.MaxInt); err != nil {
+	if err := s.writer.removeAllExpired(); err != nil {
 		return nil, err
 	}
 	if modified.IsUnique() && !old.IsUnique() {

@@ -73,6 +73,8 @@ func (w *writer) claim(ix table.Index, key []byte, doc value.Doc) error {
 		return true, err
 	}
 	if !ix.IsID() {
+		// The rows of two documents with this key would differ, so they would not conflict by themselves.
+		w.table.Tx.Claim(ix.Table, key)
 		return ix.Each(mongoquery.KeysPrefixed(key), evict)
 	}
 	id, taken, err := w.table.RecordOfID(key)
@@ -83,20 +85,20 @@ func (w *writer) claim(ix table.Index, key []byte, doc value.Doc) error {
 }
 
 // duplicate returns the error for a key that is taken. It quotes only the document that asks for it.
-func (w *writer) duplicate(ix table.Index, key []byte, doc value.Doc) error {
+func (h *handle) duplicate(ix table.Index, key []byte, doc value.Doc) error {
 	fields, err := ix.KeyValue(doc, key)
 	if err != nil {
 		return err
 	}
-	refusal := errcode.New(errcode.DuplicateKey, "E11000 duplicate key error collection: %v index: %s dup key: %v", w.Namespace, ix.Name, fields)
+	refusal := errcode.New(errcode.DuplicateKey, "E11000 duplicate key error collection: %v index: %s dup key: %v", h.Namespace, ix.Name, fields)
 	refusal.Details = value.NewDoc(value.F("keyPattern", ix.Pattern.Value()), value.F("keyValue", fields.Value()))
-	return w.redact(ix, refusal)
+	return h.redact(ix, refusal)
 }
 
 // redact strips an index's error down to its code if the index reads hidden fields.
-func (w *writer) redact(ix table.Index, err error) error {
-	if w.guard.ShowsIndex(ix.Index.Index) {
+func (h *handle) redact(ix table.Index, err error) error {
+	if h.guard.ShowsIndex(ix.Index.Index) {
 		return err
 	}
-	return errcode.New(errcode.Of(err), "an index of %v refuses the document", w.Namespace)
+	return errcode.New(errcode.Of(err), "an index of %v refuses the document", h.Namespace)
 }

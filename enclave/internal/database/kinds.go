@@ -115,7 +115,7 @@ func (c *Collection) setLifetime(options value.Doc) error {
 		return nil
 	}
 	// Expired documents go first, since a longer lifetime would revive them.
-	if err := c.removeExpired(math.MaxInt); err != nil {
+	if err := c.removeAllExpired(); err != nil {
 		return err
 	}
 	changed, err := mongoquery.LoadIndex(first.Spec.With(lifetimeOption, lifetime))

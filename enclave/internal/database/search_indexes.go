@@ -45,8 +45,11 @@ func (s searchIndexSet) CreateSearchIndex(name string, definition value.Doc) (va
 		return value.Missing, errcode.New(errcode.CannotCreateIndex, "too many search indexes for %v: the limit is %d", s.Namespace, maxIndexes)
 	}
 	object := s.db.ids.objectID(s.db.caller.Now).ObjectID()
-	id := hex.EncodeToString(object[:])
-	return value.String(id), s.add(name, id, 0, definition)
+	if err := s.add(name, hex.EncodeToString(object[:]), 0, definition); err != nil {
+		return value.Missing, err
+	}
+	// An index that was built beforehand has the id that it got then.
+	return s.table.Entry.SearchIndexes[len(s.table.Entry.SearchIndexes)-1].Spec.Get("id"), nil
 }
 
 func (s searchIndexSet) add(name, id string, version int64, definition value.Doc) error {
@@ -54,11 +57,11 @@ func (s searchIndexSet) add(name, id string, version int64, definition value.Doc
 	if err != nil {
 		return err
 	}
-	ix, err := s.table.Build(parsed)
+	built, err := s.buildIndexes([]*mongoquery.Index{parsed})
 	if err != nil {
 		return err
 	}
-	s.table.Entry.SearchIndexes = append(s.table.Entry.SearchIndexes, ix.Index)
+	s.table.Entry.SearchIndexes = append(s.table.Entry.SearchIndexes, built...)
 	return s.table.Save()
 }
 

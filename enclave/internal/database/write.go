@@ -54,6 +54,11 @@ func (w *writer) Insert(doc value.Doc, bypassValidator bool) (value.Doc, error) 
 	return w.guard.Strip(doc)
 }
 
+// ClaimUpsert makes upserts with the same filter conflict, so that only one of them inserts.
+func (w *writer) ClaimUpsert(filter value.Doc) {
+	w.table.Tx.Claim(w.table.Entry.Table, append([]byte("upsert"), filter...))
+}
+
 // Replace puts doc in the place of a record that was just read. Fields that are hidden from the user
 // stay as they are.
 func (w *writer) Replace(r Record, doc value.Doc, bypassValidator bool) error {

@@ -1,6 +1,7 @@
 package keys
 
 import (
+	"crypto/cipher"
 	"sync"
 
 	"example.com/qshield/internal/protocol/secret"
@@ -27,6 +28,9 @@ type Root struct {
 	closed bool
 	key    secret.Key
 	data   map[string]*Data // by wrapped form
+	// seriesAEAD is the cipher of the Series that was used last.
+	series     *Series
+	seriesAEAD cipher.AEAD
 }
 
 // NewRoot copies the root key. The caller closes the Root.
@@ -45,7 +49,7 @@ func (r *Root) Close() {
 	for _, d := range r.data {
 		d.key.Wipe()
 	}
-	r.closed, r.data = true, nil
+	r.closed, r.data, r.seriesAEAD = true, nil, nil
 }
 
 // SealLog encrypts the part of a head that holds data.

@@ -31,6 +31,8 @@ type channel struct {
 	ticket      []byte
 	opened      time.Time
 	counter     atomic.Uint64
+	// instance is the host's number for the enclave that last answered on it.
+	instance atomic.Uint64
 
 	// checked remembers recent signatures, since concurrent replies share one.
 	checking sync.Mutex
@@ -50,6 +52,12 @@ func (s *Session) current() *channel {
 		s.channel = nil
 	}
 	return s.channel
+}
+
+// inDoubt reports whether the enclave may have restarted since it last answered on the channel.
+func (s *Session) inDoubt() bool {
+	c, instance := s.current(), link.InstanceOf(s.host)
+	return c != nil && (instance == 0 || instance != c.instance.Load())
 }
 
 func (s *Session) disconnect(c *channel) {
@@ -145,6 +153,7 @@ func (s *Session) exchange(ctx context.Context, c *channel, kind token.Kind, pas
 		return nil, fault.Integrity(fmt.Sprintf("the host runs build %x of the enclave, which the owner has retired", c.certificate.Measurement))
 	}
 	commandHash := proof.HashCommand(r.command)
+	instance := link.InstanceOf(s.host)
 	sealed, err := s.host.Query(ctx, token.Seal(kind, pass, c.key, &order, r.handover), trace.Shape(r.plan))
 	if errors.Is(err, link.ErrTooLarge) {
 		return nil, errcode.New(errcode.BSONObjectTooLarge, "%v", link.ErrTooLarge)
@@ -175,6 +184,7 @@ func (s *Session) exchange(ctx context.Context, c *channel, kind token.Kind, pas
 	if calls.Finish() != nil && fault.OfReply(answer.Result) == nil {
 		return nil, fault.Integrity("the reply's trace does not cover the plan")
 	}
+	c.instance.Store(instance)
 	s.memory.See(answer.Newest, order.Seen...)
 	return &verified{answer, proof.Assemble(statement, answer.Seal, c.certificate)}, nil
 }

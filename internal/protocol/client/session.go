@@ -46,6 +46,9 @@ type Session struct {
 	mu       sync.Mutex
 	identity Identity
 	channel  *channel
+	// stopUpkeep is set while the command that the enclave has asked for is running.
+	stopUpkeep context.CancelFunc
+	upkeep     sync.WaitGroup
 }
 
 // Open returns a session, which takes the identity's share over. It contacts the enclave with its
@@ -56,6 +59,7 @@ func Open(host link.Host, memory *Memory, identity Identity) *Session {
 
 // Close wipes the share and the session's key. No command may be running.
 func (s *Session) Close() {
+	s.endUpkeep()
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	clear(s.identity.Share)
@@ -87,8 +91,8 @@ func (s *Session) do(ctx context.Context, r *request) (body, proof value.Doc, er
 	if s.outdated != nil && s.outdated() {
 		return nil, nil, r.label(errOtherGeneration())
 	}
-	if !r.repeatable && r.plan.Writes() && !r.inTransaction {
-		// This write cannot be sent twice, so first make sure that the enclave knows the session.
+	if !r.repeatable && r.plan.Writes() && !r.inTransaction && s.inDoubt() {
+		// This write cannot be sent twice, not even if a new enclave refuses it, since anyone could say so.
 		if _, err := s.run(ctx, newRequest(ping())); err != nil {
 			return nil, nil, err
 		}
@@ -132,6 +136,9 @@ func (s *Session) run(ctx context.Context, r *request) (*verified, error) {
 		if sent {
 			var reply *verified
 			if reply, err = s.exchange(ctx, c, token.WithTicket, c.ticket, r); err == nil {
+				if reply.Upkeep {
+					s.startUpkeep()
+				}
 				return reply, nil
 			}
 		}

@@ -41,7 +41,7 @@ func pageParts(prefix []byte, pages []Page) [][]byte {
 }
 
 func commitParts(c Commit) [][]byte {
-	prefix := appendList(appendAddress(appendAttempt(nil, c.Attempt), c.Previous), c.Dead, appendAddress)
+	prefix := appendList(appendAddress(binary.AppendUvarint(appendAttempt(nil, c.Attempt), c.LogStart), c.Previous), c.Dead, appendAddress)
 	return append(pageParts(prefix, c.Pages), c.Head)
 }
 

@@ -33,6 +33,7 @@ const (
 	opGetPartitions
 	opRoom
 	opCompact
+	opHeads
 )
 
 const (

@@ -23,6 +23,8 @@ const (
 	MaxPage = 512 << 10
 	// MaxMessage is the size of the largest token, control message or answer to either.
 	MaxMessage = 64 << 20
+	// An answer from [Storage.Heads] ends with the head that brings it to MaxHeads or to HeadsBytes.
+	MaxHeads, HeadsBytes = 1 << 16, 8 << 20
 )
 
 // An Address names a page: it is the SHA-256 of the page's ciphertext.
@@ -40,7 +42,7 @@ type Attempt struct {
 	Commit uint64
 }
 
-// A Commit replaces the head.
+// A Commit adds a head, whose number is one more than the last one's.
 type Commit struct {
 	Attempt Attempt
 	// Pages are new pages that were not staged before.
@@ -50,6 +52,8 @@ type Commit struct {
 	// Previous is the SHA-256 of the old head, or zero if there is none.
 	Previous [32]byte
 	Head     []byte
+	// LogStart is the first commit whose head this one still needs.
+	LogStart uint64
 }
 
 // A Node is one operator in the shape of a DAG. Inputs are positions of other nodes.
@@ -71,18 +75,20 @@ type Call struct {
 type Storage interface {
 	// Head returns the current head, or nil if there is none.
 	Head(ctx context.Context) ([]byte, error)
+	// Heads returns the heads that are kept, from a commit's on, or as many as fit one answer.
+	Heads(ctx context.Context, from uint64) ([][]byte, error)
 	// Pages returns the data at each address, nil for a missing page. They may share their memory.
 	Pages(ctx context.Context, addresses []Address) ([][]byte, error)
 	// Stage makes pages durable before any head refers to them.
 	Stage(ctx context.Context, attempt Attempt, pages []Page) error
-	// Commit makes the pages and the dead list durable, then swaps the head. It succeeds if the head
+	// Commit makes the pages and the dead list durable, then adds the head. It succeeds if the head
 	// is already the new one, and returns ErrFenced if it is neither that nor the previous one. After
 	// any other error the outcome is unknown, and the same commit may be sent again.
 	Commit(ctx context.Context, commit Commit) error
 	// Discard drops staged pages that no head will ever refer to.
 	Discard(ctx context.Context, addresses []Address) error
 	// Release says that no snapshot is older than the given commit, so that the pages made dead by
-	// commits up to it may go.
+	// commits up to it may go, and the heads from before its log.
 	Release(ctx context.Context, oldest uint64) error
 	// Sweep follows a boot's first commit and precedes its first Release. The lineage holds each boot
 	// with its first commit, oldest first. Pages and dead lists tagged with an earlier boot, and a
@@ -101,6 +107,21 @@ type Enclave interface {
 	Control(ctx context.Context, message []byte) ([]byte, error)
 	// Query unlocks a token, runs the scheduled calls, and returns the sealed result and proof.
 	Query(ctx context.Context, token []byte, schedule []Call) ([]byte, error)
+}
+
+// An InstanceReporter is a Host that says when its enclave may have been replaced. Nothing trusts it: it
+// only spares a client from asking the enclave.
+type InstanceReporter interface {
+	// Instance returns a number that changes whenever the enclave restarts, or zero if it does not know.
+	Instance() uint64
+}
+
+// InstanceOf returns what a host reports, or zero if it is no InstanceReporter.
+func InstanceOf(host Host) uint64 {
+	if reporter, ok := host.(InstanceReporter); ok {
+		return reporter.Instance()
+	}
+	return 0
 }
 
 // Host is what the host serves to proxies and to the owner.

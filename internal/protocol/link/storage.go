@@ -20,6 +20,16 @@ type remoteStorage struct{ conn *conn }
 
 func (s remoteStorage) Head(ctx context.Context) ([]byte, error) { return s.fetch(ctx, opHead) }
 
+func (s remoteStorage) Heads(ctx context.Context, from uint64) ([][]byte, error) {
+	answer, err := s.conn.call(ctx, opHeads, binary.AppendUvarint(nil, from))
+	if err != nil {
+		return nil, err
+	}
+	d := &decoder{rest: answer}
+	heads := list(d, MaxHeads, func() []byte { return d.take(d.number(MaxMessage)) })
+	return heads, d.finish()
+}
+
 func (s remoteStorage) Sealed(ctx context.Context) ([]byte, error) { return s.fetch(ctx, opSealed) }
 
 func (s remoteStorage) SaveSealed(ctx context.Context, sealed []byte) error {
@@ -125,6 +135,13 @@ func (s storageServer) handle(ctx context.Context, o op, payload []byte) ([]byte
 	switch o {
 	case opHead:
 		return s.storage.Head(ctx)
+	case opHeads:
+		from := d.uint64()
+		if err := d.finish(); err != nil {
+			return nil, err
+		}
+		heads, err := s.storage.Heads(ctx, from)
+		return appendList(nil, heads, appendBytes), err
 	case opSealed:
 		return s.storage.Sealed(ctx)
 	case opSaveSealed:
@@ -141,7 +158,7 @@ func (s storageServer) handle(ctx context.Context, o op, payload []byte) ([]byte
 		attempt, pages := d.attempt(), d.pages()
 		run = func() error { return s.storage.Stage(ctx, attempt, pages) }
 	case opCommit:
-		c := Commit{Attempt: d.attempt(), Previous: d.address(), Dead: d.addresses(), Pages: d.pages(), Head: d.remainder()}
+		c := Commit{Attempt: d.attempt(), LogStart: d.uint64(), Previous: d.address(), Dead: d.addresses(), Pages: d.pages(), Head: d.remainder()}
 		run = func() error { return s.storage.Commit(ctx, c) }
 	case opDiscard:
 		addresses := d.addresses()

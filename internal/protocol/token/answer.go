@@ -12,6 +12,10 @@ import (
 
 const answerPurpose = "qshield answer v1"
 
+// Upkeep is a command that lends the enclave the root key, to move the newest edits to pages. It changes no
+// data, so any user may send it.
+const Upkeep = "qshieldUpkeep"
+
 var (
 	// ErrRefused means that the token did not open, or was used before. Anyone could say so, so it
 	// leaves open whether the order was carried out.
@@ -28,6 +32,8 @@ type Answer struct {
 	// Newest is the enclave's newest head as it answers, which descends from every head that the order had
 	// seen. It is zero if the enclave refused the order because its data does not.
 	Newest head.Stamp
+	// Upkeep asks the client to send the command [Upkeep].
+	Upkeep bool
 	proof.Outcome
 	// Called lists the plan's nodes in the order of their calls.
 	Called []int
@@ -51,7 +57,7 @@ func sealAnswer(sessionKey *secret.Key, counter uint64, b []byte) []byte {
 func SealAnswer(sessionKey *secret.Key, counter uint64, a *Answer) []byte {
 	b := append(make([]byte, 0, 256+len(a.Ticket)+len(a.Parts)+len(a.Path)+len(a.Result)), 1)
 	b = a.Head.Append(a.Newest.Append(pack.Bytes(b, a.Ticket)))
-	for _, n := range [...]uint64{a.Policy, uint64(a.Cursor), a.Batch, bit(a.Last), bit(a.Uncommitted), uint64(len(a.Called))} {
+	for _, n := range [...]uint64{a.Policy, uint64(a.Cursor), a.Batch, bit(a.Last), bit(a.Uncommitted), bit(a.Upkeep), uint64(len(a.Called))} {
 		b = pack.Number(b, n)
 	}
 	for _, node := range a.Called {
@@ -89,6 +95,7 @@ func OpenAnswer(sessionKey *secret.Key, counter uint64, sealed []byte) (*Answer,
 		Head: head.ReadStamp(&r), Policy: r.Number(), Cursor: int64(r.Number()), Batch: r.Number(),
 		Last: r.Number() == 1, Uncommitted: r.Number() == 1,
 	}
+	a.Upkeep = r.Number() == 1
 	for count := r.Number(); count > 0 && r.More(); count-- {
 		a.Called = append(a.Called, int(r.Number()))
 	}

@@ -2,13 +2,12 @@ package admin
 
 import (
 	"example.com/qshield/enclave/internal/command/call"
-	"example.com/qshield/enclave/internal/command/history"
 	"example.com/qshield/enclave/internal/command/read"
 	"example.com/qshield/enclave/internal/storage/store"
 	"example.com/qshield/mongoquery/value"
 )
 
-// compactBytes is what one step rewrites while other writers wait. It fits the reserve of a full store.
+// compactBytes is what one step rewrites. It fits the reserve of a full store.
 const compactBytes = 1 << 20
 
 // Compact answers compact. It reports by how much the collection's pages or the host's file have shrunk,
@@ -43,15 +42,17 @@ func Compact(c *call.Call) error {
 }
 
 func compactTable(c *call.Call, id store.TableID) (freed int64, err error) {
-	var from []byte
-	step := func(tx *store.Tx, _ *history.Packer) error {
-		var bytes int64
-		from, bytes, err = tx.Compact(id, from, compactBytes)
-		freed += bytes
-		return err
+	if err := c.Fold(); err != nil {
+		return 0, err
 	}
-	for {
-		if err := c.Commit(step); err != nil || from == nil {
+	for from := []byte(nil); ; {
+		var next []byte
+		var bytes int64
+		err := c.Rewrite(func(tx *store.Tx) (err error) {
+			next, bytes, err = tx.Compact(id, from, compactBytes)
+			return err
+		})
+		if from, freed = next, freed+bytes; err != nil || from == nil {
 			return freed, err
 		}
 	}

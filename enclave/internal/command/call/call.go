@@ -28,9 +28,9 @@ type Shared struct {
 	QueryMemory  int64
 	Transactions *session.Table
 	Snapshots    *session.Snapshots
-	// Records and History are used only inside the store's transactions.
-	Records session.Records
-	History history.Log
+	Records      session.Records
+	History      history.Log
+	Builds       Builds
 }
 
 // A Call is one command while it runs. Its handler adds the reply's fields to it.
@@ -54,6 +54,9 @@ type Call struct {
 	Work database.Work
 	// applied is when the wait that wtimeout is about began.
 	applied time.Time
+	// digest is that of a retryable write, and events the bytes of change events that its slices have made.
+	digest string
+	events int
 
 	Reply  value.Builder
 	Result Result

@@ -27,7 +27,7 @@ func checkCreateInTransaction(c *call.Call, w *call.Writer, ns database.Namespac
 }
 
 // checkBuildInTransaction lets a transaction index only a collection that it has made and not yet
-// filled. Its commit would have to index any documents again, while all other writers wait.
+// filled. Its commit would have to index any documents again.
 func checkBuildInTransaction(c *call.Call, w *call.Writer, ns database.Namespace) error {
 	if c.Transaction == nil {
 		return nil

@@ -2,6 +2,7 @@ package history
 
 import (
 	"encoding/binary"
+	"sync"
 	"time"
 
 	"example.com/qshield/enclave/internal/storage/store"
@@ -45,14 +46,16 @@ func (m moment) key() []byte { return append(append(make([]byte, 0, 1+len(m)+8),
 // ClusterTime is a head as a MongoDB timestamp. It says nothing that the head does not.
 func ClusterTime(head store.Stamp) value.Value { return momentOf(head.Time, head.Commit).clusterTime() }
 
-// A Log appends to the history. The store runs one transaction at a time, which guards its state.
+// A Log appends to the history. It is safe for concurrent use.
 type Log struct {
 	// Keep is how long a change stays, unless the history grows past MaxBytes first. Changes go
 	// during later writes, since nothing can be read or written between requests.
 	Keep     time.Duration
 	MaxBytes int64
 
-	serial    uint64
+	serial uint64 // guarded by the store, which makes one key at a time
+
+	mu        sync.Mutex
 	trimmedAt uint32
 	untrimmed int
 }
@@ -63,19 +66,22 @@ type Writer struct {
 	log *Log
 	tx  *store.Tx
 
-	written int
+	// written counts the bytes of the whole command's chunks, and stored those that this transaction keeps.
+	written        *int
+	stored, chunks int
 }
 
 // Writer returns a Writer, which must be closed before tx ends.
-func (l *Log) Writer(tx *store.Tx) *Writer {
-	w := &Writer{log: l, tx: tx}
+// It adds to written, which carries a command's bytes from one transaction to the next.
+func (l *Log) Writer(tx *store.Tx, written *int) *Writer {
+	w := &Writer{log: l, tx: tx, written: written}
 	w.Emit = w.put
 	return w
 }
 
 func (w *Writer) put(chunk Chunk) error {
 	stamp := w.tx.Stamp()
-	if w.written += len(chunk); w.written > bulkBytes {
+	if *w.written += len(chunk); *w.written > bulkBytes {
 		watched, err := lastWatched(&w.tx.View)
 		if err != nil {
 			return err
@@ -84,28 +90,44 @@ func (w *Writer) put(chunk Chunk) error {
 			if w.gap == chunk.Namespace() {
 				return nil
 			}
+			w.tx.Depend(store.Changes, []byte(watchedKey))
 			w.gap = chunk.Namespace()
 			chunk = Chunk(value.Doc(chunk).With(fieldChanges, value.Missing))
 		}
 	}
-	w.log.serial++
-	w.log.untrimmed++
-	return w.tx.Put(store.Changes, binary.BigEndian.AppendUint64(momentOf(stamp.Time, stamp.Commit).key(), w.log.serial), chunk)
+	w.stored, w.chunks = w.stored+len(chunk), w.chunks+1
+	w.tx.PutStamped(store.Changes, w.log.nextKey, chunk)
+	return nil
 }
+
+func (l *Log) nextKey(commit store.Stamp) []byte {
+	l.serial++
+	return binary.BigEndian.AppendUint64(momentOf(commit.Time, commit.Commit).key(), l.serial)
+}
+
+// Stored returns the bytes of the chunks that the transaction holds.
+func (w *Writer) Stored() int { return w.stored }
 
 // Close stores the last chunk, and now and then removes changes that are too old at now, in seconds.
 func (w *Writer) Close(now int64) error {
-	if err := w.Flush(); err != nil || w.written == 0 {
+	if err := w.Flush(); err != nil || w.chunks == 0 || w.tx.Retried() {
 		return err
 	}
-	l, seconds := w.log, w.tx.Stamp().Time
-	if l.untrimmed < trimChunks && seconds < l.trimmedAt+trimSeconds {
-		return nil
+	if most := w.log.trimDue(w.chunks, w.tx.Stamp().Time); most > 0 {
+		return w.log.trim(w.tx, now-w.log.keepSeconds(), most)
 	}
-	// Removing more than was added works off any backlog.
-	most := 2*l.untrimmed + trimChunks
-	l.untrimmed, l.trimmedAt = 0, seconds
-	return l.trim(w.tx, now-l.keepSeconds(), most)
+	return nil
+}
+
+// trimDue counts new chunks, and returns how many old ones may be removed now.
+func (l *Log) trimDue(added int, seconds uint32) (most int) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if l.untrimmed += added; l.untrimmed >= trimChunks || seconds >= l.trimmedAt+trimSeconds {
+		// Removing more than was added works off any backlog.
+		most, l.untrimmed, l.trimmedAt = 2*l.untrimmed+trimChunks, 0, seconds
+	}
+	return most
 }
 
 func (l *Log) keepSeconds() int64 { return int64(l.Keep / time.Second) }

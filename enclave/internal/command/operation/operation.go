@@ -3,6 +3,7 @@ package operation
 
 import (
 	"sync"
+	"sync/atomic"
 
 	"example.com/qshield/enclave/internal/command/session"
 )
@@ -13,7 +14,16 @@ type Operation struct {
 	// Stop cancels the command's context.
 	Stop func(cause error)
 
+	// indexed and toIndex count the documents of an index build.
+	indexed, toIndex atomic.Int64
+
 	previous, next *Operation
+}
+
+// ReportIndexing notes how far the command's index build has come.
+func (op *Operation) ReportIndexing(done, total int64) {
+	op.indexed.Store(done)
+	op.toIndex.Store(total)
 }
 
 // A List holds the operations in progress, without allocating. The zero List is empty. It is safe

@@ -2,12 +2,10 @@ package read
 
 import (
 	"bytes"
-	"cmp"
 
 	"example.com/qshield/enclave/internal/command/call"
 	"example.com/qshield/enclave/internal/command/history"
 	"example.com/qshield/enclave/internal/database"
-	"example.com/qshield/enclave/internal/database/catalog"
 	"example.com/qshield/mongoquery"
 	"example.com/qshield/mongoquery/errcode"
 	"example.com/qshield/mongoquery/value"
@@ -16,13 +14,11 @@ import (
 // An output is where $out and $merge write. Their pipeline reads a snapshot, so it never meets what
 // it has written.
 type output struct {
-	*call.Writer
+	*call.Call
 	bypassValidator bool
-	// merged says that the stage is $merge, which keeps what it wrote before an error.
-	merged bool
 }
 
-// runOutput runs a pipeline that writes. All its writes are one commit.
+// runOutput runs a pipeline that writes.
 func runOutput(c *call.Call, k *Catalog) (mongoquery.Stream, error) {
 	switch {
 	case c.InTransaction:
@@ -30,23 +26,15 @@ func runOutput(c *call.Call, k *Catalog) (mongoquery.Stream, error) {
 	case c.ReadConcern.Level&(mongoquery.ReadLinearizable|mongoquery.ReadSnapshot) != 0:
 		return nil, errcode.New(errcode.InvalidOptions, "$out and $merge do not support that readConcern level")
 	}
-	// Opening a query can take long, so it comes before the write begins, when other writers would wait.
 	stream, err := openQuery(c, k, AggregateQuery)
 	if err != nil {
 		return nil, err
 	}
 	defer stream.Close()
-	var refusal error
-	err = c.Write(func(w *call.Writer) error {
-		k.output = &output{Writer: w, bypassValidator: c.Arg("bypassDocumentValidation").Truthy()}
-		_, err := stream.Next()
-		if k.output.merged && call.IsRefusal(err) {
-			refusal, err = err, nil
-		}
-		return err
-	})
+	k.output = &output{c, c.Arg("bypassDocumentValidation").Truthy()}
+	_, err = stream.Next()
 	k.output = nil
-	return &list{}, cmp.Or(err, refusal)
+	return &list{}, err
 }
 
 func (k *Catalog) checkOutput(ns database.Namespace, inInternal errcode.Code) error {
@@ -59,53 +47,52 @@ func (k *Catalog) checkOutput(ns database.Namespace, inInternal errcode.Code) er
 	return nil
 }
 
-// Replace is $out: the collection keeps its options and indexes, and gets new documents.
+// outEventBytes bounds the documents of an $out that change streams show one by one.
+const outEventBytes = 4 << 20
+
+// Replace is $out: the collection keeps its options and indexes, and gets new documents. They are written
+// where nobody sees them, and one short commit puts them in place.
 func (k *Catalog) Replace(ns database.Namespace, docs mongoquery.Stream) error {
 	if err := k.checkOutput(ns, errcode.OutToInternalDatabase); err != nil {
 		return err
 	}
-	collection, err := k.output.recreate(ns)
+	private, err := k.output.BeginPrivate()
+	if err != nil {
+		return err
+	}
+	defer private.Close()
+	var events []database.Change
+	size, caller := 0, k.output.Caller()
+	caller.KeepExpired, caller.Observe = true, func(change *database.Change) error {
+		if size += len(change.After); size <= outEventBytes && change.Kind != database.Dropped {
+			events = append(events, *change)
+		}
+		return nil
+	}
+	fresh, err := database.Write(private, caller).NewReplacement(ns)
 	for err == nil {
 		var doc value.Doc
 		if doc, err = docs.Next(); doc == nil || err != nil {
 			break
 		}
-		_, err = collection.Insert(doc, k.output.bypassValidator)
+		_, err = fresh.Insert(doc, k.output.bypassValidator)
 	}
-	return err
-}
-
-func (o *output) recreate(ns database.Namespace) (*database.Collection, error) {
-	old, err := o.Writable(ns, false)
+	if err == nil && private.Written() > call.SliceBytes/8 {
+		err = private.Spill()
+	}
 	if err != nil {
-		return nil, err
+		return err
 	}
-	if old == nil {
-		return o.Writable(ns, true)
+	if size > outEventBytes { // mongod, too, shows its $out as a rename
+		events = []database.Change{{Kind: database.Renamed, Namespace: ns, UUID: fresh.UUID, To: ns}}
 	}
-	if old.Kind == catalog.Capped {
-		return nil, errcode.New(17152, "%v is capped, so $out cannot replace it", ns)
-	}
-	options, indexes := old.Options, old.Indexes()
-	if _, _, err := o.Drop(ns); err != nil {
-		return nil, err
-	}
-	if err := o.Create(ns, options); err != nil {
-		return nil, err
-	}
-	if err := o.RestoreIndexes(old.Info, indexes); err != nil {
-		return nil, err
-	}
-	fresh, err := o.Writable(ns, true)
-	if err != nil {
-		return nil, err
-	}
-	for _, spec := range old.SearchIndexes() {
-		if err := fresh.RestoreSearchIndex(spec, nil); err != nil {
-			return nil, err
+	return k.output.Write(func(w *call.Writer) error {
+		err := w.Install(fresh)
+		for i := 0; i < len(events) && err == nil; i++ {
+			err = w.Changes.Add(&events[i])
 		}
-	}
-	return fresh, fresh.InheritAuthors(old)
+		return err
+	})
 }
 
 // Target returns the collection of a $merge.
@@ -113,18 +100,50 @@ func (k *Catalog) Target(ns database.Namespace) (mongoquery.Target, error) {
 	if err := k.checkOutput(ns, errcode.MergeToInternalDatabase); err != nil {
 		return nil, err
 	}
-	k.output.merged = true
-	collection, err := k.output.Writable(ns, false)
-	if collection != nil && err == nil {
-		err = collection.RefuseTimeSeries("$merge")
-	}
-	return &mergeTarget{k.output, ns, collection}, err
+	t := &mergeTarget{output: k.output, namespace: ns}
+	return t, t.Write(t.open)
 }
 
+// A mergeTarget writes in slices.
 type mergeTarget struct {
 	*output
-	namespace  database.Namespace
-	collection *database.Collection // nil until it exists
+	namespace database.Namespace
+	// writer and collection are those of the last slice. The collection is nil until it exists.
+	writer     *call.Writer
+	collection *database.Collection
+}
+
+func (t *mergeTarget) open(w *call.Writer) (err error) {
+	t.writer = w
+	if t.collection, err = w.Writable(t.namespace, false); t.collection != nil && err == nil {
+		err = t.collection.RefuseTimeSeries("$merge")
+	}
+	return err
+}
+
+// WriteEach commits the writes of n documents. Like mongod, it keeps what it wrote before a refusal.
+func (t *mergeTarget) WriteEach(n int, write func(i int) error) (refusal error) {
+	for done, next := 0, 0; done < n && refusal == nil; done = next {
+		err := t.Write(func(w *call.Writer) error {
+			if refusal = t.open(w); refusal != nil {
+				return refusal
+			}
+			for next = done; refusal == nil && next < n && (next == done || !w.Full(next-done)); next++ {
+				refusal = write(next)
+			}
+			if call.IsRefusal(refusal) {
+				return nil
+			}
+			return refusal
+		})
+		if err == nil {
+			err = t.Store.Pace(t.Ctx, t.Request.Keys)
+		}
+		if err != nil {
+			return err
+		}
+	}
+	return refusal
 }
 
 // Unique reports whether an index makes the fields identify a document.
@@ -135,7 +154,7 @@ func (t *mergeTarget) Unique(fields []string, collation *mongoquery.Collation) b
 // Insert adds a document, and creates the collection for the first.
 func (t *mergeTarget) Insert(doc value.Doc) (err error) {
 	if t.collection == nil {
-		if t.collection, err = t.Writable(t.namespace, true); err != nil {
+		if t.collection, err = t.writer.Writable(t.namespace, true); err != nil {
 			return err
 		}
 	}

@@ -1,7 +1,8 @@
 // Package session makes retryable writes and transactions take effect once.
 //
 // Each session's last write leaves a record in the store's Sessions table, in the commit that carries
-// the write. A retry finds it, even after a crash, and gets the recorded reply. Numbers are big-endian.
+// the write. A retry finds it, even after a crash, and gets the recorded reply. A write in slices
+// records its progress with each, and a retry goes on from there. Numbers are big-endian.
 //
 //	session id (16) | user → txnNumber (8) | seconds (4) | length of the name (1) | command name [| 00 | digest (16)] | reply
 //
@@ -16,6 +17,7 @@ import (
 	"math"
 	"slices"
 	"strings"
+	"sync/atomic"
 	"time"
 
 	"example.com/qshield/enclave/internal/storage/store"
@@ -80,24 +82,40 @@ func (a Attempt) name() string {
 
 func (k Key) encode() []byte { return append(append(make([]byte, 0, 48), k.Session[:]...), k.User...) }
 
-// Recall returns the fields of the reply if the attempt has taken effect before, or else nil. As in
-// MongoDB, the number alone identifies a write. The reply is bound to this command only if the digests match.
-func (a Attempt) Recall(view *store.View) (reply value.Doc, bound bool, err error) {
+// A Record is what an attempt has done. The zero Record says that it has not taken effect.
+type Record struct {
+	// Reply has the fields of a finished attempt's reply. Bound says that it answers this very command.
+	Reply value.Doc
+	Bound bool
+	// Progress, in its place, is how far a write in slices has come.
+	Progress value.Doc
+}
+
+// progressField stands alone in the stored reply of an attempt that is not finished.
+const progressField = "$progress"
+
+// Recall returns the attempt's record. As in MongoDB, the number alone identifies a write that is finished.
+// One that is not can go on only as the same command.
+func (a Attempt) Recall(view *store.View) (Record, error) {
 	record, found, err := view.Get(store.Sessions, a.encode())
 	if !found || err != nil {
-		return nil, false, err
+		return Record{}, err
 	}
 	replyAt := recordHeader + int(record[recordHeader-1])
 	command, digest, _ := strings.Cut(string(record[recordHeader:replyAt]), "\x00")
+	reply := value.Doc(record[replyAt:])
+	progress := reply.Get(progressField).Doc()
 	switch last := int64(binary.BigEndian.Uint64(record)); {
 	case last < a.Number:
-		return nil, false, nil
+		return Record{}, nil
 	case last > a.Number:
-		return nil, false, tooOld(a.Number, last)
-	case command != a.Command:
-		return nil, false, reused(a.Number)
+		return Record{}, tooOld(a.Number, last)
+	case command != a.Command, progress != nil && digest != a.Digest:
+		return Record{}, reused(a.Number)
+	case progress != nil:
+		return Record{Progress: progress}, nil
 	}
-	return record[replyAt:], digest == a.Digest, nil
+	return Record{Reply: reply, Bound: digest == a.Digest}, nil
 }
 
 func tooOld(number, last int64) error {
@@ -108,23 +126,25 @@ func reused(number int64) error {
 	return errcode.New(errcode.ConflictingOperationInProgress, "this session has used txnNumber %d for something else", number)
 }
 
-// Records writes the sessions' records. The store runs one transaction at a time, which guards its
-// state. The zero value is ready.
+// Records writes the sessions' records. It is safe for concurrent use, and the zero value is ready.
 type Records struct {
-	written   int
-	sweepFrom []byte
+	written   atomic.Int64
+	sweepFrom atomic.Pointer[[]byte]
 }
 
-// Remember records the fields of an attempt's reply, dated by the later of the host's clock and the
+// Remember stores an attempt's record, dated by the later of the host's clock and the
 // user's, so that a slow host cannot age it. Now and then it also removes records that have outlived
 // their session at now. Times are in seconds.
-func (r *Records) Remember(tx *store.Tx, a Attempt, reply value.Doc, userClock, now int64) error {
-	name := a.name()
+func (r *Records) Remember(tx *store.Tx, a Attempt, done Record, userClock, now int64) error {
+	name, reply := a.name(), done.Reply
+	if done.Progress != nil {
+		reply = value.NewDoc(value.F(progressField, done.Progress.Value()))
+	}
 	record := make([]byte, 0, recordHeader+len(name)+len(reply))
 	record = binary.BigEndian.AppendUint64(record, uint64(a.Number))
 	record = binary.BigEndian.AppendUint32(record, uint32(min(max(int64(tx.Stamp().Time), userClock), math.MaxUint32)))
 	record = append(append(append(record, byte(len(name))), name...), reply...)
-	if r.written++; r.written%sweepEvery == 1 {
+	if r.written.Add(1)%sweepEvery == 1 && !tx.Retried() {
 		if err := r.sweep(tx, now-int64(recordLife/time.Second)); err != nil {
 			return err
 		}
@@ -134,11 +154,14 @@ func (r *Records) Remember(tx *store.Tx, a Attempt, reply value.Doc, userClock, 
 
 // sweep goes on through the table from where it last stopped.
 func (r *Records) sweep(tx *store.Tx, before int64) error {
-	it := tx.Range(store.Sessions, r.sweepFrom, nil, false)
-	r.sweepFrom = nil
+	var from []byte
+	if last := r.sweepFrom.Swap(nil); last != nil {
+		from = *last
+	}
+	it := tx.Range(store.Sessions, from, nil, false)
 	for seen := 0; it.Next(); seen++ {
 		if seen == 2*sweepEvery {
-			r.sweepFrom = slices.Clone(it.Key()[:len(Key{}.Session)])
+			r.sweepFrom.Store(new(slices.Clone(it.Key()[:len(Key{}.Session)])))
 			break
 		}
 		if int64(binary.BigEndian.Uint32(it.Value()[8:])) >= before {

@@ -152,14 +152,14 @@ func TestARetryGetsTheRecordedReplyUntilItsSessionExpires(t *testing.T) {
 	reply, now := extjson.Doc(`{"n": 1}`), time.Now().Unix()
 	remember := func(key Key, now int64) {
 		f.want(f.write(func(tx *store.Tx) error {
-			return new(Records).Remember(tx, Attempt{Key: key, Number: 5, Command: "insert"}, reply, 0, now)
+			return new(Records).Remember(tx, Attempt{Key: key, Number: 5, Command: "insert"}, Record{Reply: reply}, 0, now)
 		}), 0)
 	}
 	recall := func(a Attempt, recorded bool, code errcode.Code) {
 		t.Helper()
 		f.want(f.write(func(tx *store.Tx) error {
-			got, _, err := a.Recall(&tx.View)
-			if (string(got) == string(reply)) != recorded {
+			got, err := a.Recall(&tx.View)
+			if (string(got.Reply) == string(reply)) != recorded {
 				t.Errorf("%v recalls %v", a, got)
 			}
 			return err

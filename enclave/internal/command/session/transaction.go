@@ -60,8 +60,8 @@ type Transaction struct {
 func (t *Transaction) Begin(snapshot *store.Snapshot, rights *policy.User) error {
 	t.Draft, t.Rights = snapshot.Draft(), rights
 	// A transaction that committed before a restart must not run again.
-	reply, _, err := Attempt{Key: t.Key, Number: t.number, Command: CommitCommand}.Recall(&t.Draft.View)
-	if reply != nil {
+	record, err := Attempt{Key: t.Key, Number: t.number, Command: CommitCommand}.Recall(&t.Draft.View)
+	if record.Reply != nil {
 		return reused(t.number)
 	}
 	return err

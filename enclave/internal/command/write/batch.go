@@ -1,6 +1,7 @@
 // Package write answers the commands that change documents, and those that end a transaction.
 //
-// A statement finds its documents with a selection, and an update changes them with a modification.
+// A statement finds its documents with a selection, and an update changes them with a modification. A
+// batch of statements is committed in slices, and a statement that outlasts a slice goes on as a sweep.
 package write
 
 import (
@@ -10,74 +11,138 @@ import (
 	"example.com/qshield/mongoquery/value"
 )
 
-// fullErrorBytes is the size of writeErrors past which further errors carry no message.
-const fullErrorBytes = 1 << 20
-
-// writeDocuments is [call.Call.Write] for the commands that change one collection's documents. A missing
-// right or an invalid name fails the whole command, and not each statement.
-func writeDocuments(c *call.Call, work func(*call.Writer, database.Namespace) error) error {
+// openTarget checks the collection of a command that changes documents. A missing right or an invalid
+// name fails the whole command, and not each statement.
+func openTarget(c *call.Call, w *call.Writer) error {
 	ns := c.Namespace()
-	return c.Write(func(w *call.Writer) error {
-		// mongod reports a write to a view for each statement.
-		if _, err := w.Writable(ns, false); err != nil && errcode.Of(err) != errcode.CommandNotSupportedOnView {
-			return err
-		}
-		if err := call.CheckUUID(w.DB, ns, c.Arg("collectionUUID")); err != nil {
-			return err
-		}
-		return work(w, ns)
-	})
+	// mongod reports a write to a view for each statement.
+	if _, err := w.Writable(ns, false); err != nil && errcode.Of(err) != errcode.CommandNotSupportedOnView {
+		return err
+	}
+	return call.CheckUUID(w.DB, ns, c.Arg("collectionUUID"))
 }
 
-// runBatch runs each statement, and lists those that are refused in the reply's writeErrors. An
-// ordered batch stops at the first.
-func runBatch(c *call.Call, statements value.Array, run func(index int, statement value.Doc) error) error {
-	ordered := c.Arg("ordered") != value.Bool(false) || c.InTransaction
-	var refusals value.ArrayBuilder
-	for i, statement := range statements.All() {
-		err := c.Interrupt()
-		if err == nil {
-			err = run(i, statement.Doc())
+// A batch is the statements of an insert, an update or a delete. Those that are refused are listed in the
+// reply's writeErrors, and an ordered batch stops at the first.
+type batch struct {
+	*call.Call
+	namespace  database.Namespace
+	statements []value.Value
+	// start runs a statement, as far as the slice has room.
+	start func(s *slice, statement value.Doc) (outcome, error)
+	// inserts says that the statements only insert.
+	inserts bool
+
+	done tally // of the slices that are committed
+}
+
+// A slice is one run of a batch's next commit.
+type slice struct {
+	*call.Writer
+	namespace database.Namespace
+	tally
+	documents int
+	// splits says that a statement may be left unfinished. A retryable write's may not: a retry could not
+	// tell which documents it had changed.
+	splits bool
+	// rest is that statement.
+	rest *sweep
+}
+
+// An outcome is what one statement did.
+type outcome struct {
+	matched, modified int64
+	upsertedID        value.Value
+}
+
+func newBatch(c *call.Call, list string, start func(*slice, value.Doc) (outcome, error)) *batch {
+	return &batch{Call: c, namespace: c.Namespace(), statements: c.Arg(list).Array().Values(), start: start}
+}
+
+func (b *batch) run() error {
+	var rest *sweep
+	defer func() { rest.close() }()
+	for {
+		var s *slice
+		more, err := b.WriteSlice(func(w *call.Writer) error {
+			if s != nil && s.rest != rest { // of a run that has lost
+				s.rest.close()
+			}
+			s = &slice{Writer: w, namespace: b.namespace, tally: b.done, splits: !b.Numbered}
+			return b.fill(s, rest)
+		})
+		if s != nil && s.rest != rest {
+			rest.close()
+			rest = s.rest
 		}
-		if err == nil {
-			continue
-		}
-		// mongod finds a pipeline's malformed or unknown stage before it runs any statement.
-		if code := errcode.Of(err); !call.IsRefusal(err) || code == errcode.StageNotOneField || code == errcode.UnknownStage {
+		if !more || err != nil {
 			return err
 		}
-		refusals.Add(writeError(i, call.RefusalOf(err), refusals.Size() < fullErrorBytes).Value())
-		if c.RefusedWrite = true; ordered {
+		if b.done = s.tally; rest != nil {
+			rest.advance()
+		}
+	}
+}
+
+// fill does a slice's work, which is the next part of a sweep if there is one.
+func (b *batch) fill(s *slice, rest *sweep) (err error) {
+	if s.Resumed != nil {
+		s.tally = decodeTally(s.Resumed)
+	}
+	if b.inserts {
+		s.Tx.ExpectBulk()
+	}
+	if err := openTarget(b.Call, s.Writer); err != nil {
+		return err
+	}
+	if rest != nil {
+		err = b.settle(s)(rest.resume(s))
+	}
+	for first := s.next; err == nil && rest == nil && s.rest == nil && s.next < len(b.statements); {
+		if s.next > first && b.full(s) {
 			break
 		}
+		if err = b.Interrupt(); err == nil {
+			s.documents++
+			err = b.settle(s)(b.start(s, b.statements[s.next].Doc()))
+		}
 	}
-	if c.RefusedWrite && !c.WriteConcern.Unacknowledged {
-		c.Reply.Add("writeErrors", refusals.Array().Value())
+	switch {
+	case err != nil:
+		return err
+	case s.next < len(b.statements):
+		s.Progress = s.tally.encode()
+		return nil
 	}
-	return nil
+	return s.tally.reply(b.Call)
 }
 
-// addCount adds one of a batch's counts. A write that wants no acknowledgement gets zero.
-func addCount(c *call.Call, name string, n int64) {
-	if c.WriteConcern.Unacknowledged {
-		n = 0
+func (b *batch) full(s *slice) bool {
+	if b.inserts {
+		return s.FullOfInserts()
 	}
-	c.Reply.Add(name, value.Int(n))
+	// Each slice records the whole tally, so a long one is given longer slices.
+	return s.Full(s.documents - s.listedBytes()/256)
 }
 
-func writeError(index int, refusal *errcode.Error, full bool) value.Doc {
-	var b value.Builder
-	b.Add("index", value.Int(int64(index)))
-	b.Add("code", value.Int32(int32(refusal.Code)))
-	if !full {
-		b.Add("errmsg", value.String(""))
-		return b.Doc()
+// settle returns a function that adds the current statement to the tally, unless it is to go on.
+func (b *batch) settle(s *slice) func(outcome, error) error {
+	return func(o outcome, err error) error {
+		// mongod finds a pipeline's malformed or unknown stage before it runs any statement.
+		switch code := errcode.Of(err); {
+		case err == nil && s.rest == nil:
+			s.add(o)
+		case err == nil:
+		case !call.IsRefusal(err) || code == errcode.StageNotOneField || code == errcode.UnknownStage:
+			return err
+		default:
+			// Like mongod, a statement that fails part of the way keeps its changes and counts none.
+			if s.refuse(call.RefusalOf(err)); b.Arg("ordered") != value.Bool(false) || b.InTransaction {
+				s.next = len(b.statements)
+			}
+		}
+		return nil
 	}
-	b.Add("errmsg", value.String(call.Clip(refusal.Message)))
-	if len(refusal.Details) < fullErrorBytes {
-		b.AddAll(refusal.Details)
-	}
-	return b.Doc()
 }
 
 // onlyStatement returns the statement of a write command that is explained.

@@ -14,21 +14,13 @@ func deletesEvery(statement value.Doc) bool {
 
 // Delete answers delete.
 func Delete(c *call.Call) error {
-	return writeDocuments(c, func(w *call.Writer, ns database.Namespace) error {
-		var deleted int64
-		err := runBatch(c, c.Arg("deletes").Array(), func(_ int, statement value.Doc) error {
-			s, err := newSelection(c, w, ns, statement, statement.Get("q").Doc())
-			if err != nil {
-				return err
-			}
-			return s.each(deletesEvery(statement), func(record database.Record) error {
-				deleted++
-				return s.collection.Delete(record)
-			})
-		})
-		addCount(c, "n", deleted)
-		return err
-	})
+	return newBatch(c, "deletes", func(in *slice, statement value.Doc) (outcome, error) {
+		s, err := newSelection(c, in.Writer, in.namespace, statement, statement.Get("q").Doc())
+		if err != nil {
+			return outcome{}, err
+		}
+		return s.changeEach(in, deletesEvery(statement), func(record database.Record) (bool, error) { return true, s.collection.Delete(record) })
+	}).run()
 }
 
 // DeleteQuery is the search of a delete, for explain.

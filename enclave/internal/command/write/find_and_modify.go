@@ -6,7 +6,6 @@ import (
 	"example.com/qshield/enclave/internal/command/call"
 	"example.com/qshield/enclave/internal/command/cursor"
 	"example.com/qshield/enclave/internal/command/read"
-	"example.com/qshield/enclave/internal/database"
 	"example.com/qshield/mongoquery"
 	"example.com/qshield/mongoquery/errcode"
 	"example.com/qshield/mongoquery/value"
@@ -17,8 +16,11 @@ func FindAndModify(c *call.Call) error {
 	if err := checkFindAndModify(c); err != nil {
 		return err
 	}
-	return writeDocuments(c, func(w *call.Writer, ns database.Namespace) error {
-		s, err := newSelection(c, w, ns, c.Body, c.Arg("query").Doc())
+	return c.Write(func(w *call.Writer) error {
+		if err := openTarget(c, w); err != nil {
+			return err
+		}
+		s, err := newSelection(c, w, c.Namespace(), c.Body, c.Arg("query").Doc())
 		if err == nil && s.collection != nil {
 			err = s.collection.RefuseTimeSeries(c.Name)
 		}

@@ -38,7 +38,7 @@ func newModification(c *call.Call, s *selection, statement value.Doc, spec value
 		if m.pipeline, err = mongoquery.ParsePipelineUpdate(spec.Array(), s.scope); err != nil {
 			return nil, err
 		}
-		return m, s.Changes.Begin(history.Cause{})
+		return m, s.begin(history.Cause{})
 	case !statement.Get("c").IsNullish():
 		return nil, errcode.New(51198, "constant values may only be specified for pipeline updates")
 	}
@@ -46,13 +46,18 @@ func newModification(c *call.Call, s *selection, statement value.Doc, spec value
 		return nil, err
 	}
 	if m.update.IsReplacement() {
-		return m, s.Changes.Begin(history.Cause{Replacement: true})
+		return m, s.begin(history.Cause{Replacement: true})
 	}
 	// An operator sees a hidden field as missing, so $unset on one would report success and do nothing.
 	if slices.ContainsFunc(c.User.Access(s.namespace.DB, s.namespace.Collection).Hidden, m.update.Touches) {
 		return nil, errcode.New(errcode.Unauthorized, "not authorized to update a hidden field, or a field that holds one")
 	}
-	return m, s.Changes.Begin(history.Cause{Operators: spec.Doc(), ArrayFilters: filters})
+	return m, s.begin(history.Cause{Operators: spec.Doc(), ArrayFilters: filters})
+}
+
+func (s *selection) begin(cause history.Cause) error {
+	s.cause = cause
+	return s.Changes.Begin(cause)
 }
 
 func usesExpr(filter *mongoquery.Filter) bool {
@@ -88,6 +93,7 @@ func (m *modification) upsert() (value.Doc, error) {
 	if err != nil {
 		return nil, err
 	}
+	collection.ClaimUpsert(m.query)
 	return collection.Insert(doc, m.bypassValidator)
 }
 

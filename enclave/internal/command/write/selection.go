@@ -4,6 +4,7 @@ import (
 	"bytes"
 
 	"example.com/qshield/enclave/internal/command/call"
+	"example.com/qshield/enclave/internal/command/history"
 	"example.com/qshield/enclave/internal/command/read"
 	"example.com/qshield/enclave/internal/database"
 	"example.com/qshield/mongoquery"
@@ -18,11 +19,14 @@ type selection struct {
 	collection *database.Collection // nil if it does not exist
 	scope      *mongoquery.Scope
 	request    mongoquery.Request
+	// query is the filter as it was sent, and cause what the statement's change events say of it.
+	query value.Doc
+	cause history.Cause
 }
 
 // newSelection parses a statement's filter under its collation, hint and constants.
 func newSelection(c *call.Call, w *call.Writer, ns database.Namespace, statement, filter value.Doc) (*selection, error) {
-	s := &selection{Writer: w, namespace: ns, request: mongoquery.Request{Hint: statement.Get("hint")}}
+	s := &selection{Writer: w, namespace: ns, query: filter, request: mongoquery.Request{Hint: statement.Get("hint")}}
 	var info *database.Info
 	var err error
 	if s.collection, err = w.Writable(ns, false); err != nil {
@@ -48,36 +52,17 @@ func newSelection(c *call.Call, w *call.Writer, ns database.Namespace, statement
 	return s, err
 }
 
-// each visits every document that matches, or only the first.
-func (s *selection) each(every bool, visit func(database.Record) error) error {
-	if s.collection == nil {
-		return nil
-	}
-	if !every {
-		s.request.Limit = 1
-	}
-	records, err := s.collection.Records(&s.request)
-	for more := true; more && err == nil; more = every {
-		var record database.Record
-		var found bool
-		if record, found, err = records.Next(); !found {
-			break
-		}
-		err = visit(record)
-	}
-	return err
-}
-
 // first returns the first match in an order, which may be empty. Its Doc is nil if there is none.
 func (s *selection) first(sort value.Doc) (best database.Record, err error) {
 	if sort.Has("$natural") {
 		s.request.Hint, sort = sort.Value(), nil
 	}
 	if sort.IsEmpty() {
-		return best, s.each(false, func(record database.Record) error {
+		_, err = s.changeEach(nil, false, func(record database.Record) (bool, error) {
 			best = record
-			return nil
+			return false, nil
 		})
+		return best, err
 	}
 	order, err := mongoquery.ParseSortOrder(sort, s.scope)
 	if err == nil {

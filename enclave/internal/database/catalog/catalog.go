@@ -11,7 +11,6 @@ package catalog
 import (
 	"bytes"
 	"cmp"
-	"encoding/binary"
 	"slices"
 
 	"example.com/qshield/enclave/internal/storage/store"
@@ -25,6 +24,9 @@ const (
 	counterTag = 'n'
 	oldestTag  = 'o'
 )
+
+// anyEntry is a key that is never stored. A change to any entry touches it, and a listing depends on it.
+var anyEntry = []byte{entryTag}
 
 // An Entry defines a collection or a view.
 type Entry struct {
@@ -57,9 +59,11 @@ func entryKey(ns mongoquery.Namespace) []byte {
 	return append(append(append(key, ns.DB...), 0), ns.Collection...)
 }
 
-// Get returns nil if there is no such collection or view.
+// Get returns nil if there is no such collection or view. A write that has asked runs again if the answer changes.
 func Get(v *store.View, ns mongoquery.Namespace) (*Entry, error) {
-	encoded, ok, err := v.Get(store.Catalog, entryKey(ns))
+	key := entryKey(ns)
+	v.Depend(store.Catalog, key)
+	encoded, ok, err := v.Get(store.Catalog, key)
 	if !ok || err != nil {
 		return nil, err
 	}
@@ -133,6 +137,7 @@ func Put(tx *store.Tx, e *Entry) error {
 	if len(doc) > value.MaxDocSize {
 		return errcode.New(errcode.BSONObjectTooLarge, "the definition of %v, with its indexes, exceeds %d bytes", e.Namespace, value.MaxDocSize)
 	}
+	tx.Touch(store.Catalog, anyEntry)
 	return tx.Put(store.Catalog, entryKey(e.Namespace), doc)
 }
 
@@ -147,6 +152,7 @@ func Move(tx *store.Tx, e *Entry, to mongoquery.Namespace) error {
 
 // Drop removes an entry with its counters and its tables.
 func Drop(tx *store.Tx, e *Entry) error {
+	tx.Touch(store.Catalog, anyEntry)
 	if err := tx.Delete(store.Catalog, entryKey(e.Namespace)); err != nil || e.IsView() {
 		return err
 	}
@@ -155,7 +161,7 @@ func Drop(tx *store.Tx, e *Entry) error {
 			return err
 		}
 	}
-	if err := tx.Delete(store.Catalog, counterKey(e.Table)); err != nil {
+	if err := tx.Update(store.Catalog, counterKey(e.Table), func([]byte) []byte { return nil }); err != nil {
 		return err
 	}
 	if e.Kind == Capped {
@@ -168,6 +174,7 @@ func Drop(tx *store.Tx, e *Entry) error {
 
 // Names lists the collections and views of a database, or of all if db is empty, in order.
 func Names(v *store.View, db string) ([]mongoquery.Namespace, error) {
+	v.Depend(store.Catalog, anyEntry)
 	prefix := []byte{entryTag}
 	if db != "" {
 		prefix = entryKey(mongoquery.Namespace{DB: db})
@@ -180,38 +187,4 @@ func Names(v *store.View, db string) ([]mongoquery.Namespace, error) {
 		names = append(names, mongoquery.Namespace{DB: string(db), Collection: string(name)})
 	}
 	return names, it.Err()
-}
-
-// Counters are the running totals of a collection.
-type Counters struct {
-	LastRecord       uint64
-	Documents, Bytes int64
-}
-
-func counterKey(t store.TableID) []byte {
-	return binary.BigEndian.AppendUint64(append(make([]byte, 0, 9), counterTag), uint64(t))
-}
-
-// GetCounters returns zeros for a collection that was never written to.
-func GetCounters(v *store.View, t store.TableID) (Counters, error) {
-	encoded, ok, err := v.Get(store.Catalog, counterKey(t))
-	if !ok || err != nil {
-		return Counters{}, err
-	}
-	var numbers [3]uint64
-	for i := range numbers {
-		var size int
-		if numbers[i], size = binary.Uvarint(encoded); size <= 0 {
-			return Counters{}, errcode.New(errcode.UnsupportedFormat, "a collection's counters are malformed")
-		}
-		encoded = encoded[size:]
-	}
-	return Counters{numbers[0], int64(numbers[1]), int64(numbers[2])}, nil
-}
-
-// PutCounters stores a collection's counters.
-func PutCounters(tx *store.Tx, t store.TableID, c Counters) error {
-	encoded := binary.AppendUvarint(make([]byte, 0, 16), c.LastRecord)
-	encoded = binary.AppendUvarint(binary.AppendUvarint(encoded, uint64(c.Documents)), uint64(c.Bytes))
-	return tx.Put(store.Catalog, counterKey(t), encoded)
 }

@@ -23,6 +23,9 @@ func (t *Table) Index(i int) Index { return Index{t.Entry.Indexes[i], t} }
 // IndexCount counts what [Table.Indexes] yields.
 func (t *Table) IndexCount() int { return len(t.Entry.Indexes) + len(t.Entry.SearchIndexes) }
 
+// Stored returns the rows of an index that is not in the entry yet.
+func (t *Table) Stored(ix catalog.Index) Index { return Index{ix, t} }
+
 // Indexes yields each index with its position, and after them the search indexes.
 func (t *Table) Indexes(yield func(int, Index) bool) {
 	for i, ix := range t.Entry.Indexes {

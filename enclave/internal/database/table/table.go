@@ -34,6 +34,8 @@ type Env struct {
 	Interrupt func() error
 	// Work counts what the request reads.
 	Work *Work
+	// Progress, if not nil, is told of the documents that [Env.EachDocument] has visited.
+	Progress func(documents int)
 }
 
 // Interrupted returns an error once the request is to stop.
@@ -67,6 +69,9 @@ func (e *Env) EachDocument(leaves column.Leaves, visit func(id uint64, doc value
 				return err
 			}
 		}
+		if e.Progress != nil {
+			e.Progress(batch.Len())
+		}
 	}
 }
 
@@ -76,7 +81,8 @@ type Table struct {
 	Entry *catalog.Entry
 
 	counters *catalog.Counters // nil until needed
-	dirty    bool              // the counters are not stored yet
+	// unflushed is what has been added to them and is not stored yet.
+	unflushed catalog.Counters
 }
 
 // Counters returns the running totals, which count expired documents too.
@@ -93,11 +99,11 @@ func (t *Table) Counters() (catalog.Counters, error) {
 
 // Flush stores the counters if they have changed.
 func (t *Table) Flush() error {
-	if !t.dirty {
+	added := t.unflushed
+	if t.unflushed = (catalog.Counters{}); added == t.unflushed {
 		return nil
 	}
-	t.dirty = false
-	return catalog.PutCounters(t.Tx, t.Entry.Table, *t.counters)
+	return catalog.AddToCounters(t.Tx, t.Entry.Table, added)
 }
 
 // Save stores the entry after a change to it.
@@ -152,15 +158,17 @@ func (t *Table) Write(id uint64, before, after value.Doc) (uint64, error) {
 	if _, err := t.Counters(); err != nil {
 		return 0, err
 	}
-	t.dirty = true
-	t.counters.Bytes += int64(len(after) - len(before))
+	added := catalog.Counters{Bytes: int64(len(after) - len(before))}
 	if before == nil {
-		t.counters.LastRecord++
-		t.counters.Documents++
-		id = t.counters.LastRecord
+		id = t.Tx.NextNumber(t.Entry.Table, t.counters.LastRecord)
+		added.LastRecord, added.Documents = id, 1
 	}
 	if after == nil {
-		t.counters.Documents--
+		added.Documents--
+		t.Tx.Frees(len(before))
+	}
+	*t.counters, t.unflushed = t.counters.Plus(added), t.unflushed.Plus(added)
+	if after == nil {
 		return id, t.Tx.Delete(t.Entry.Table, recordKey(id))
 	}
 	return id, t.Tx.Put(t.Entry.Table, recordKey(id), after)

@@ -31,7 +31,7 @@ func prefixedRange(t TableID, lo, hi []byte) (from, to []byte) {
 	return prefixed(t, lo), prefixed(t, hi)
 }
 
-// A buffer holds edits that are newer than the log, by prefixed key. The zero buffer is empty.
+// A buffer holds one transaction's edits, by prefixed key. The zero buffer is empty.
 type buffer struct {
 	tables []tableEdits // by id
 	size   int
@@ -97,6 +97,29 @@ func (b buffer) entries() []tree.Entry {
 		})
 	}
 	return all
+}
+
+// take removes and returns the edits to some tables.
+func (b *buffer) take(wanted func(TableID) bool) []tree.Entry {
+	var taken buffer
+	b.tables = slices.DeleteFunc(b.tables, func(t tableEdits) bool {
+		if wanted(t.id) {
+			taken.tables = append(taken.tables, t)
+		}
+		return wanted(t.id)
+	})
+	edits := taken.entries()
+	for _, e := range edits {
+		b.size -= len(e.Key) + len(e.Value) + entryOverhead
+	}
+	return edits
+}
+
+func (t tableEdits) each(visit func(key []byte)) {
+	t.edits.Scan(func(e tree.Entry) bool {
+		visit(e.Key)
+		return true
+	})
 }
 
 // A bufferCursor yields a range of a forked buffer, with the prefix taken off.

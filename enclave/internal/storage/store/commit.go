@@ -7,14 +7,10 @@ import (
 	"time"
 
 	"example.com/qshield/enclave/internal/keys"
-	"example.com/qshield/enclave/internal/storage/tree"
 	"example.com/qshield/internal/protocol/fault"
 	"example.com/qshield/internal/protocol/link"
 	"example.com/qshield/mongoquery/errcode"
 )
-
-// logsPerFold is how many full logs cost as much to write as one fold.
-const logsPerFold = 6
 
 // An attempt is a commit ready to send. It is all ciphertext.
 type attempt struct {
@@ -35,102 +31,98 @@ func (s *Store) await(g *group, root *keys.Root) error {
 	}
 	select {
 	case <-g.done:
-		return g.err
 	default:
-	}
-	if !s.commit(g, root) {
-		<-s.committer
-		<-g.done
-		s.committer <- struct{}{}
+		s.commit(g, root)
 	}
 	return g.err
 }
 
-// commit ends the open group, unless it is under other keys. It does so even if a bug panics, or
-// another member would commit the next group and take that for its own.
-func (s *Store) commit(g *group, root *keys.Root) (ended bool) {
+// commit ends the open group, even if a bug panics. The caller holds committer.
+func (s *Store) commit(g *group, root *keys.Root) {
 	s.crowd.linger(g)
 	began := time.Now()
-	var err error = errcode.New(errcode.InternalError, "the commit hit a bug in the enclave")
+	var a *attempt
+	var failure error = errcode.New(errcode.InternalError, "the commit hit a bug in the enclave")
 	defer func() {
-		if !errors.Is(err, errOtherKeys) {
-			g.err, ended = err, true
-			s.crowd.ended(g, time.Since(began))
-			close(g.done)
+		if a == nil {
+			s.abandon(g, failure)
 		}
+		s.crowd.ended(g, s.openMembers(), time.Since(began))
+		g.err = failure
+		close(g.done)
 	}()
-	next, failure := s.cut(root, s.settle())
-	if failure == nil {
-		failure = s.send(next)
+	err := s.settle()
+	if err == nil {
+		a, err = s.cut(g, root)
 	}
-	err = failure
-	return ended
+	if err == nil {
+		err = s.send(a)
+	}
+	failure = err
 }
 
-// errOtherKeys means that a later member rotated the root key, and so has to commit.
-var errOtherKeys = errors.New("the group is under another root key")
-
-// cut closes the open group and seals its state as a head. If the previous commit is still
-// unsettled, or the head cannot be made, the group is abandoned.
-func (s *Store) cut(root *keys.Root, unsettled error) (*attempt, error) {
-	s.writer <- struct{}{}
-	defer func() { <-s.writer }()
-	g := s.open
-	if g.state.keyID != root.ID() {
-		return nil, errOtherKeys
-	}
-	s.open = nil
-	tx := &Tx{View: View{state: g.state, store: s, ctx: Reclaiming(context.Background()), keys: root}, created: g.created, dead: g.dead}
-	defer tx.lock()
-	// The group has been admitted. Where room is tight its pages are staged first, so that it can still be
-	// abandoned if they do not fit.
-	tx.staging.closing = !isTight(s.storage.currentRoom(tx.ctx))
-	var log []byte
-	var v *version
-	err := unsettled
-	if err == nil {
-		log, err = tx.closeLog()
-	}
-	if err == nil {
-		v, err = tx.state.lock(root, log)
-	}
-	if err != nil {
-		s.orphans = append(s.orphans, tx.created...)
-		return nil, err
-	}
-	g.state = tx.state
-
+// cut closes the open group, and makes its head and the version that follows from it.
+func (s *Store) cut(g *group, root *keys.Root) (*attempt, error) {
+	s.writer.Lock()
 	s.mu.Lock()
 	previous := s.current
-	s.flight, s.carried = g, tx.staging.batch
+	s.open, s.flight = nil, g
 	s.mu.Unlock()
-	commit := link.Commit{
-		Attempt: v.attempt(), Pages: tx.staging.batch, Dead: slices.Concat(tx.dead, s.orphans),
-		Previous: previous.digest, Head: v.seal(),
+	notes := s.notes.take()
+	s.writer.Unlock()
+
+	a, err := s.seal(previous, g, notes, root)
+	if err != nil {
+		s.writer.Lock()
+		defer s.writer.Unlock()
+		s.notes.putBack(notes)
 	}
-	s.orphans = nil
-	return &attempt{commit, v}, nil
+	return a, err
 }
 
-// closeLog moves the buffer into the log, or both into pages if they are too large for it. Each
-// commit writes the whole log, so it is also folded once those writes have cost as much as a fold does:
-// early for a lone writer, and late where many share a commit.
-func (tx *Tx) closeLog() ([]byte, error) {
-	edits, limit := tx.pending(), uint64(tx.store.options.LogBytes)
-	if tx.log.Len() == 0 {
-		tx.store.logged = 0
-	}
-	bytes := size(edits)
-	if tx.store.logged += bytes; bytes > limit || tx.store.logged > logsPerFold*limit {
-		if err := tx.fold(); err != nil {
-			return nil, err
+func (s *Store) seal(previous *version, g *group, notes stagingNotes, root *keys.Root) (*attempt, error) {
+	next := &version{header: g.header, logStart: previous.logStart, contents: g.applyTo(previous.replayed())}
+	dead := slices.Concat(g.dead, notes.orphans())
+	if g.fold != nil {
+		next.logStart, dead = g.fold.logStart, append(dead, g.fold.overflow...)
+		if g.fold.whole {
+			next.logStart = g.stamp.Commit
 		}
-		edits = nil
 	}
-	encoded := tree.EncodeBlock(edits)
-	log, err := tree.ParseBlock(encoded)
-	tx.log, tx.buffer = log, buffer{}
-	return encoded, err
+	edits := g.edits.with(notes.edits(g.staged)).merged()
+	body, overflow, err := sealBody(root, next.contents, edits)
+	if err != nil {
+		return nil, err
+	}
+	logs := slices.Clone(next.contents.logs)
+	if logs[0], err = (&View{store: s, keys: root}).extend(logs[0], edits); err != nil {
+		return nil, err
+	}
+	logs[0].bytes += headOverhead + len(body)
+	for _, piece := range overflow {
+		logs[0].bytes, logs[0].overflow = logs[0].bytes+len(piece.Data), append(slices.Clip(logs[0].overflow), piece.Address)
+	}
+	next.contents.logs = logs
+	commit := next.commitAfter(previous, body)
+	commit.Pages, commit.Dead = overflow, dead
+	return &attempt{commit, next}, nil
+}
+
+// abandon drops a group whose commit was never sent, and with it all that was built on it. The caller
+// holds committer, and ends g.
+func (s *Store) abandon(g *group, why error) {
+	s.writer.Lock()
+	defer s.writer.Unlock()
+	if later := s.open; later != nil && later != g {
+		s.notes.abandoned = append(s.notes.abandoned, later.staged...)
+		later.err = why
+		close(later.done)
+	}
+	s.notes.abandoned = append(s.notes.abandoned, g.staged...)
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.open, s.flight = nil, nil
+	s.epoch++
 }
 
 // send asks the host to commit. A commit that fails is never replaced by another of the same
@@ -139,17 +131,21 @@ func (tx *Tx) closeLog() ([]byte, error) {
 func (s *Store) send(a *attempt) error {
 	ctx, cancel := context.WithTimeout(context.Background(), backendTimeout)
 	defer cancel()
-	err := s.storage.Commit(ctx, a.commit)
-	if err == nil {
+	err := link.ErrUnavailable // if the call panics
+	defer func() {
+		if err != nil {
+			s.mu.Lock()
+			defer s.mu.Unlock()
+			s.flight, s.unsettled, s.fenced = nil, a, s.fenced || errors.Is(err, link.ErrFenced)
+		}
+	}()
+	if err = s.storage.Commit(ctx, a.commit); err == nil {
 		s.publish(a)
 		return nil
 	}
 	if ctx.Err() != nil {
 		err = link.ErrUnavailable
 	}
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	s.flight, s.unsettled, s.fenced = nil, a, s.fenced || errors.Is(err, link.ErrFenced)
 	return fault.OfLink(context.Background(), err)
 }
 
@@ -157,10 +153,11 @@ func (s *Store) publish(a *attempt) {
 	s.cache.Forget(a.commit.Dead)
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	s.current, s.flight, s.unsettled, s.carried = a.version, nil, nil, nil
+	frees := len(a.commit.Dead) > 0 || a.version.logStart > s.current.logStart
+	s.current, s.flight, s.unsettled = a.version, nil, nil
 	close(s.changed)
 	s.changed = make(chan struct{})
-	if len(a.commit.Dead) > 0 {
+	if frees {
 		s.retired = append(s.retired, a.version.stamp.Commit)
 		if s.oldest() < a.version.stamp.Commit {
 			// The host tidies its dead lists only when it hears from us, so a long cursor must not silence us.
@@ -189,11 +186,20 @@ func (s *Store) settleFirst(ctx context.Context) error {
 	if s.unsettledAttempt() == nil {
 		return nil
 	}
+	return s.betweenCommits(ctx, func() {})
+}
+
+// betweenCommits runs a step while every commit that was sent is known to be in.
+func (s *Store) betweenCommits(ctx context.Context, step func()) error {
 	select {
 	case s.committer <- struct{}{}:
 		defer func() { <-s.committer }()
-		return s.settle()
 	case <-ctx.Done():
 		return ctx.Err()
 	}
+	if err := s.settle(); err != nil {
+		return err
+	}
+	step()
+	return nil
 }

@@ -9,19 +9,13 @@ import (
 // Compact takes one step in moving a table's waiting edits into its base, which drops the bytes of the
 // entries that they delete or replace. It rewrites about budget bytes of leaves. The first step is
 // from nil, and each returns where the next goes on, or nil at the end, and by how much the table
-// has shrunk.
+// has shrunk. It is for [Store.Rewrite], after [Store.Fold].
 func (tx *Tx) Compact(id TableID, from []byte, budget uint64) (next []byte, freed int64, err error) {
 	t, err := tx.findTable(id)
 	if err != nil || t == nil {
 		return nil, 0, err
 	}
 	before := int64(t.base.Bytes + t.delta.Bytes + t.inbox.Bytes)
-	if from == nil {
-		if err := tx.fold(); err != nil {
-			return nil, 0, err
-		}
-		tx.dirty = true
-	}
 	if next, err = tx.drainStep(id, from, budget); err != nil {
 		return nil, 0, err
 	}

@@ -37,7 +37,7 @@ func (d *Draft) Suspend() {
 
 func (d *Draft) forget() {
 	d.lock()
-	d.log, d.buffer = tree.Block{}, buffer{}
+	d.buffer = buffer{}
 	d.snapshot.Suspend()
 }
 
@@ -54,7 +54,7 @@ func (d *Draft) Resume(ctx context.Context, root *keys.Root) error {
 	if err := d.snapshot.Resume(ctx, root); err != nil {
 		return err
 	}
-	d.log, d.ctx, d.keys = d.snapshot.log, ctx, root
+	d.ctx, d.keys = ctx, root
 	for i := range writes.Len() {
 		d.buffer.set(writes.At(i))
 	}

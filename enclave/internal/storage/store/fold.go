@@ -2,59 +2,115 @@ package store
 
 import (
 	"bytes"
-	"errors"
 
 	"example.com/qshield/enclave/internal/storage/tree"
+	"example.com/qshield/internal/protocol/link"
 )
 
-// pending returns the edits of the log and the buffer, by prefixed key.
-func (s *state) pending() []tree.Entry {
-	return tree.Merge(s.log.Entries(0, s.log.Len()), s.buffer.entries())
+// A fold is a directory whose tables hold the edits of the frozen logs, and those of the transaction that
+// made it. The commit that takes it drops those logs.
+type fold struct {
+	directory tree.Root
+	// logStart is the first commit that came after the logs froze, and overflow the pages of theirs.
+	logStart uint64
+	overflow []link.Address
+	// whole says that the transaction has taken every log into its buffer instead. Its commit starts a new one.
+	whole bool
 }
 
-// fold moves every pending edit into pages. If it fails, the Tx is as it was.
-func (tx *Tx) fold() error {
-	before := tx.Savepoint()
-	root, err := tx.foldTables()
-	if err == nil {
-		err = tx.flushPages()
-	}
+// foldOn writes the logs of a frozen version and the transaction's buffer to pages. The transaction then
+// reads that version, and is only to be handed over.
+func (tx *Tx) foldOn(frozen state) error {
+	tx.forgetTables()
+	tx.directory, tx.logs, tx.pending = frozen.directory, frozen.logs, nil
+	edits, err := tx.allEdits()
 	if err != nil {
-		err = errors.Join(err, tx.awaitPages())
-		tx.staging = staging{}
-		tx.Rollback(before)
 		return err
 	}
-	tx.directory, tx.log, tx.buffer, tx.tables = root, tree.Block{}, buffer{}, nil
-	return nil
+	listed, rest := tree.Cut(edits, prefixed(directory+1, nil))
+	described, err := tx.foldTables(rest)
+	if err != nil {
+		return err
+	}
+	t, err := tx.table(directory)
+	if err != nil {
+		return err
+	}
+	root, err := tx.apply(t.baseTree, nil, unprefixed(tree.Merge(listed, described)))
+	if err != nil {
+		return err
+	}
+	tx.fold, tx.dirty = &fold{directory: root, logStart: frozen.stamp.Commit + 1, overflow: frozen.overflow()}, true
+	return tx.flushPages()
 }
 
-// foldTables returns the directory's new root.
-func (tx *Tx) foldTables() (tree.Root, error) {
-	listed, rest := tree.Cut(tx.pending(), prefixed(directory+1, nil))
-	var described []tree.Entry
-	for len(rest) > 0 {
-		id := tableOf(rest[0])
-		var edits []tree.Entry
-		edits, rest = tree.Cut(rest, prefixed(id+1, nil))
+func (c contents) overflow() (addresses []link.Address) {
+	for _, l := range c.logs {
+		addresses = append(addresses, l.overflow...)
+	}
+	return addresses
+}
+
+// allEdits returns the edits of the logs and the buffer, by prefixed key.
+func (v *View) allEdits() ([]tree.Entry, error) {
+	edits := v.buffer.entries()
+	for _, l := range v.logs {
+		var older []tree.Entry
+		for _, t := range l.tables {
+			for c := v.logRange(l, t.id, nil, nil, false); ; {
+				e, ok, err := c.Next()
+				if err != nil {
+					return nil, err
+				}
+				if !ok {
+					break
+				}
+				e.Key = prefixed(t.id, e.Key)
+				older = append(older, e)
+			}
+		}
+		edits = tree.Merge(older, edits)
+	}
+	return edits, nil
+}
+
+// foldTables writes edits to the pages of their tables, and returns the edits to the directory that follow.
+func (tx *Tx) foldTables(edits []tree.Entry) (described []tree.Entry, err error) {
+	for len(edits) > 0 {
+		id := tableOf(edits[0])
+		var own []tree.Entry
+		own, edits = tree.Cut(edits, prefixed(id+1, nil))
 		t, err := tx.findTable(id)
 		if err != nil {
-			return tree.Root{}, err
+			return nil, err
 		}
 		if t == nil { // dropped since
 			continue
 		}
-		d, err := tx.foldTable(t, unprefixed(edits))
+		d, err := tx.foldTable(t, unprefixed(own))
 		if err != nil {
-			return tree.Root{}, err
+			return nil, err
 		}
-		described = append(described, tree.Entry{Key: tree.RecordKey(uint64(id)), Value: d.encode()})
+		described = append(described, tree.Entry{Key: prefixed(directory, tree.RecordKey(uint64(id))), Value: d.encode()})
 	}
-	t, err := tx.table(directory)
+	return described, nil
+}
+
+// Spill moves to pages the edits to the tables that the transaction has created. Nobody else sees those.
+func (tx *Tx) Spill() error {
+	described, err := tx.foldTables(tx.buffer.take(tx.owns))
+	if err == nil {
+		err = tx.flushPages()
+	}
 	if err != nil {
-		return tree.Root{}, err
+		tx.broken = err
+		return err
 	}
-	return tx.apply(t.baseTree, nil, tree.Merge(unprefixed(listed), described))
+	for _, e := range described {
+		tx.buffer.set(e)
+	}
+	tx.tables, tx.held = nil, tx.buffer.size
+	return nil
 }
 
 // unprefixed takes the table id off each key, in place.

@@ -2,6 +2,7 @@ package store
 
 import (
 	"bytes"
+	"slices"
 
 	"example.com/qshield/enclave/internal/storage/tree"
 )
@@ -43,9 +44,11 @@ func (v *View) edits(id TableID, t *table, lo, hi []byte, reverse bool) *Iterato
 	it := &Iterator{reverse: reverse}
 	from, to := prefixedRange(id, lo, hi)
 	it.add(v.buffer.cursor(from, to, reverse))
-	first, _ := v.log.Search(from)
-	if end, _ := v.log.Search(to); first < end {
-		it.add(&logCursor{log: v.log, first: first, end: end, reverse: reverse})
+	for _, run := range slices.Backward(v.pending) {
+		it.add(runRange(run, from, to, reverse))
+	}
+	for _, l := range v.logs {
+		it.add(v.logRange(l, id, lo, hi, reverse))
 	}
 	for _, edits := range t.editTrees() {
 		if !edits.Empty() {
@@ -114,24 +117,3 @@ func (it *Iterator) Value() []byte { return it.entry.Value }
 
 // Err returns what ended the iteration early.
 func (it *Iterator) Err() error { return it.err }
-
-type logCursor struct {
-	log        tree.Block
-	first, end int
-	reverse    bool
-}
-
-func (c *logCursor) Next() (e tree.Entry, ok bool, err error) {
-	switch {
-	case c.first == c.end:
-		return e, false, nil
-	case c.reverse:
-		c.end--
-		e = c.log.At(c.end)
-	default:
-		e = c.log.At(c.first)
-		c.first++
-	}
-	e.Key = e.Key[prefixSize:]
-	return e, true, nil
-}

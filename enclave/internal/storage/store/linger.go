@@ -16,11 +16,10 @@ const (
 // A crowd is the writers of a Store. Clients that wait for each reply come back together after a
 // commit. If the next one left at once they would form two groups that take turns, and pay for two commits.
 type crowd struct {
-	writing atomic.Int32
 	// woken counts the members of the last group that have yet to leave.
 	woken atomic.Pointer[atomic.Int32]
 
-	// size is how many were writing when the last commit ended, and took its time. Committer guards both.
+	// size is how many were waiting when the last commit ended, and took its time. Committer guards both.
 	size int32
 	took time.Duration
 }
@@ -49,9 +48,19 @@ func (c *crowd) linger(g *group) {
 }
 
 // ended notes a group's commit, before its members hear of it.
-func (c *crowd) ended(g *group, took time.Duration) {
-	c.size, c.took = c.writing.Load(), took
+func (c *crowd) ended(g *group, next int32, took time.Duration) {
+	c.size, c.took = g.waiting.Load()+next, took
 	c.woken.Store(g.waiting)
+}
+
+// openMembers counts those who wait for the next commit.
+func (s *Store) openMembers() int32 {
+	s.writer.Lock()
+	defer s.writer.Unlock()
+	if s.open == nil {
+		return 0
+	}
+	return s.open.waiting.Load()
 }
 
 // Waking reports whether some members of the last commit have yet to return from [Store.Write]. None

@@ -139,7 +139,11 @@ func runModel(t *testing.T, r *rig, layout store.Layout, seed uint64) {
 	old, oldModel := r.read(), model{}
 	abandoned := errors.New("abandoned")
 	for step := range 120 {
-		_, err := r.Write(t.Context(), r.keys, func(tx *store.Tx) error {
+		run := r.Write
+		if step%5 == 4 {
+			run = r.Rewrite
+		}
+		_, err := run(t.Context(), r.keys, func(tx *store.Tx) error {
 			if step%7 == 3 {
 				saved, spare := tx.Savepoint(), next
 				must(t, model{}.edit(tx, id, random, &spare))
@@ -157,6 +161,9 @@ func runModel(t *testing.T, r *rig, layout store.Layout, seed uint64) {
 		if !errors.Is(err, abandoned) {
 			must(t, err)
 		}
+		if r.WantsUpkeep() {
+			must(t, r.Upkeep(t.Context(), r.keys))
+		}
 		if step%20 != 19 {
 			continue
 		}
@@ -164,15 +171,17 @@ func runModel(t *testing.T, r *rig, layout store.Layout, seed uint64) {
 		old.Close()
 		if step%40 == 19 {
 			rotated := keys.NewRoot(secret.NewKey())
-			r.write(func(tx *store.Tx) error { return tx.ChangeRoot(rotated) })
+			_, err := r.WriteAlone(t.Context(), r.keys, func(tx *store.Tx) error { return tx.ChangeRoot(rotated) })
+			must(t, err)
 			r.keys = rotated
 			r.restart()
 		}
 		old, oldModel = r.read(), maps.Clone(m)
 		m.verify(t, &old.View, id, layout, random)
-		must(t, old.Check(id))
+		must(t, errors.Join(old.Check(id), old.CheckLog()))
 	}
 	old.Close()
 	r.write(func(tx *store.Tx) error { return tx.DropTable(id) })
+	r.fold()
 	r.expectPagesAtMost(3) // the lineage, the configuration and the directory
 }

@@ -26,6 +26,7 @@ func TestASentLeafOpensItsOwnPageOnly(t *testing.T) {
 		return err
 	})
 	must(t, err)
+	r.fold()
 	snapshot, err := r.Read(t.Context(), r.keys)
 	must(t, err)
 	defer snapshot.Close()

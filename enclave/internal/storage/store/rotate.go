@@ -8,6 +8,7 @@ import (
 	"example.com/qshield/enclave/internal/storage/page"
 	"example.com/qshield/enclave/internal/storage/tree"
 	"example.com/qshield/internal/protocol/fault"
+	"example.com/qshield/mongoquery/errcode"
 )
 
 // Config returns the configuration that the view sees.
@@ -39,7 +40,7 @@ func (tx *Tx) StartEra(era uint64) {
 }
 
 // ChangeRoot puts the data under another root key: it rewraps each data key and re-encrypts the
-// directory. The next root must stay open until Write returns.
+// directory. It is for [Store.WriteAlone], until whose return the next root must stay open.
 func (tx *Tx) ChangeRoot(next *keys.Root) error { return tx.changeRoot(next, false) }
 
 // ChangeGeneration is ChangeRoot after a leak. It also puts the head under another deployment key, and
@@ -59,16 +60,9 @@ func (tx *Tx) ChangeGeneration(deployment *keys.Deployment, next *keys.Root) (er
 	return tx.changeRoot(next, true)
 }
 
-// rebuildCatalog writes the log and the catalog again, in order. In ones that were forged out of order, a
-// lookup could find an entry that a listing misses, and so that nobody has checked.
+// rebuildCatalog writes the catalog again, in order. In one that was forged out of order, a lookup could
+// find an entry that a listing misses, and so that nobody has checked.
 func (tx *Tx) rebuildCatalog() error {
-	edits := tx.buffer.entries()
-	tx.buffer = buffer{}
-	for _, e := range slices.Concat(tx.log.Entries(0, tx.log.Len()), edits) {
-		tx.buffer.set(e)
-	}
-	tx.log, tx.tables = tree.Block{}, nil
-
 	var listed []tree.Entry
 	it := tx.Range(Catalog, nil, nil, false)
 	for it.Next() {
@@ -85,6 +79,13 @@ func (tx *Tx) rebuildCatalog() error {
 }
 
 func (tx *Tx) changeRoot(next *keys.Root, newDataKeys bool) error {
+	if !tx.alone {
+		return errcode.New(errcode.InternalError, "the root key was to be changed beside other writers")
+	}
+	edits, err := tx.allEdits()
+	if err != nil {
+		return err
+	}
 	var described []tree.Entry
 	it := tx.Range(directory, nil, nil, false)
 	for it.Next() {
@@ -122,7 +123,8 @@ func (tx *Tx) changeRoot(next *keys.Root, newDataKeys bool) error {
 	}
 	tx.lock()
 	tx.keys, tx.keyID, tx.directory, tx.dirty = next, next.ID(), tree.Root{}, true
-	for _, e := range described {
+	tx.fold, tx.logs = &fold{whole: true, overflow: tx.overflow()}, nil
+	for _, e := range slices.Concat(edits, described) {
 		tx.buffer.set(e)
 	}
 	return nil
@@ -142,6 +144,7 @@ func (tx *Tx) rewrap(joined []byte, next *keys.Root) (rewrapped []byte, err erro
 // Rekey takes one step in re-encrypting a table under a new data key, rewriting about budget bytes,
 // and reports whether the table is done. The table remembers how far it got, so the steps may be
 // separate transactions with other writes between them, and an interrupted run goes on where it was.
+// It is for [Store.Rewrite].
 func (tx *Tx) Rekey(id TableID, budget uint64) (done bool, err error) {
 	t, err := tx.findTable(id)
 	if err != nil || t == nil || len(t.key) == 0 {

@@ -5,7 +5,6 @@ import (
 	"slices"
 
 	"example.com/qshield/enclave/internal/keys"
-	"example.com/qshield/enclave/internal/storage/tree"
 	"example.com/qshield/internal/protocol/fault"
 	"example.com/qshield/internal/protocol/link"
 )
@@ -43,14 +42,11 @@ func (s *Store) pin(ctx context.Context, root *keys.Root, choose func() *version
 }
 
 // Suspend lets go of the keys. Iterators keep their positions, and go on after Resume.
-func (s *Snapshot) Suspend() {
-	s.lock()
-	s.log = tree.Block{}
-}
+func (s *Snapshot) Suspend() { s.lock() }
 
 // Resume gives the snapshot a later request's keys.
 func (s *Snapshot) Resume(ctx context.Context, root *keys.Root) error {
-	unlocked, err := s.version.unlock(root)
+	unlocked, err := s.store.unlock(ctx, s.version, root)
 	if err != nil {
 		return err
 	}
@@ -64,14 +60,29 @@ func (s *Snapshot) Close() {
 		return
 	}
 	s.Suspend()
-	commit := s.version.stamp.Commit
-	s.version = nil
-	s.store.mu.Lock()
-	defer s.store.mu.Unlock()
-	if s.store.pins[commit]--; s.store.pins[commit] == 0 {
-		delete(s.store.pins, commit)
-		s.store.release()
+	s.store.unpin(s.version.stamp.Commit)
+	s.version, s.logs = nil, nil
+}
+
+func (s *Store) unpin(commit uint64) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.pins[commit]--; s.pins[commit] == 0 {
+		delete(s.pins, commit)
+		s.release()
 	}
+}
+
+// CheckLog reads the heads of the log from the backend, and reports whether they are whole.
+func (s *Snapshot) CheckLog() error {
+	if s.version.backlog != nil && s.version.backlog.legacy != nil {
+		return nil // the backend has kept no other head than the one that was opened
+	}
+	bodies, err := s.version.readBodies(s.ctx, s.store.backend)
+	if err == nil {
+		_, err = (&backlog{bodies: bodies}).replay(&s.View)
+	}
+	return err
 }
 
 // release lets the host delete the dead pages that no snapshot needs. The caller holds mu.

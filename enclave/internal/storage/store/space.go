@@ -107,7 +107,7 @@ func (h *host) Stage(ctx context.Context, attempt link.Attempt, pages []link.Pag
 // Commit implements link.Storage. After the boot's first, it has the host sweep.
 func (h *host) Commit(ctx context.Context, commit link.Commit) error {
 	err := h.Storage.Commit(ctx, commit)
-	h.wrote(pageBytes(commit.Pages), err)
+	h.wrote(pageBytes(commit.Pages)+int64(len(commit.Head)), err)
 	if err != nil || h.unswept == nil {
 		return err
 	}
@@ -122,15 +122,17 @@ func (tx *Tx) admitBuffer() error {
 	if isReclaiming(tx.ctx) {
 		return nil
 	}
-	return fault.OfLink(tx.ctx, tx.store.storage.admit(tx.ctx, int64(tx.buffer.size)))
+	return fault.OfLink(tx.ctx, tx.store.storage.admit(tx.ctx, int64(tx.buffer.size+tx.stampedBytes())))
 }
 
 // discardOrphans has the host delete abandoned pages now, if room is tight. They usually go with the
-// next commit, but may be what keeps it from being admitted. The caller holds writer.
+// next commit, but may be what keeps it from being admitted.
 func (s *Store) discardOrphans(ctx context.Context) {
-	if len(s.orphans) > 0 && isTight(s.storage.currentRoom(ctx)) && s.storage.Discard(ctx, s.orphans) == nil {
-		s.cache.Forget(s.orphans)
-		s.orphans = nil
+	s.writer.Lock()
+	orphans := s.notes.orphans()
+	s.writer.Unlock()
+	if len(orphans) > 0 && isTight(s.storage.currentRoom(ctx)) && s.storage.Discard(ctx, orphans) == nil {
+		s.cache.Forget(orphans)
 	}
 }
 

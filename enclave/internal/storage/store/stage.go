@@ -1,9 +1,6 @@
 package store
 
 import (
-	"context"
-	"slices"
-
 	"example.com/qshield/enclave/internal/keys"
 	"example.com/qshield/enclave/internal/storage/page"
 	"example.com/qshield/internal/protocol/fault"
@@ -13,13 +10,13 @@ import (
 // stageBytes is how much ciphertext goes to the host at a time.
 const stageBytes = 4 << 20
 
-// staging sends new pages to the host, one batch in flight while the next is encrypted.
+// staging sends a transaction's new pages to the host, one batch in flight while the next is encrypted.
 type staging struct {
 	batch    []link.Page
 	size     int
 	inFlight chan error
-	// closing leaves the last batch for the commit to carry, which spares it a synchronous write.
-	closing bool
+	// sent are the batches that no commit has taken.
+	sent []batch
 }
 
 // A sink writes pages under one key for a Tx. It implements tree.Sink.
@@ -54,51 +51,43 @@ func (s sink) WriteParts(sections [][]byte, partOf []int, tier page.Tier) (page.
 }
 
 func (tx *Tx) sendPages() error {
-	batch := tx.staging.batch
+	pages := tx.staging.batch
 	tx.staging.batch, tx.staging.size = nil, 0
-	if err := tx.awaitPages(); err != nil || len(batch) == 0 {
+	if err := tx.staging.await(); err != nil || len(pages) == 0 {
 		return err
 	}
-	done := make(chan error, 1)
-	tx.staging.inFlight = done
-	ctx, attempt := tx.ctx, link.Attempt{Boot: tx.stamp.Boot, Commit: tx.stamp.Commit}
-	go func() { done <- fault.OfLink(ctx, tx.store.storage.Stage(ctx, attempt, batch)) }()
+	sent, attempt, err := tx.register(pages)
+	if err != nil {
+		return err
+	}
+	done, ctx := make(chan error, 1), tx.ctx
+	tx.staging.inFlight, tx.staging.sent = done, append(tx.staging.sent, sent)
+	go func() { done <- fault.OfLink(ctx, tx.store.storage.Stage(ctx, attempt, pages)) }()
 	return nil
 }
 
-func (tx *Tx) awaitPages() error {
-	done := tx.staging.inFlight
+func (s *staging) await() error {
+	done := s.inFlight
 	if done == nil {
 		return nil
 	}
-	tx.staging.inFlight = nil
+	s.inFlight = nil
 	return <-done
 }
 
-// flushPages returns once every page written so far is durable, or left for the commit.
+// flushPages returns once every page written so far is durable.
 func (tx *Tx) flushPages() error {
-	if tx.staging.closing {
-		return tx.awaitPages()
-	}
 	if err := tx.sendPages(); err != nil {
 		return err
 	}
-	return tx.awaitPages()
+	return tx.staging.await()
 }
 
-// A pageSource is the backend, with the pages of a commit that may not have reached it: the next
-// transactions build on them.
-type pageSource struct{ *Store }
-
-func (s pageSource) Pages(ctx context.Context, addresses []link.Address) ([][]byte, error) {
-	s.mu.Lock()
-	carried := s.carried
-	s.mu.Unlock()
-	pages, err := s.backend.Pages(ctx, addresses)
-	for _, piece := range carried {
-		if i := slices.Index(addresses, piece.Address); i >= 0 && i < len(pages) {
-			pages[i] = piece.Data
-		}
+// abandon has the next commit drop the pages that were sent.
+func (s *staging) abandon(store *Store) {
+	if _ = s.await(); len(s.sent) > 0 { // Whether they arrived or not, they go.
+		store.writer.Lock()
+		defer store.writer.Unlock()
+		store.notes.abandoned, s.sent = append(store.notes.abandoned, s.sent...), nil
 	}
-	return pages, err
 }

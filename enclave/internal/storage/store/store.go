@@ -3,7 +3,7 @@
 //
 // A write reaches its table in up to four steps, each of which batches the last:
 //
-//	log    the newest edits of all tables, sealed inside the head: a small commit is one backend write
+//	log    the newest edits of all tables, each in the head of its commit: a small commit is one small write
 //	inbox  per table, a few pages of edits, so that emptying the log rewrites only those
 //	delta  per table, a tree of scattered edits, so that one edit does not rewrite a large leaf
 //	base   per table, a tree of everything else
@@ -12,6 +12,10 @@
 // keys, each wrapped by the root key. The store keeps no key that opens data: each call is given
 // the [keys.Root] of its request.
 //
+// Transactions run side by side, each on a state of its own (write.go). They take turns only to be validated
+// and handed over (hand_over.go) to the next commit (commit.go). One that has lost a conflict runs again, in
+// its turn (queue.go). Work on pages goes on beside all that (rewrite.go, upkeep.go, build.go).
+//
 // Errors for users are *errcode.Error, apart from the error of a context that has ended.
 package store
 
@@ -19,8 +23,10 @@ import (
 	"context"
 	"crypto/rand"
 	"errors"
+	"hash/maphash"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"example.com/qshield/enclave/internal/keys"
@@ -43,16 +49,16 @@ const backendTimeout = 20 * time.Second
 type Options struct {
 	// CacheBytes bounds the cached ciphertext.
 	CacheBytes int64
-	// LogBytes bounds the log. Every commit writes the whole log, and every request decrypts it.
+	// LogBytes is the size at which the log is full, and wants to be folded into pages.
 	LogBytes int
-	// BufferBytes is how much a transaction holds before it moves its edits to pages.
+	// BufferBytes is how much a transaction holds before it moves the edits to its own tables to pages.
 	BufferBytes int
 }
 
 // The defaults of Options.
 const (
 	DefaultCacheBytes  = 1 << 30
-	defaultLogBytes    = 32 << 10
+	defaultLogBytes    = 4 << 20
 	defaultBufferBytes = 24 << 20
 )
 
@@ -60,6 +66,7 @@ const (
 type Backend interface {
 	page.Source
 	Head(ctx context.Context) ([]byte, error)
+	Heads(ctx context.Context, from uint64) ([][]byte, error)
 }
 
 // A Store is the state under one head.
@@ -71,21 +78,36 @@ type Store struct {
 	boot    [16]byte
 	lineage head.Lineage
 
-	// writer admits one transaction at a time, and committer one commit. Whoever needs both takes
-	// committer first.
-	writer, committer chan struct{}
-	open              *group         // not yet sent; guarded by writer
-	orphans           []link.Address // staged, then abandoned; guarded by writer
-	logged            uint64         // bytes of log committed since the last fold; guarded by writer
-	crowd             crowd
+	series *keys.Series // seals the log in memory
+	seed   maphash.Seed // of the hashes in footprints
+
+	// The locks are taken in this order: pages, committer, writer, mu. The first admits one writer of
+	// pages (see rewrite.go), and the second one commit.
+	pages, committer chan struct{}
+	crowd            crowd // guarded by committer
+
+	writer    sync.Mutex // guards the following, and is never held for long
+	open      *group     // not yet sent
+	window    window
+	queue     queue
+	followers []*Follower
+	notes     stagingNotes
+	// epoch rises when a group is abandoned, which voids all work that began before.
+	epoch uint64
+	// paused is set during WriteAlone, and closed at its end.
+	paused chan struct{}
+
+	numbers numbers
+	batches atomic.Uint64 // that this boot has staged
+	swept   atomic.Bool   // those of earlier boots are gone
+	upkeep  upkeep
 
 	reporting sync.Mutex // held during a Release
 
 	mu        sync.Mutex
 	current   *version
-	flight    *group      // sent, not yet answered
-	unsettled *attempt    // sent, with an unknown outcome
-	carried   []link.Page // by either of those
+	flight    *group   // sent, not yet answered
+	unsettled *attempt // sent, with an unknown outcome
 	fenced    bool
 	changed   chan struct{}
 	pins      map[uint64]int // snapshots, by commit
@@ -102,7 +124,7 @@ func Open(ctx context.Context, backend Backend, deployment *keys.Deployment, opt
 	if sealed == nil {
 		return nil, ErrNoHead
 	}
-	if s.current, err = openVersion(deployment, sealed); err != nil {
+	if s.current, err = readVersion(ctx, backend, deployment, sealed); err != nil {
 		return nil, err
 	}
 	lineage, err := s.readNote(ctx, s.current.lineage)
@@ -124,10 +146,11 @@ func New(backend Backend, deployment *keys.Deployment, config []byte, options Op
 	options.BufferBytes = orDefault(options.BufferBytes, defaultBufferBytes)
 	s := &Store{
 		options: options, backend: backend,
-		writer: make(chan struct{}, 1), committer: make(chan struct{}, 1),
-		current: &version{deployment: deployment, config: &Config{Data: config}}, changed: make(chan struct{}), pins: map[uint64]int{},
+		cache: page.NewCache(backend, options.CacheBytes), series: keys.NewSeries(), seed: maphash.MakeSeed(),
+		pages: make(chan struct{}, 1), committer: make(chan struct{}, 1), changed: make(chan struct{}), pins: map[uint64]int{},
 	}
-	s.cache = page.NewCache(pageSource{s}, options.CacheBytes)
+	s.window.drafts, s.numbers.last = map[uint64]int{}, map[TableID]uint64{}
+	s.current = &version{header: header{deployment: deployment, config: &Config{Data: config}}, logStart: 1, backlog: &backlog{}}
 	return s
 }
 
@@ -147,10 +170,10 @@ func (s *Store) Boot(ctx context.Context, storage link.Storage) error {
 	rand.Read(s.boot[:])
 	next := *s.current
 	next.stamp = s.stampAfter(s.current.stamp)
-	commit := link.Commit{Attempt: next.attempt(), Previous: s.current.digest, Dead: next.lineage.Addresses(nil)}
-	lineage := append(slices.Clone(s.lineage), commit.Attempt)
+	lineage := append(slices.Clone(s.lineage), next.attempt())
+	var notes []link.Page
 	var err error
-	if next.lineage, commit.Pages, err = page.Seal(next.deployment.Notes(), [][]byte{lineage.Encode()}); err != nil {
+	if next.lineage, notes, err = page.Seal(next.deployment.Notes(), [][]byte{lineage.Encode()}); err != nil {
 		return err
 	}
 	if next.config.ref == nil {
@@ -158,9 +181,13 @@ func (s *Store) Boot(ctx context.Context, storage link.Storage) error {
 		if err != nil {
 			return err
 		}
-		next.config, commit.Pages = &Config{Data: next.config.Data, ref: ref}, append(commit.Pages, pieces...)
+		next.config, notes = &Config{Data: next.config.Data, ref: ref}, append(notes, pieces...)
 	}
-	commit.Head = next.seal()
+	if next.backlog.legacy != nil {
+		next.logStart = next.stamp.Commit
+	}
+	commit := next.commitAfter(s.current, next.backlog.legacy)
+	commit.Pages, commit.Dead = notes, s.current.lineage.Addresses(nil)
 	first, own := &attempt{commit, &next}, &host{Storage: storage, unswept: lineage}
 	err = own.Commit(ctx, commit)
 	refused := link.IsRefusal(err)

@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"slices"
-	"strings"
 	"sync"
 	"sync/atomic"
 	"testing"
@@ -92,6 +91,11 @@ func (r *rig) write(write func(*store.Tx) error) store.Stamp {
 	return stamp
 }
 
+func (r *rig) fold() {
+	r.t.Helper()
+	must(r.t, r.Fold(r.t.Context(), r.keys))
+}
+
 func (r *rig) table(layout store.Layout) (id store.TableID) {
 	r.write(func(tx *store.Tx) (err error) {
 		id, err = tx.CreateTable(layout)
@@ -164,20 +168,18 @@ func TestWritersShareACommitAndReadersDoNotWait(t *testing.T) {
 		<-release
 		return call()
 	})
-	var finished, ran sync.WaitGroup
+	var finished sync.WaitGroup
 	finished.Go(func() { r.write(put("count", "x")) })
 	<-held
-	ran.Add(writers)
 	for range writers {
 		finished.Go(func() {
 			r.write(func(tx *store.Tx) error {
-				defer ran.Done()
 				count, _, err := tx.Get(store.Catalog, []byte("count"))
 				return errors.Join(err, put("count", string(count)+"x")(tx))
 			})
 		})
 	}
-	ran.Wait()
+	r.AwaitMembers(writers)
 	if got := r.get("count"); got != "" {
 		t.Errorf("a reader saw %q before it was durable", got)
 	}
@@ -188,49 +190,43 @@ func TestWritersShareACommitAndReadersDoNotWait(t *testing.T) {
 	}
 }
 
-// Each call of the store fails in turn, before and after taking effect, with and without a restart.
 func TestPanicInACommitFailsItsWholeGroup(t *testing.T) {
 	const writers = 3
-	r := newRig(t, store.Options{LogBytes: 64, CacheBytes: 1})
-	r.write(put("in a page", strings.Repeat("x", 100)))
+	r := newRig(t, store.Options{})
 	held, release := make(chan struct{}), make(chan struct{})
+	var commits atomic.Int32
 	r.hook(func(_ string, call func() error) error {
-		close(held)
-		<-release
-		return call()
-	})
-	var finished, ran sync.WaitGroup
-	finished.Go(func() { r.write(put("k", "first")) })
-	<-held
-	var panicked atomic.Bool
-	r.hook(func(name string, call func() error) error {
-		if name == "pages" && !panicked.Swap(true) {
+		switch commits.Add(1) {
+		case 1:
+			close(held)
+			<-release
+		case 2:
 			panic("a bug")
 		}
 		return call()
 	})
+	var finished sync.WaitGroup
+	finished.Go(func() { r.write(put("k", "first")) })
+	<-held
 	var refused atomic.Int32
-	ran.Add(writers)
-	for range writers {
+	for i := range writers {
 		finished.Go(func() {
 			defer func() { _ = recover() }()
-			_, err := r.Write(t.Context(), r.keys, func(tx *store.Tx) error {
-				defer ran.Done()
-				return put("k", strings.Repeat("lost", 100))(tx)
-			})
-			if errcode.Of(err) == errcode.InternalError {
+			if _, err := r.Write(t.Context(), r.keys, put(fmt.Sprint(i), "in doubt")); errcode.Of(err) == errcode.InternalError {
 				refused.Add(1)
 			}
 		})
 	}
-	ran.Wait()
+	r.AwaitMembers(writers)
 	close(release)
 	finished.Wait()
-	if r.write(put("later", "x")); refused.Load() != writers-1 || r.get("k") != "first" {
-		t.Errorf("%d writers were refused, and the value is %q", refused.Load(), r.get("k"))
+	// The host may have kept that commit, so it is settled like any other whose outcome is unknown.
+	if r.write(put("later", "x")); refused.Load() != writers-1 || r.get("0") != "in doubt" || r.get("2") != "in doubt" {
+		t.Errorf("%d writers were refused, and the values are %q and %q", refused.Load(), r.get("0"), r.get("2"))
 	}
 }
 
+// Each call of the store fails in turn, before and after taking effect, with and without a restart.
 func TestEachFailedCallLeavesAWholeVersion(t *testing.T) {
 	const rows = 600
 	for _, c := range []struct{ applied, restart bool }{{false, false}, {true, false}, {false, true}, {true, true}} {
@@ -324,6 +320,7 @@ func TestSuspendedSnapshotReadsNothingUntilResumed(t *testing.T) {
 	r := newRig(t, store.Options{})
 	id := r.table(store.Rows)
 	r.write(fill(id, 2000, 1))
+	r.fold()
 	snapshot := r.read()
 	defer snapshot.Close()
 	blocked, kept := snapshot.Range(id, nil, nil, false), snapshot.Range(id, nil, nil, false)
@@ -370,14 +367,16 @@ func TestRekeyReplacesEveryPage(t *testing.T) {
 	id := r.table(store.Rows)
 	empty := r.storage.Addresses()
 	r.write(fill(id, 5000, 1))
+	r.fold()
 	before, steps := r.storage.Addresses(), 0
 	for done := false; !done; steps++ {
-		r.write(func(tx *store.Tx) (err error) {
+		_, err := r.Rewrite(t.Context(), r.keys, func(tx *store.Tx) (err error) {
 			done, err = tx.Rekey(id, 64<<10)
 			return err
 		})
+		must(t, err)
 	}
-	r.expectPagesAtMost(len(before) + 2)
+	r.expectPagesAtMost(len(before))
 	kept := slices.DeleteFunc(r.storage.Addresses(), func(a link.Address) bool { return !slices.Contains(before, a) || slices.Contains(empty, a) })
 	if len(kept) > 1 || steps < 4 { // the directory is not under the table's key
 		t.Errorf("%d old pages remain after %d steps", len(kept), steps)
@@ -399,23 +398,4 @@ func TestScratchPagesGoWhenClosed(t *testing.T) {
 	}
 	scratch.Close()
 	r.expectPagesAtMost(2)
-}
-
-func TestALoneWriterFoldsBeforeTheLogIsFull(t *testing.T) {
-	const logBytes, valueBytes = 32 << 10, 100
-	r := newRig(t, store.Options{LogBytes: logBytes})
-	var pages int64
-	writes := 0
-	for ; pages == 0; writes++ {
-		_, err := r.Write(t.Context(), r.keys, func(tx *store.Tx) (err error) {
-			if pages, err = tx.Size(store.Catalog); err != nil {
-				return err
-			}
-			return tx.Put(store.Catalog, tree.RecordKey(uint64(writes)), make([]byte, valueBytes))
-		})
-		must(t, err)
-	}
-	if logged := writes * valueBytes; logged < logBytes/16 || logged > logBytes/2 {
-		t.Errorf("the first fold came after %d bytes", logged)
-	}
 }

@@ -22,6 +22,7 @@ const (
 	Catalog
 	Sessions
 	Changes
+	staged
 
 	firstTable TableID = 16
 )

@@ -2,21 +2,68 @@ package store
 
 import (
 	"encoding/binary"
+	"slices"
+	"sync"
 
 	"example.com/qshield/enclave/internal/storage/tree"
 	"example.com/qshield/internal/protocol/link"
 	"example.com/qshield/mongoquery/errcode"
 )
 
+// maxWriteBytes bounds what one transaction writes to tables that others can see, since it holds all of that.
+const maxWriteBytes = 4 * MaxDraftBytes
+
 // A Tx writes on top of a state, and sees its own writes.
 type Tx struct {
 	View
 	private bool // a Draft, which never writes pages
-	dirty   bool
-	// created and dead are the pieces that this Tx staged and made unreachable.
-	created, dead []link.Address
-	staging       staging
+	progress
+
+	// basis is the last group in the state that it began on, if that was not committed.
+	basis       *group
+	basisStamp  Stamp
+	basisConfig *Config
+	// epoch and number are the store's and its window's as it began, and pinned is the commit that it holds.
+	epoch, number, pinned uint64
+	users                 int
+	// retried, rewriting and alone are as its writer's.
+	retried, rewriting, alone bool
+
+	// commutes says that it conflicts with nothing.
+	bulk, commutes bool
+	// held is how much of the buffer the last spill left there, and freed what [Tx.Frees] was told.
+	held, freed int
+	// created are the pieces that it has written.
+	created []link.Address
+	staging staging
+	fold    *fold
+	// broken is the failure that left its pages half written.
+	broken error
 }
+
+// progress is what a savepoint restores beside the state. Its lists only grow.
+type progress struct {
+	dirty bool
+	// own are the tables that it created, and dropped the others that it removes.
+	own, dropped []TableID
+	dead         []link.Address
+	updates      []update
+	stamped      []stampedPut
+	adopted      []*staging
+}
+
+// Retried reports whether an earlier run of the transaction has lost a conflict. It should then leave
+// out optional work, which could make it lose again.
+func (tx *Tx) Retried() bool { return tx.retried }
+
+// ExpectBulk says that the transaction adds many keys which others are unlikely to write. Its edits may
+// then go straight to pages, which spares writing them twice but is wasted on a conflict.
+func (tx *Tx) ExpectBulk() { tx.bulk = true }
+
+// Written returns about how many bytes of edits the transaction holds.
+func (tx *Tx) Written() int { return tx.buffer.size }
+
+func (tx *Tx) owns(id TableID) bool { return slices.Contains(tx.own, id) }
 
 // CreateTable adds an empty table with a data key of its own.
 func (tx *Tx) CreateTable(layout Layout) (TableID, error) {
@@ -24,8 +71,8 @@ func (tx *Tx) CreateTable(layout Layout) (TableID, error) {
 	if err != nil {
 		return 0, err
 	}
-	id := tx.nextTable
-	tx.nextTable++
+	id := TableID(tx.NextNumber(directory, uint64(tx.nextTable-1)))
+	tx.nextTable, tx.own = id+1, append(tx.own, id)
 	return id, tx.describe(id, descriptor{layout: layout, key: key})
 }
 
@@ -40,15 +87,24 @@ func (tx *Tx) DropTable(id TableID) error {
 	if err != nil {
 		return err
 	}
-	dead := tx.dead
-	for _, pages := range t.trees() {
-		if dead, err = pages.Addresses(dead); err != nil {
-			return err
-		}
+	if !tx.owns(id) && !tx.rewriting {
+		tx.dropped = append(tx.dropped, id) // a fold may yet change its pages
+	} else if tx.dead, err = t.addresses(tx.dead); err != nil {
+		return err
 	}
-	tx.dead = dead
 	delete(tx.tables, id)
 	return tx.Delete(directory, tree.RecordKey(uint64(id)))
+}
+
+func (t *table) addresses(dst []link.Address) ([]link.Address, error) {
+	all := dst
+	for _, pages := range t.trees() {
+		var err error
+		if all, err = pages.Addresses(all); err != nil {
+			return dst, err
+		}
+	}
+	return all, nil
 }
 
 // Put sets a key. It copies the key and keeps val, which must not change afterwards.
@@ -64,38 +120,112 @@ func (tx *Tx) Delete(id TableID, key []byte) error {
 func (tx *Tx) edit(e tree.Entry) error {
 	tx.buffer.set(e)
 	tx.dirty = true
-	switch {
-	case tx.private && tx.buffer.size > MaxDraftBytes:
+	switch size := tx.buffer.size; {
+	case tx.private && size > MaxDraftBytes:
 		return errcode.New(errcode.TransactionTooLarge, "a transaction may write at most %d MiB", MaxDraftBytes>>20)
-	case !tx.private && tx.buffer.size > tx.store.options.BufferBytes:
-		return tx.fold()
+	case size > maxWriteBytes:
+		return errcode.New(errcode.TransactionTooLarge, "a write that has to be atomic may change at most %d MiB", maxWriteBytes>>20)
+	case !tx.private && size > tx.held+tx.store.options.BufferBytes:
+		return tx.Spill()
 	default:
 		return nil
 	}
 }
 
+// An update is a change to a key that is made to whatever value it has when the transaction is handed over.
+type update struct {
+	key    []byte // prefixed
+	change func(old []byte) []byte
+	// stale says that another transaction has changed the key since this one began.
+	stale bool
+}
+
+func (u update) apply(old []byte) tree.Entry {
+	val := u.change(old)
+	return tree.Entry{Key: u.key, Value: val, Deleted: val == nil}
+}
+
+// Update changes a key that many transactions share, such as a counter, without their conflicting. Nil
+// stands for no value. Change may be called again while other writers wait, so it must be quick and pure.
+// The transaction must not also Put or Delete the key.
+func (tx *Tx) Update(id TableID, key []byte, change func(old []byte) []byte) error {
+	old, _, err := tx.Get(id, key)
+	if err != nil {
+		return err
+	}
+	u := update{key: prefixed(id, key), change: change}
+	if !tx.private {
+		tx.updates = append(tx.updates, u)
+	}
+	return tx.edit(u.apply(old))
+}
+
+type stampedPut struct {
+	table TableID
+	key   func(Stamp) []byte
+	value []byte
+}
+
+// PutStamped sets a new key that is made from the stamp of the transaction's commit. Transactions make
+// their keys one at a time, in the order in which they take effect. The Tx itself does not see it.
+func (tx *Tx) PutStamped(id TableID, key func(Stamp) []byte, val []byte) {
+	tx.stamped, tx.dirty = append(tx.stamped, stampedPut{id, key, val}), true
+}
+
+func (tx *Tx) stampedBytes() (total int) {
+	for _, p := range tx.stamped {
+		total += len(p.value)
+	}
+	return total
+}
+
+// numbers are the last that each table has given out in this boot.
+type numbers struct {
+	mu   sync.Mutex
+	last map[TableID]uint64
+}
+
+// NextNumber returns a number above last that no other transaction gets for the table. One that is not
+// committed leaves a gap.
+func (tx *Tx) NextNumber(id TableID, last uint64) uint64 {
+	if tx.private || tx.owns(id) {
+		return last + 1
+	}
+	n := &tx.store.numbers
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	last = max(last, n.last[id]) + 1
+	n.last[id] = last
+	return last
+}
+
+func (n *numbers) forget(tables []TableID) {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	for _, id := range tables {
+		delete(n.last, id)
+	}
+}
+
 // A Savepoint is a state that a Tx can return to.
 type Savepoint struct {
-	state         state
-	dirty         bool
-	created, dead int
+	state    state
+	progress progress
+	created  int
 }
 
 // Savepoint marks the present state. It makes the next few writes cost some microseconds more.
 func (tx *Tx) Savepoint() Savepoint {
 	saved := tx.state
 	saved.buffer = tx.buffer.fork()
-	return Savepoint{state: saved, dirty: tx.dirty, created: len(tx.created), dead: len(tx.dead)}
+	return Savepoint{saved, tx.progress, len(tx.created)}
 }
 
 // Rollback undoes the writes since the savepoint.
 func (tx *Tx) Rollback(to Savepoint) {
-	if !tx.private {
-		tx.store.orphans = append(tx.store.orphans, tx.created[to.created:]...)
-	}
-	tx.state, tx.dirty, tx.tables = to.state, to.dirty, nil
+	tx.state, tx.progress, tx.tables = to.state, to.progress, nil
 	tx.buffer = to.state.buffer.fork()
-	tx.created, tx.dead = tx.created[:to.created], tx.dead[:to.dead]
+	tx.dead, tx.held = append(slices.Clip(tx.dead), tx.created[to.created:]...), min(tx.held, tx.buffer.size)
 }
 
 // Tables lists the tables that have pages or a data key.

@@ -19,27 +19,32 @@ type View struct {
 	ctx    context.Context // of the request that lent the keys
 	tables map[TableID]*table
 	missed bool
-	// carry is how many more bytes of descriptors and catalog entries this transaction may copy into the
-	// log as it reads them. The writes that follow then find them there, and need not open a page.
-	carry int
+	opened *openedNodes
+	// footprint is nil unless the view is that of a transaction which can be handed over.
+	footprint *footprint
 
 	keyring sync.Mutex // guards keys against leaves that are being opened
 	keys    *keys.Root
 }
 
-// Stamp names the state. For a Tx it names the commit that will carry its writes.
+// Stamp names the state. For a Tx it names the first commit that could carry its writes.
 func (v *View) Stamp() Stamp { return v.stamp }
 
 // lock ends the request's use of the view: no key and no remembered page stays.
 func (v *View) lock() {
 	v.keyring.Lock()
 	defer v.keyring.Unlock()
+	v.forgetTables()
+	v.keys, v.opened = nil, nil
+}
+
+func (v *View) forgetTables() {
 	for _, t := range v.tables {
 		for _, pages := range t.trees() {
 			pages.Forget()
 		}
 	}
-	v.keys, v.tables = nil, nil
+	v.tables = nil
 }
 
 // table returns the reader of a table that exists.
@@ -81,23 +86,27 @@ func (v *View) findTable(id TableID) (*table, error) {
 
 // Get returns the value of a key.
 func (v *View) Get(id TableID, key []byte) (val []byte, ok bool, err error) {
-	full := prefixed(id, key)
-	if e, found := v.buffer.get(full); found {
+	if e, found, err := v.recent(prefixed(id, key)); err != nil {
+		return nil, false, err
+	} else if found {
 		return valueOf(e)
-	}
-	if i, found := v.log.Search(full); found {
-		return valueOf(v.log.At(i))
 	}
 	t, err := v.table(id)
 	if err != nil || id != directory && bytes.Compare(startOf(key), t.ceiling) > 0 {
 		return nil, false, err
 	}
-	val, ok, err = t.get(key)
-	if ok && (id == directory || id == Catalog) && len(val) <= v.carry {
-		v.carry -= len(val)
-		v.buffer.set(tree.Entry{Key: full, Value: val})
+	return t.get(key)
+}
+
+// recent returns the newest edit to a prefixed key, if no page holds that yet.
+func (v *View) recent(key []byte) (e tree.Entry, found bool, err error) {
+	if e, found = v.buffer.get(key); !found {
+		e, found = v.pending.get(key)
 	}
-	return val, ok, err
+	for i := 0; i < len(v.logs) && !found && err == nil; i++ {
+		e, found, err = v.logged(v.logs[i], tableOf(tree.Entry{Key: key}), key[prefixSize:])
+	}
+	return e, found, err
 }
 
 func valueOf(e tree.Entry) ([]byte, bool, error) {
@@ -131,7 +140,11 @@ func (v *View) Footprint() (total int64, err error) {
 		}
 		total += size
 	}
-	for _, ref := range []page.Ref{v.config.ref, v.lineage} {
+	refs := []page.Ref{v.config.ref, v.lineage}
+	for _, address := range v.overflow() {
+		refs = append(refs, address[:])
+	}
+	for _, ref := range refs {
 		note, err := v.store.cache.Read(v.ctx, ref)
 		if err != nil {
 			return 0, err

@@ -2,7 +2,9 @@ package store
 
 import (
 	"context"
-	"sync/atomic"
+	"errors"
+	"slices"
+	"time"
 
 	"example.com/qshield/enclave/internal/keys"
 	"example.com/qshield/internal/protocol/fault"
@@ -10,101 +12,184 @@ import (
 	"example.com/qshield/mongoquery/errcode"
 )
 
-// A group is the transactions that share one commit. It holds plaintext, and lives only while they
-// wait for it.
-type group struct {
-	state         state
-	created, dead []link.Address
+// errConflict means that a transaction has to run again. It never leaves the package.
+var errConflict = errors.New("the transaction lost a conflict")
 
-	waiting *atomic.Int32 // members
-	joined  chan struct{} // signals a new one
-	done    chan struct{}
-	err     error // set before done is closed
-}
-
-// Write runs a transaction on the newest state, alone, and returns once all that it wrote and all
-// that it saw is durable. If write fails, nothing of it is kept. If the commit fails, its outcome may
-// be unknown: it can still take effect, whole, before any later write.
+// Write runs a transaction on the newest state, beside any number of others, and returns once all that it
+// wrote and all that it saw is durable. If write fails, nothing of it is kept. If the commit fails, its
+// outcome may be unknown: it can still take effect, whole, before any later write.
 //
-// The next transaction runs while this one's commit is in flight, and those that ran meanwhile share
-// the next commit.
+// If another transaction first changes a key that this one changes or depends on, or the configuration,
+// write runs again. Other keys that it has read may change without its knowing.
 func (s *Store) Write(ctx context.Context, root *keys.Root, write func(*Tx) error) (Stamp, error) {
-	if s.storage == nil {
-		return Stamp{}, errcode.New(errcode.IllegalOperation, "the data is open for reading only")
-	}
-	if err := s.settleFirst(ctx); err != nil {
+	if err := s.makeRoom(ctx, root); err != nil {
 		return Stamp{}, err
 	}
-	s.crowd.writing.Add(1)
-	defer s.crowd.writing.Add(-1)
-	ran, err := s.run(ctx, root, write)
-	if ran.group != nil {
-		if err := s.await(ran.group, ran.keys); err != nil {
+	return (&writer{Store: s, ctx: ctx, root: root}).run(write)
+}
+
+// A writer runs one transaction until it has won.
+type writer struct {
+	*Store
+	ctx   context.Context
+	root  *keys.Root
+	place place
+	// rewriting says that the writer holds the store's pages lock, and alone that all others are paused.
+	rewriting, alone bool
+}
+
+func (w *writer) run(write func(*Tx) error) (Stamp, error) {
+	defer w.leaveQueue(&w.place)
+	for {
+		began := time.Now()
+		stamp, lost, err := w.try(write)
+		if !errors.Is(err, errConflict) {
+			return stamp, err
+		}
+		if err := w.awaitTurn(w.ctx, &w.place, lost, time.Since(began)); err != nil {
 			return Stamp{}, err
 		}
 	}
-	return ran.stamp, err
 }
 
-// An outcome is what a transaction must wait for.
-type outcome struct {
-	group *group // nil if its state is durable already
-	stamp Stamp
-	keys  *keys.Root
-}
-
-func (s *Store) run(ctx context.Context, root *keys.Root, write func(*Tx) error) (outcome, error) {
-	select {
-	case s.writer <- struct{}{}:
-		defer func() { <-s.writer }()
-	case <-ctx.Done():
-		return outcome{}, ctx.Err()
-	}
-	base, pending, err := s.newest(ctx, root)
+func (w *writer) try(write func(*Tx) error) (Stamp, footprint, error) {
+	var f footprint
+	tx, err := w.begin(&f)
 	if err != nil {
-		return outcome{}, err
+		return Stamp{}, f, err
 	}
-	tx := &Tx{View: View{state: base, store: s, ctx: ctx, keys: root, carry: s.options.LogBytes / 16}}
-	defer tx.lock()
-	tx.buffer = base.buffer.fork()
-	if s.open == nil {
-		tx.stamp = s.stampAfter(base.stamp)
+	if !w.rewriting {
+		defer w.unlockPages() // if the transaction takes the lock, it holds it through its commit
 	}
-	s.discardOrphans(ctx)
-	if err = write(tx); err == nil && tx.dirty {
-		err = tx.admitBuffer()
+	g, stamp, root := tx.basis, tx.basisStamp, w.root
+	func() {
+		defer tx.finish()
+		if err = write(tx); err != nil || !tx.dirty {
+			return
+		}
+		tx.closeFootprint()
+		if err = w.prepare(tx); err != nil {
+			return
+		}
+		if joined, failure := w.handOver(tx); failure != nil {
+			err = failure
+		} else {
+			g, stamp, root = joined, tx.stamp, tx.keys
+		}
+	}()
+	if errors.Is(err, errConflict) {
+		return Stamp{}, f, err
 	}
-	if err != nil || !tx.dirty {
-		s.orphans = append(s.orphans, tx.created...)
-		return outcome{pending, base.stamp, root}, err
+	w.leaveQueue(&w.place)
+	if g != nil {
+		if err := w.await(g, root); err != nil {
+			return Stamp{}, f, err
+		}
 	}
-	if s.open == nil {
-		s.open = &group{waiting: new(atomic.Int32), joined: make(chan struct{}, 1), done: make(chan struct{})}
-	}
-	g := s.open
-	g.state, g.created, g.dead = tx.state, append(g.created, tx.created...), append(g.dead, tx.dead...)
-	return outcome{g, tx.stamp, tx.keys}, nil
+	return stamp, f, err
 }
 
-// newest returns the state that the next transaction builds on, and its group if it is not durable.
-func (s *Store) newest(ctx context.Context, root *keys.Root) (state, *group, error) {
-	s.mu.Lock()
-	current, pending, unsettled, fenced := s.current, s.flight, s.unsettled, s.fenced
-	s.mu.Unlock()
-	if s.open != nil {
-		pending = s.open
+// begin returns a Tx on the newest state. One with a footprint can be handed over.
+func (w *writer) begin(f *footprint) (*Tx, error) {
+	if w.storage == nil {
+		return nil, errcode.New(errcode.IllegalOperation, "the data is open for reading only")
 	}
+	for {
+		if err := w.settleFirst(w.ctx); err != nil {
+			return nil, err
+		}
+		// The first use of a version may read the backend, so it comes before the lock.
+		if _, err := w.unlock(w.ctx, w.committed(), w.root); err != nil {
+			return nil, err
+		}
+		tx, wait, err := w.beginNow(f)
+		if wait == nil {
+			return tx, err
+		}
+		select {
+		case <-wait:
+		case <-w.ctx.Done():
+			return nil, w.ctx.Err()
+		}
+	}
+}
+
+// beginNow returns a Tx, or something to wait for first.
+func (w *writer) beginNow(f *footprint) (*Tx, <-chan struct{}, error) {
+	w.writer.Lock()
+	defer w.writer.Unlock()
+	if w.paused != nil && !w.alone {
+		return nil, w.paused, nil
+	}
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	base, basis, err := w.newest()
 	switch {
-	case fenced:
-		return state{}, nil, fault.OfLink(ctx, link.ErrFenced)
-	case pending != nil && pending.state.keyID != root.ID():
-		return state{}, nil, errRotated()
-	case pending != nil:
-		return pending.state, pending, nil
-	case unsettled != nil:
-		return state{}, nil, fault.OfLink(ctx, link.ErrUnavailable)
-	default:
-		base, err := current.unlock(root)
+	case err != nil:
+		return nil, nil, err
+	case base.config != w.current.config:
+		// Rights are checked against the committed configuration, and must not meet data from after the next.
+		return nil, basis.done, nil
+	}
+	tx := &Tx{
+		View:  View{state: base, store: w.Store, ctx: w.ctx, keys: w.root, footprint: f},
+		basis: basis, basisStamp: base.stamp, basisConfig: base.config,
+		epoch: w.epoch, number: w.window.next(), pinned: w.current.stamp.Commit, users: 1,
+		retried: w.place.left != nil, rewriting: w.rewriting, alone: w.alone,
+	}
+	if w.open == nil {
+		tx.stamp = w.stampAfter(base.stamp)
+	}
+	if w.pins[tx.pinned]++; f != nil {
+		w.window.enter()
+	}
+	return tx, nil, nil
+}
+
+// newest returns the committed state with all that has been handed over since, and the last group that it
+// includes, if any. The caller holds writer and mu.
+func (w *writer) newest() (base state, last *group, err error) {
+	switch {
+	case w.fenced:
+		return base, nil, fault.OfLink(w.ctx, link.ErrFenced)
+	case w.unsettled != nil:
+		return base, nil, fault.OfLink(w.ctx, link.ErrUnavailable)
+	}
+	if base, err = w.unlock(w.ctx, w.current, w.root); err != nil {
 		return base, nil, err
 	}
+	for _, g := range [...]*group{w.flight, w.open} {
+		if g == nil {
+			continue
+		}
+		base.header, base.contents, last = g.header, g.applyTo(base.contents), g
+		if len(base.pending) == 0 {
+			base.pending = g.edits
+		} else {
+			base.pending = slices.Concat(base.pending, g.edits)
+		}
+	}
+	return base, last, nil
+}
+
+// finish ends a run of the transaction, which can then no longer be handed over.
+func (tx *Tx) finish() {
+	tx.store.writer.Lock()
+	tx.store.window.leave(tx.number)
+	tx.store.writer.Unlock()
+	tx.footprint = nil
+	tx.Close()
+}
+
+// Keep lets the Tx be read after [Store.Write] is done with it, until a matching [Tx.Close].
+func (tx *Tx) Keep() { tx.users++ }
+
+// Close ends a Tx from [Store.Begin], or one that was kept. Pages that it wrote and no commit took are dropped.
+func (tx *Tx) Close() {
+	if tx.users--; tx.users > 0 {
+		return
+	}
+	tx.lock()
+	tx.store.unpin(tx.pinned)
+	tx.staging.abandon(tx.store)
 }

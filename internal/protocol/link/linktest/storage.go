@@ -17,6 +17,7 @@ import (
 type Storage struct {
 	mu     sync.Mutex
 	head   []byte
+	heads  map[uint64]link.Commit
 	sealed []byte
 	pages  map[link.Address]page
 	dead   map[link.Attempt][]link.Address
@@ -29,14 +30,14 @@ type page struct {
 
 // NewStorage returns an empty Storage.
 func NewStorage() *Storage {
-	return &Storage{pages: map[link.Address]page{}, dead: map[link.Attempt][]link.Address{}}
+	return &Storage{heads: map[uint64]link.Commit{}, pages: map[link.Address]page{}, dead: map[link.Attempt][]link.Address{}}
 }
 
 // Clone returns an independent copy, as a backup would.
 func (s *Storage) Clone() *Storage {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	return &Storage{head: s.head, sealed: s.sealed, pages: maps.Clone(s.pages), dead: maps.Clone(s.dead)}
+	return &Storage{head: s.head, heads: maps.Clone(s.heads), sealed: s.sealed, pages: maps.Clone(s.pages), dead: maps.Clone(s.dead)}
 }
 
 // Addresses lists the stored pages in ascending order.
@@ -51,6 +52,16 @@ func (s *Storage) Head(context.Context) ([]byte, error) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	return bytes.Clone(s.head), nil
+}
+
+// Heads implements link.Storage. It gives few at a time.
+func (s *Storage) Heads(_ context.Context, from uint64) (heads [][]byte, err error) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	for ; s.heads[from].Head != nil && len(heads) < 3; from++ {
+		heads = append(heads, bytes.Clone(s.heads[from].Head))
+	}
+	return heads, nil
 }
 
 // Pages implements link.Storage.
@@ -92,6 +103,7 @@ func (s *Storage) Commit(ctx context.Context, c link.Commit) error {
 		return link.ErrFenced
 	}
 	s.head, s.dead[c.Attempt] = bytes.Clone(c.Head), slices.Clone(c.Dead)
+	s.heads[c.Attempt.Commit] = link.Commit{Head: s.head, LogStart: c.LogStart}
 	return nil
 }
 
@@ -109,6 +121,8 @@ func (s *Storage) Discard(_ context.Context, addresses []link.Address) error {
 func (s *Storage) Release(_ context.Context, oldest uint64) error {
 	s.mu.Lock()
 	defer s.mu.Unlock()
+	start := s.heads[oldest].LogStart
+	maps.DeleteFunc(s.heads, func(commit uint64, _ link.Commit) bool { return commit < start })
 	for attempt, addresses := range s.dead {
 		if attempt.Commit <= oldest {
 			for _, address := range addresses {

@@ -118,3 +118,11 @@ type Target interface {
 	// Update replaces the first document that passes the filter with what change returns.
 	Update(r *Request, change func(value.Doc) (value.Doc, error)) (matched bool, err error)
 }
+
+// A BatchTarget is a Target that takes Insert and Update only inside WriteEach.
+type BatchTarget interface {
+	Target
+	// WriteEach calls write for each number below n, in order, until one fails. It may undo some calls
+	// and make them again.
+	WriteEach(n int, write func(i int) error) error
+}

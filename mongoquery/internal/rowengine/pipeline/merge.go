@@ -33,20 +33,48 @@ func (r *runner) merge(in Stream, s *stage.Merge) Stream {
 	})
 }
 
+// A batch of a $merge ends at so many documents or bytes.
+const mergeDocuments, mergeBytes = 1000, 1 << 20
+
 // writeAll is an unordered write, as in MongoDB: a document that the target refuses does not stop
 // the others, and the first refusal is reported at the end.
 func (m merger) writeAll(in Stream) error {
 	var refusal error
+	var batch []value.Doc
+	size := 0
+	flush := func() error {
+		refusals, err := m.writeBatch(batch)
+		batch, size, refusal = batch[:0], 0, cmp.Or(refusal, cmp.Or(refusals...))
+		return err
+	}
 	err := m.drain(in, func(doc value.Doc) error {
-		err := m.write(doc)
-		switch errcode.Of(err) {
-		case errcode.DuplicateKey, errcode.DocumentValidationFailure, errcode.ImmutableField:
-			refusal = cmp.Or(refusal, err)
+		if batch, size = append(batch, doc), size+len(doc); len(batch) < mergeDocuments && size < mergeBytes {
 			return nil
 		}
-		return err
+		return flush()
 	})
+	err = cmp.Or(flush(), err)
 	return cmp.Or(err, refusal)
+}
+
+// writeBatch returns each document's refusal, or nil.
+func (m merger) writeBatch(batch []value.Doc) (refusals []error, err error) {
+	refusals = make([]error, len(batch))
+	write := func(i int) error {
+		refusals[i] = m.write(batch[i])
+		switch errcode.Of(refusals[i]) {
+		case errcode.DuplicateKey, errcode.DocumentValidationFailure, errcode.ImmutableField:
+			return nil
+		}
+		return refusals[i]
+	}
+	if target, ok := m.target.(BatchTarget); ok {
+		return refusals, target.WriteEach(len(batch), write)
+	}
+	for i := 0; i < len(batch) && err == nil; i++ {
+		err = write(i)
+	}
+	return refusals, err
 }
 
 func (m merger) write(doc value.Doc) error {
