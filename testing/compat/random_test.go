@@ -19,20 +19,22 @@ var picksAmongEquals = regexp.MustCompile(`\$(min|max)N?\x00`)
 // variants keep $expr from sparse indexes, with which mongod loses the documents that lack the field.
 var variants = [4]string{1: "sparse = key: <keys>", 3: "expression = {$cond: [<condition>, true, false]}"}
 
-// kinds make the collection clustered or capped for some seeds in eight.
-var kinds = map[uint64]string{
-	2: "clusteredIndex: {key: {_id: 1}, unique: true}", 4: "capped: true, size: 5000, max: 28",
+// kinds make the collection clustered or capped for one seed in eight each. The rule keeps descending
+// sorts from a clustered one, which mongod 6.0.5 sometimes leaves ascending.
+var kinds = [8]struct{ options, rule string }{
+	2: {"clusteredIndex: {key: {_id: 1}, unique: true}", "sign = 1"},
+	4: {"capped: true, size: 5000, max: 28", ""},
 }
 
 // runRandom compares seeded writes and queries. Odd seeds have indexes, and two seeds in eight a
 // collection of many leaves.
 func (p pair) runRandom(seed uint64) {
-	g := workload.New(p.t, seed, variants[seed%4])
+	g := workload.New(p.t, seed, variants[seed%4], kinds[seed%8].rule)
 	rows, steps := 30, 600
 	if seed%8 >= 6 {
 		rows, steps = 1500, 150
 	}
-	if options, special := kinds[seed%8]; special {
+	if options := kinds[seed%8].options; options != "" {
 		p.compare(g.Doc(`{create: "c", `+options+`}`), latitude{})
 	}
 	p.fill(g, "c", rows)
@@ -45,9 +47,6 @@ func (p pair) runRandom(seed uint64) {
 	fruitful := 0
 	for step := range steps {
 		read := g.Doc("<read>")
-		if seed%8 == 2 { // Under a $natural hint, mongod may leave out a sort of a clustered collection.
-			read = read.With("hint", value.Missing)
-		}
 		if want, _ := p.compare(read, latitude{fieldOrder: true, numberTypes: picksAmongEquals.Match(read)}); !want.failed && !want.empty {
 			fruitful++
 		}

@@ -22,8 +22,7 @@ const sample = 7
 
 var every = flag.Int("every", sample, "replay one case in this many")
 
-// areas leaves out geo and special-collections, which QShield refuses.
-const areas = "^(accumulators|collation|collections|commands|expressions|indexes|query|stages|text|update|window)/"
+const areas = "^(accumulators|collation|collections|commands|expressions|geo|indexes|query|special-collections|stages|text|update|window)/"
 
 var (
 	missedCase = regexp.MustCompile(`(?m)` + areas + `.*$`)
