@@ -7,6 +7,7 @@ import (
 	"example.com/qshield/mongoquery/column"
 	"example.com/qshield/mongoquery/errcode"
 	"example.com/qshield/mongoquery/internal/language/match"
+	"example.com/qshield/mongoquery/internal/language/meter"
 	"example.com/qshield/mongoquery/value"
 )
 
@@ -43,6 +44,8 @@ type Reader interface {
 	// false. Some may belong to rows that are hidden from the user, so nothing that the user sees,
 	// such as a score or the order of ties, may depend on the keys of other records.
 	Keys(ix *Index, keys Range, visit func(key []byte, id uint64) (bool, error)) error
+	// Expect says which records Document is about to be asked for, so that their pages travel together.
+	Expect(ids []uint64) error
 	// Document returns what the user sees of a record, or nil.
 	Document(id uint64) (value.Doc, error)
 	// Leaves yields the keys of a search index, by record number. What Keys says of hidden rows holds here too.
@@ -54,10 +57,30 @@ type Reader interface {
 	Interrupted() error
 }
 
+// postingBytes is what a posting may take in a list that grows, with its entry in a map.
+const postingBytes = 64
+
 // A posting is a record with its score.
 type posting struct {
 	id    uint64
 	score float64
+}
+
+// need asks for the working memory of a search.
+func (q *Query) need(bytes int) error {
+	if q.Env == nil {
+		return nil
+	}
+	return meter.Need(q.Env.Memory, bytes)
+}
+
+// expect tells a Reader of the records of some postings.
+func expect(r Reader, postings []posting) error {
+	ids := make([]uint64, len(postings))
+	for i, p := range postings {
+		ids[i] = p.id
+	}
+	return r.Expect(ids)
 }
 
 func bestFirst(a, b posting) int {

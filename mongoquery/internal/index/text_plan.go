@@ -58,7 +58,7 @@ func newTextSearch(indexes []*Index, node *match.Filter, q *Query) (*textSearch,
 	if at < 0 {
 		return nil, errNoTextIndex()
 	}
-	s := &textSearch{index: all[at].method.(*textIndex), masked: at >= len(indexes), scored: q.Meta&meta.TextScore != 0}
+	s := &textSearch{index: all[at].method.(*textIndex), masked: at >= len(indexes), scored: q.Meta&meta.TextScore != 0, need: q.need}
 	switch {
 	case slices.ContainsFunc(q.HiddenFields, s.index.dependsOn):
 		return nil, errNoTextIndex()
@@ -68,6 +68,10 @@ func newTextSearch(indexes []*Index, node *match.Filter, q *Query) (*textSearch,
 		return nil, errMinMaxWithoutHint()
 	case s.index.Hidden:
 		return nil, noTextPlan("it is hidden")
+	}
+	const bytesPerLetter = 64 // of a search of short words, in its lists and maps
+	if err := q.need(bytesPerLetter * node.Value.Size()); err != nil {
+		return nil, err
 	}
 	s.query = text.NewAnalyzer(s.index.spec).Query(node.Search.(*match.TextSearch).Request)
 	return s, nil

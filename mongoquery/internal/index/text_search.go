@@ -23,6 +23,7 @@ type textSearch struct {
 	// masked says that the index covers hidden fields. It then only proposes documents, and each is
 	// scored anew from what the user sees of it.
 	masked bool
+	need   func(bytes int) error
 }
 
 // Index returns a nameless stand-in for a masked index, whose name may tell of hidden fields.
@@ -57,6 +58,11 @@ func (s *textSearch) Open(r Reader) (Hits, error) {
 			if next == len(found) {
 				return Hit{}, nil
 			}
+			if s.masked && next%firstPostings == 0 {
+				if err := expect(r, found[next:min(len(found), next+firstPostings)]); err != nil {
+					return Hit{}, err
+				}
+			}
 			next++
 			if hit, err := s.hit(r, found[next-1]); hit.ID != 0 || err != nil {
 				return hit, err
@@ -71,12 +77,12 @@ func (s *textSearch) postings(r Reader, few int) (found []posting, complete bool
 	terms := s.query.Terms
 	if s.ranked && len(terms) == 1 {
 		found, err = s.ofTerm(r, terms[0], few)
-		return found, len(found) < few, err
+		return found, len(found) < few, cmp.Or(err, s.need(postingBytes*len(found)))
 	}
 	positions := map[uint64]int{} // in found
 	for _, term := range terms {
 		more, err := s.ofTerm(r, term, math.MaxInt)
-		if err = cmp.Or(err, r.Interrupted()); err != nil {
+		if err = cmp.Or(err, r.Interrupted(), s.need(postingBytes*(len(found)+len(more)))); err != nil {
 			return nil, false, err
 		}
 		if len(terms) == 1 {

@@ -79,7 +79,7 @@ func errVectorHint() error {
 // planVector is the planner of $vectorSearch. As in MongoDB, an unknown index finds nothing. A hidden
 // field counts as absent from the definition.
 func planVector(_ []*Index, node *match.Filter, q *Query) (*Path, error) {
-	s := &vectorSearch{VectorSearch: node.Search.(*match.VectorSearch), scored: q.Meta&meta.VectorSearchScore != 0}
+	s := &vectorSearch{VectorSearch: node.Search.(*match.VectorSearch), scored: q.Meta&meta.VectorSearchScore != 0, need: q.need}
 	p := &Path{Search: s, Filter: q.Filter.Replacing(node, nil)}
 	if q.Hint.Type() == value.TypeString || !q.Hint.Doc().IsEmpty() {
 		return nil, errVectorHint()

@@ -22,7 +22,7 @@ const (
 	firstCandidates = 256
 	maxCandidates   = 1 << 18
 	// fetchAtOnce is how many documents are scored between two looks at whether the search can stop.
-	fetchAtOnce = 8
+	fetchAtOnce = 16
 )
 
 // A vectorSearch finds the nearest vectors exactly. A pass over the index bounds each document's score
@@ -35,6 +35,7 @@ type vectorSearch struct {
 	field  *embedding.Field
 	column string // of the field's codes
 	scored bool   // hits carry their scores
+	need   func(bytes int) error
 }
 
 // Index returns a stand-in, which tells nothing of whether the index exists.
@@ -78,6 +79,9 @@ func (s *vectorSearch) nearest(r Reader) (best []posting, err error) {
 		keep: min(firstCandidates+2*s.Limit, maxCandidates), after: posting{score: math.Inf(1)},
 	}
 	for {
+		if err := s.need(postingBytes * (pass.keep*runtime.GOMAXPROCS(0) + len(best))); err != nil {
+			return nil, err
+		}
 		candidates, err := pass.run(r, s.index)
 		if err != nil {
 			return nil, err
@@ -106,6 +110,9 @@ func (s *vectorSearch) nearest(r Reader) (best []posting, err error) {
 
 // score appends the true score of each candidate that the user sees and that passes the filter.
 func (s *vectorSearch) score(r Reader, candidates, scored []posting) ([]posting, error) {
+	if err := expect(r, candidates); err != nil {
+		return nil, err
+	}
 	var vector embedding.Vector
 	for _, c := range candidates {
 		doc, err := r.Document(c.id)

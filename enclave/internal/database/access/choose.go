@@ -128,6 +128,9 @@ func (c planner) newLookup(path *mongoquery.AccessPath) *lookup {
 			}
 		}
 	}
+	if path.Search != nil && path.Filter != nil && path.Filter.IsTrue() && r.Fields != nil && len(r.Fields) == 0 {
+		l.readsNothing = c.readsParts()
+	}
 	if stopsEarly(path, r) {
 		wanted := r.Limit
 		if l.exact {

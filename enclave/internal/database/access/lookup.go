@@ -21,9 +21,11 @@ type lookup struct {
 	// keep, if not nil, chooses the fields that are fetched. covering, if not nil, has them all in its keys.
 	keep     func(name string) bool
 	covering *mongoquery.Index
-	distinct *distinct
-	sieve    *sieve
-	counted  bool // the documents are in the request's Work already
+	// readsNothing says that the request needs no field of a search's hits, as a count does.
+	readsNothing bool
+	distinct     *distinct
+	sieve        *sieve
+	counted      bool // the documents are in the request's Work already
 
 	search mongoquery.IndexSearch  // not yet started
 	hits   mongoquery.Hits         // of the search, until it ends

@@ -1,6 +1,8 @@
 package access
 
 import (
+	"encoding/binary"
+
 	"example.com/qshield/enclave/internal/database/table"
 	"example.com/qshield/mongoquery"
 	"example.com/qshield/mongoquery/column"
@@ -12,6 +14,14 @@ type searched struct{ *Reader }
 
 func (s searched) Keys(ix *mongoquery.Index, keys mongoquery.KeyRange, visit func(key []byte, id uint64) (bool, error)) error {
 	return s.table.IndexOf(ix).Each(keys, visit)
+}
+
+func (s searched) Expect(ids []uint64) error {
+	keys := make([][]byte, min(len(ids), maxExpected))
+	for i := range keys {
+		keys[i] = binary.BigEndian.AppendUint64(nil, ids[i])
+	}
+	return s.table.View.Expect(s.table.Entry.Table, keys)
 }
 
 func (s searched) Document(id uint64) (value.Doc, error) {
@@ -51,6 +61,8 @@ func (c *Reader) searchIndexes() (indexes []*mongoquery.Index) {
 	return indexes
 }
 
+var emptyDoc = value.NewDoc()
+
 // stepSearch starts the path's search, or queues its next hit.
 func (l *lookup) stepSearch() (err error) {
 	if search := l.search; search != nil {
@@ -65,6 +77,9 @@ func (l *lookup) stepSearch() (err error) {
 	}
 	if l.reader.table.Tx != nil {
 		hit.Doc = nil // a write queues every hit before it uses one, and the documents may not fit
+	}
+	if l.readsNothing {
+		hit.Doc = emptyDoc
 	}
 	l.enqueue(candidate{Record: Record(hit), shown: hit.Doc != nil})
 	return nil
