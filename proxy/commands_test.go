@@ -17,7 +17,7 @@ func TestLocalCommands(t *testing.T) {
 		command, want string
 		anonymous     bool
 	}{
-		{`{"hello": 1, "compression": ["zlib"]}`, `{"maxWireVersion": 21, "logicalSessionTimeoutMinutes": 30, "compression": null, "ismaster": null}`, true},
+		{`{"hello": 1, "compression": ["lz4", "zlib"]}`, `{"maxWireVersion": 21, "logicalSessionTimeoutMinutes": 30, "compression": ["zlib"], "ismaster": null}`, true},
 		{`{"ismaster": 1, "speculativeAuthenticate": {"mechanism": "PLAIN"}}`, `{"ismaster": true, "speculativeAuthenticate": null}`, true},
 		{`{"hello": 1, "maxAwaitTimeMS": 1}`, `{"code": 31368}`, true},
 		{`{"hello": 1, "maxAwaitTimeMS": 9999999, "topologyVersion": {"processId": 0}}`, `{"ok": 1}`, true},
@@ -32,7 +32,9 @@ func TestLocalCommands(t *testing.T) {
 		{`{"getLog": "startupWarnings"}`, `{"totalLinesWritten": 1}`, false},
 		{`{"getCmdLineOpts": 1}`, `{"parsed.security.authorization": "enabled"}`, false},
 		{`{"hostInfo": 1}`, `{"ok": 1}`, false},
-		{`{"serverStatus": 1, "network": 0}`, `{"connections.current": 2, "network": null}`, false},
+		{`{"serverStatus": 1, "network": 0}`, `{"connections.current": 2, "network": null, "mem": null, "qshield.counts": "user"}`, false},
+		{`{"listShards": 1}`, `{"shards.0.host": "` + f.address + `"}`, false},
+		{`{"aggregate": 1, "pipeline": [{"$listLocalSessions": {"all": true}}]}`, `{"code": 9}`, false},
 		{`{"listCommands": 1}`, `{"commands.find.apiVersions": ["1"], "commands.renameCollection.adminOnly": true, "commands.ping.requiresAuth": false}`, false},
 		{`{"startSession": 1}`, `{"timeoutMinutes": 30}`, false},
 		{`{"refreshSessions": [1]}`, `{"code": 14}`, false},
@@ -90,4 +92,19 @@ func TestUsersSeeAndKillOnlyTheirOwnOperations(t *testing.T) {
 	ann.run(`{"killOp": 1, "op": 1}`)
 	_, reply := waiter.receive()
 	expect(t, reply, `{"codeName": "Interrupted"}`)
+}
+
+func TestUsersSeeOnlyTheirOwnCountsAndSessions(t *testing.T) {
+	f := newFixture(t, proxy.Config{}, nil)
+	ann, bob := f.login("ann"), f.login("bob")
+	ann.ask(inSession(1, extjson.Doc(`{"insert": "c", "documents": [{}, {}]}`)))
+	ann.run(`{"fail": 1}`)
+	bob.ask(inSession(2, extjson.Doc(`{"find": "c"}`)))
+	expect(t, ann.run(`{"serverStatus": 1}`), `{"opcounters.insert": 2, "opcounters.query": 0, "asserts.user": 1, "opLatencies.writes.ops": 1}`)
+	expect(t, bob.run(`{"serverStatus": 1}`), `{"opcounters.insert": 0, "opcounters.query": 1, "asserts.user": 0}`)
+
+	const listed = "echo.pipeline.0.$documents.$literal"
+	expect(t, bob.run(`{"aggregate": 1, "pipeline": [{"$listLocalSessions": {"allUsers": true}}]}`),
+		`{"`+listed+`.0._id.id": {"$uuid": "02000000-0000-0000-0000-000000000000"}, "`+listed+`.1": null}`)
+	expect(t, bob.run(`{"aggregate": 1, "pipeline": [{"$listLocalSessions": {"users": [{"user": "ann", "db": "admin"}]}}]}`), `{"`+listed+`": []}`)
 }

@@ -10,7 +10,7 @@ import (
 // keep their numbers of commits and events.
 func mask(name string, v value.Value) value.Value {
 	switch name {
-	case "proof", "uuid", "collectionUUID", "lsid", "wallTime", "localTime", "since", "millis", "executionTimeMillis":
+	case "proof", "uuid", "collectionUUID", "lsid", "wallTime", "localTime", "since":
 		return value.Null
 	case "id":
 		return value.Bool(v.Truthy())

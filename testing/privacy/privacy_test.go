@@ -42,8 +42,9 @@ type twins struct {
 	t        *testing.T
 	worlds   [2]*world
 	commands *workload.Generator
-	// answered counts the commands that were not refused, and events those of change streams.
-	answered, events int
+	// answered counts the commands that were not refused, events those of change streams, and profiled
+	// the profiler's entries.
+	answered, events, profiled int
 }
 
 func TestHiddenDataChangesNoReply(t *testing.T) {
@@ -92,12 +93,13 @@ func (tw *twins) run() {
 		tw.transact()
 		tw.define()
 		tw.compare("listing databases and operations", (*world).list)
+		tw.profiled += len(harness.Batch(tw.compare("the profile", (*world).profile)[0]))
 		for _, reply := range tw.compare("polling change streams", (*world).poll) {
 			tw.events += len(harness.Batch(reply))
 		}
 	}
-	if tw.answered < rounds*commandsPerRound/2 || tw.events == 0 {
-		tw.t.Errorf("too little was tested: %d commands answered, and %d events", tw.answered, tw.events)
+	if tw.answered < rounds*commandsPerRound/2 || tw.events == 0 || tw.profiled == 0 {
+		tw.t.Errorf("too little was tested: %d commands answered, %d events, and %d profiled", tw.answered, tw.events, tw.profiled)
 	}
 }
 

@@ -154,14 +154,40 @@ func (w *world) changeHidden(from string) {
 func (w *world) list() []value.Doc {
 	return []value.Doc{
 		w.userOnAdmin.Must(extjson.Doc(`{"listDatabases": 1}`)),
+		w.userOnAdmin.Must(extjson.Doc(`{"top": 1}`)),
+		w.userOnAdmin.Must(extjson.Doc(`{"connectionStatus": 1, "showPrivileges": true}`)),
+		w.userOnAdmin.Must(extjson.Doc(`{"rolesInfo": 1, "showPrivileges": true}`)),
+		w.userOnAdmin.Must(extjson.Doc(`{"aggregate": 1, "pipeline": [{"$listLocalSessions": {"allUsers": true}}, {"$group": {"_id": "$user"}}], "cursor": {}}`)),
+		w.counts(),
 		w.userOnAdmin.Must(extjson.Doc(`{"aggregate": 1, "pipeline": [{"$currentOp": {}}, {"$project": {"ns": 1}}], "cursor": {}}`)),
 	}
+}
+
+// counts returns the parts of serverStatus that no clock and no driver's heartbeat has a part in.
+func (w *world) counts() value.Doc {
+	status := w.userOnAdmin.Must(extjson.Doc(`{"serverStatus": 1}`))
+	var b value.Builder
+	for _, section := range []string{"asserts", "mem", "metrics", "qshield"} {
+		b.Add(section, status.Get(section))
+	}
+	b.AddAll(status.Get("opcounters").Doc().With("command", value.Missing))
+	return b.Doc()
+}
+
+// profile returns what the profiler has taken since the last call, and has it take every command.
+func (w *world) profile() []value.Doc {
+	w.user.Must(extjson.Doc(`{"profile": 0}`))
+	// A cursor's id is random.
+	entries := w.user.Drain(extjson.Doc(`{"find": "system.profile", "projection": {"ts": 0, "command.getMore": 0, "command.cursors": 0}}`))
+	w.user.Must(extjson.Doc(`{"drop": "system.profile"}`))
+	w.user.Must(extjson.Doc(`{"profile": 2}`))
+	return entries
 }
 
 func (w *world) watch() (replies []value.Doc) {
 	for _, command := range []string{
 		`{"aggregate": "c", "pipeline": [{"$changeStream": {"fullDocument": "updateLookup"}}], "cursor": {}}`,
-		`{"aggregate": 1, "pipeline": [{"$changeStream": {"showExpandedEvents": true}}], "cursor": {}}`,
+		`{"aggregate": 1, "pipeline": [{"$changeStream": {"showExpandedEvents": true}}, {"$changeStreamSplitLargeEvent": {}}], "cursor": {}}`,
 	} {
 		reply := w.watcher.Must(extjson.Doc(command))
 		replies, w.polls = append(replies, reply), append(w.polls, harness.GetMore(reply).With("maxTimeMS", value.Int32(1)))

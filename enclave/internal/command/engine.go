@@ -19,6 +19,7 @@ import (
 	"example.com/qshield/enclave/internal/command/call"
 	"example.com/qshield/enclave/internal/command/cursor"
 	"example.com/qshield/enclave/internal/command/history"
+	"example.com/qshield/enclave/internal/command/monitor"
 	"example.com/qshield/enclave/internal/command/operation"
 	"example.com/qshield/enclave/internal/command/session"
 	"example.com/qshield/enclave/internal/storage/store"
@@ -79,6 +80,8 @@ func NewEngine(s *store.Store, limits Limits) *Engine {
 		Store: s, QueryMemory: limits.QueryMemory, Account: account.New(limits.Account),
 		Transactions: session.NewTable(limits.Transactions, e.cursors.EndTransaction),
 		Snapshots:    session.NewSnapshots(limits.Snapshots, limits.SnapshotLife),
+		Usage:        monitor.NewUsage(),
+		Profiler:     monitor.NewProfiler(),
 		History:      history.Log{Keep: limits.HistoryLife, MaxBytes: limits.HistoryBytes},
 	}
 	e.handlers = e.newHandlers()
@@ -117,7 +120,10 @@ func (e *Engine) Run(ctx context.Context, request *Request) Result {
 		defer func() { request.Memory = nil }()
 	}
 	c.Memory = request.Memory.NewCharge()
-	return finish(c, e.dispatch(ctx, c))
+	o := observe(c)
+	result := finish(c, e.dispatch(ctx, c))
+	o.end(ctx, result.Reply)
+	return result
 }
 
 // Admit opens the account of a request that holds so many bytes already, or refuses it. The caller closes it.
@@ -125,8 +131,9 @@ func (e *Engine) Admit(ctx context.Context, user string, owner bool, bytes int) 
 	return e.shared.Account.Admit(ctx, user, owner, bytes)
 }
 
-// Revoke ends a user's commands, cursors and transactions.
+// Revoke ends a user's commands, cursors and transactions, and drops their profile.
 func (e *Engine) Revoke(name string) {
+	e.shared.Profiler.Forget(name)
 	e.endSessions(func(key session.Key) bool { return key.User == name }, call.RightsChanged())
 }
 

@@ -1,6 +1,7 @@
 package database
 
 import (
+	"cmp"
 	"slices"
 
 	"example.com/qshield/enclave/internal/database/access"
@@ -82,6 +83,7 @@ func (db *DB) newCollection(entry *catalog.Entry, g *guard.Guard) *Collection {
 func (db *DB) adopt(entry *catalog.Entry, g *guard.Guard) *Collection {
 	c := db.newCollection(entry, g)
 	db.opened = append(db.opened, c)
+	db.env.Work.Table = cmp.Or(db.env.Work.Table, entry.Table)
 	return c
 }
 

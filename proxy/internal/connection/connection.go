@@ -7,6 +7,7 @@ package connection
 
 import (
 	"bufio"
+	"cmp"
 	"context"
 	"errors"
 	"io"
@@ -59,7 +60,7 @@ func Serve(ctx context.Context, socket net.Conn, h *handler.Handler) error {
 		return err
 	}
 	var err error
-	if c.state, err = h.Connect(socket.RemoteAddr()); err != nil {
+	if c.state, err = h.Connect(socket.LocalAddr(), socket.RemoteAddr()); err != nil {
 		return c.turnAway(err)
 	}
 	defer c.state.Close()
@@ -99,6 +100,9 @@ func (c *connection) turnAway(cause error) error {
 // exchange serves one request.
 func (c *connection) exchange(ctx context.Context) error {
 	request, whole, err := c.read()
+	if c.state.Received(len(whole)); err == nil && request.Compressed {
+		request, whole, err = c.expand(request, whole)
+	}
 	if errcode.Of(err) != 0 {
 		return c.refuse(&request, err)
 	}
@@ -143,8 +147,8 @@ func (c *connection) read() (request message.Request, whole []byte, err error) {
 	if err != nil {
 		return request, nil, err
 	}
-	if length > maxAnonymousMessage && !c.state.LoggedIn() {
-		return request, nil, errcode.New(errcode.Unauthorized, "a message of over %d bytes requires authentication", maxAnonymousMessage)
+	if err := c.admit(length); err != nil {
+		return request, nil, err
 	}
 	whole = make([]byte, length)
 	for chunk := range slices.Chunk(whole, chunkSize) {
@@ -158,6 +162,23 @@ func (c *connection) read() (request message.Request, whole []byte, err error) {
 		}
 	}
 	return request, whole, c.socket.SetReadDeadline(time.Time{})
+}
+
+// admit refuses a message of a length that needs a login.
+func (c *connection) admit(length int) error {
+	if length > maxAnonymousMessage && !c.state.LoggedIn() {
+		return errcode.New(errcode.Unauthorized, "a message of over %d bytes requires authentication", maxAnonymousMessage)
+	}
+	return nil
+}
+
+// expand returns the message inside a compressed one, under the limits that hold for any other.
+func (c *connection) expand(outer message.Request, compressed []byte) (message.Request, []byte, error) {
+	size, err := message.ExpandedSize(compressed)
+	if err = cmp.Or(err, c.admit(size)); err != nil {
+		return outer, nil, err
+	}
+	return message.Expand(compressed, size)
 }
 
 // awaitHeader waits for a message to begin, and then gives its header a deadline.
@@ -187,8 +208,17 @@ func (c *connection) write(request *message.Request, reply value.Doc, more bool)
 	c.reply = request.AppendPrefix(c.reply[:0], c.lastID, len(reply), more)
 	start := min(len(reply), bufferSize)
 	c.reply = append(c.reply, reply[:start]...)
-	err := c.send(c.reply)
-	for rest := reply[start:]; len(rest) > 0 && err == nil; {
+	first, rest := c.reply, []byte(reply[start:])
+	if request.Compressor != 0 {
+		whole := request.Compressor.Compress(slices.Concat(first, rest))
+		start = min(len(whole), chunkSize)
+		first, rest = whole[:start], whole[start:]
+	}
+	if c.state != nil { // nil for a client who is turned away
+		c.state.Sent(len(first) + len(rest))
+	}
+	err := c.send(first)
+	for len(rest) > 0 && err == nil {
 		n := min(len(rest), chunkSize)
 		err, rest = c.send(rest[:n]), rest[n:]
 	}

@@ -25,6 +25,7 @@ var answers = map[string]answer{
 	"isdbgrid":         (*Conn).isdbgrid,
 	"killOp":           (*Conn).killOp,
 	"listCommands":     (*Conn).listCommands,
+	"listShards":       (*Conn).listShards,
 	"logout":           (*Conn).logout,
 	"ping":             (*Conn).ping,
 	"refreshSessions":  (*Conn).refreshSessions,

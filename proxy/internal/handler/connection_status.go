@@ -6,19 +6,31 @@ import (
 	"example.com/qshield/mongoquery/value"
 )
 
-// connectionStatus lists no roles or privileges: grants are known only to the enclave.
-func (c *Conn) connectionStatus(_ context.Context, request value.Doc) (value.Doc, error) {
-	var users value.ArrayBuilder
+// connectionStatus leaves out a user's roles and privileges while the enclave, which alone knows them,
+// does not answer.
+func (c *Conn) connectionStatus(ctx context.Context, request value.Doc) (value.Doc, error) {
+	users, roles, privileges := stringArray(), stringArray(), stringArray()
 	if c.user != nil {
-		users.Add(value.NewDoc(text("user", c.user.Name()), text("db", c.database)).Value())
+		rights := c.rights(ctx)
+		users = value.NewArray(value.NewDoc(text("user", c.user.Name()), text("db", c.database)).Value()).Value()
+		roles, privileges = rights.Get("roles"), rights.Get("inheritedPrivileges")
 	}
-	var privileges value.Value
-	if request.Get("showPrivileges").Truthy() {
-		privileges = stringArray()
+	if !request.Get("showPrivileges").Truthy() {
+		privileges = value.Missing
 	}
 	return success(nested("authInfo",
-		value.F("authenticatedUsers", users.Array().Value()),
-		value.F("authenticatedUserRoles", stringArray()),
+		value.F("authenticatedUsers", users),
+		value.F("authenticatedUserRoles", roles),
 		value.F("authenticatedUserPrivileges", privileges),
 	)), nil
+}
+
+// rights returns the user as usersInfo describes them, or nil, and notes whether they are an admin.
+func (c *Conn) rights(ctx context.Context) value.Doc {
+	reply := c.consult(ctx, value.NewDoc(number("usersInfo", 1), value.F("showPrivileges", value.Bool(true)), text("$db", "admin")))
+	user := reply.At("users.0").Doc()
+	if reply != nil {
+		c.admin = isString(user.At("roles.0.role"), "root")
+	}
+	return user
 }

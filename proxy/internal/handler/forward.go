@@ -16,6 +16,12 @@ func (c *Conn) forward(ctx context.Context, request value.Doc) (value.Doc, error
 	if isCurrentOpPipeline(request) {
 		return c.currentOpPipeline(ctx, request)
 	}
+	if id, ok := parseSessionID(request.Get("lsid")); ok {
+		c.user.Touch(id)
+	}
+	if isLocalSessionsPipeline(request) {
+		return c.localSessionsPipeline(ctx, request)
+	}
 	body, proof, err := c.ask(ctx, request)
 	if err != nil || len(proof) == 0 {
 		return body, err
@@ -34,4 +40,18 @@ func (c *Conn) ask(ctx context.Context, command value.Doc) (body, proof value.Do
 	body, proof, err = c.user.Run(ctx, login.Operation{Command: command, Connection: c.id, Peer: c.peer})
 	c.handler.meter.count(began, body, err)
 	return body, proof, err
+}
+
+// consultLimit is how long a command that the proxy can answer alone waits for the enclave's part.
+const consultLimit = 5 * time.Second
+
+// consult returns the enclave's reply to a command of the proxy's own, or nil if none came.
+func (c *Conn) consult(ctx context.Context, command value.Doc) value.Doc {
+	ctx, cancel := context.WithTimeout(ctx, consultLimit)
+	defer cancel()
+	reply, _, err := c.ask(ctx, command)
+	if err != nil {
+		return nil
+	}
+	return reply
 }

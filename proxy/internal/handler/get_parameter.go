@@ -14,6 +14,8 @@ func (*Conn) getParameter(_ context.Context, request value.Doc) (value.Doc, erro
 	var found []value.Field
 	for _, parameter := range []value.Field{
 		value.F("authenticationMechanisms", stringArray(login.Mechanism)),
+		value.F("enableTestCommands", value.Bool(false)),
+		value.F("requireApiVersion", value.Bool(false)),
 		nested("featureCompatibilityVersion", text("version", mongoRelease)),
 		number("localLogicalSessionTimeoutMinutes", sessionTimeoutMinutes),
 		number("maxBSONDepth", value.MaxDepth),

@@ -7,6 +7,7 @@ import (
 	"crypto/rand"
 	"encoding/binary"
 	"net"
+	"sync"
 	"sync/atomic"
 	"time"
 
@@ -41,7 +42,12 @@ type Handler struct {
 	// process identifies this run of the proxy to drivers that monitor it.
 	process [12]byte
 
-	open, created, requests atomic.Int64
+	open, created atomic.Int64
+	// all counts everyone's requests, and byUser holds the *counters of each name that has logged in.
+	all    counters
+	byUser sync.Map
+	// clusterTime is the newest that a hello or a ping has learnt from the enclave, as a value.Value.
+	clusterTime atomic.Value
 }
 
 // New returns a Handler.
@@ -59,20 +65,24 @@ func (h *Handler) Stopping() context.Context { return h.config.Stopping }
 type Conn struct {
 	handler *Handler
 	id      int64
-	peer    net.Addr
+	// local is the address that the client connected to.
+	local, peer net.Addr
 	// user is nil until a login has succeeded.
 	user     *login.User
 	database string
 	exchange exchange
+	// own counts the user's requests. admin is what the enclave last said of them.
+	own   *counters
+	admin bool
 }
 
 // Connect returns the state for a new connection, or an error if there are too many.
-func (h *Handler) Connect(peer net.Addr) (*Conn, error) {
+func (h *Handler) Connect(local, peer net.Addr) (*Conn, error) {
 	if h.open.Add(1) > int64(h.config.MaxConnections) {
 		h.open.Add(-1)
 		return nil, errcode.New(errcode.HostUnreachable, "connection refused: the proxy has its limit of %d connections", h.config.MaxConnections)
 	}
-	return &Conn{handler: h, id: h.created.Add(1), peer: peer}, nil
+	return &Conn{handler: h, id: h.created.Add(1), local: local, peer: peer}, nil
 }
 
 // Close ends the connection's login and frees its place.
@@ -87,9 +97,10 @@ func (c *Conn) LoggedIn() bool { return c.user != nil }
 // Run returns the reply to a request. If more is set, the client expects the request to be run
 // again, and another reply.
 func (c *Conn) Run(ctx context.Context, request *message.Request) (reply value.Doc, more bool) {
-	c.handler.requests.Add(1)
 	name, _ := request.Command.First()
 	cmd, run := mongoquery.CommandNamed(name), answer((*Conn).forward)
+	counted := c.count(cmd, request.Command)
+	defer func() { counted.end(reply) }()
 	err := c.admit(name, cmd, request)
 	if err == nil && cmd.Is(mongoquery.InProxy) {
 		run, err = answers[cmd.Name], checkAPI(name, cmd, request.Command)

@@ -19,7 +19,7 @@ const (
 )
 
 // hello presents the proxy as a mongos, so that drivers retry writes, use transactions and accept
-// several proxies in one URI. It names no compressor, which tells them not to compress.
+// several proxies in one URI.
 func (c *Conn) hello(ctx context.Context, request value.Doc) (value.Doc, error) {
 	if err := c.handler.await(ctx, request); err != nil {
 		return nil, err
@@ -38,7 +38,7 @@ func (c *Conn) hello(ctx context.Context, request value.Doc) (value.Doc, error) 
 	if request.Has("saslSupportedMechs") {
 		mechanisms = stringArray(login.Mechanism) // The same for every name, known or not.
 	}
-	return success(
+	return success(append([]value.Field{
 		value.F("helloOk", helloOK),
 		value.F(role, value.Bool(true)),
 		text("msg", "isdbgrid"),
@@ -53,7 +53,22 @@ func (c *Conn) hello(ctx context.Context, request value.Doc) (value.Doc, error) 
 		number("maxWireVersion", wireVersion),
 		value.F("saslSupportedMechs", mechanisms),
 		value.F("speculativeAuthenticate", c.speculate(request.Get("speculativeAuthenticate"))),
-	), nil
+		value.F("compression", compressors(request.Get("compression").Array())),
+	}, c.times(ctx)...)...), nil
+}
+
+// compressors returns those that the proxy has among the ones that a client offers, or a missing value.
+func compressors(offered value.Array) value.Value {
+	var names []string
+	for _, name := range offered.All() {
+		if message.CompressorNamed(name.Str()) != 0 {
+			names = append(names, name.Str())
+		}
+	}
+	if names == nil {
+		return value.Missing
+	}
+	return stringArray(names...)
 }
 
 // speculate begins the login that came with a handshake. If that fails the handshake does not: the

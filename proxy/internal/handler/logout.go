@@ -15,6 +15,6 @@ func (c *Conn) logout(context.Context, value.Doc) (value.Doc, error) {
 func (c *Conn) leave() {
 	if c.user != nil {
 		c.user.Leave()
-		c.user = nil
+		c.user, c.own, c.admin = nil, nil, false
 	}
 }

@@ -25,7 +25,8 @@ func (c *Conn) saslContinue(ctx context.Context, request value.Doc) (value.Doc, 
 		return nil, err
 	}
 	c.leave()
-	c.user, c.database = user, current.database
+	own, _ := c.handler.byUser.LoadOrStore(user.Name(), new(counters))
+	c.user, c.database, c.own = user, current.database, own.(*counters)
 	c.exchange.closing = !current.skipEmpty
 	return success(saslStep(signature, current.skipEmpty)...), nil
 }

@@ -18,6 +18,9 @@ import (
 // proofBudget bounds the bytes of one user's remembered proofs.
 const proofBudget = 4 << 20
 
+// mostSessions bounds the logical sessions that are listed for one user.
+const mostSessions = 10_000
+
 // A SessionID names a logical session of one user.
 type SessionID [16]byte
 
@@ -43,13 +46,14 @@ type User struct {
 
 	mu      sync.Mutex
 	proofs  *recent.Map[SessionID, value.Doc]
+	lastUse *recent.Map[SessionID, time.Time]
 	lastID  int64
 	running map[int64]Operation
 }
 
 func newUser(gate *Gate, id identity, session Session) *User {
 	return &User{
-		gate: gate, id: id, session: session,
+		gate: gate, id: id, session: session, lastUse: recent.New[SessionID, time.Time](mostSessions),
 		proofs: recent.New[SessionID, value.Doc](proofBudget), running: map[int64]Operation{},
 	}
 }
@@ -113,9 +117,24 @@ func (u *User) LastProof(id SessionID) value.Doc {
 	return u.proofs.Get(id)
 }
 
-// Forget drops the proof of a logical session that has ended.
+// Touch notes that a logical session is in use.
+func (u *User) Touch(id SessionID) {
+	u.mu.Lock()
+	defer u.mu.Unlock()
+	u.lastUse.Put(id, time.Now(), 1)
+}
+
+// Sessions returns when each logical session that has not been ended was last used.
+func (u *User) Sessions() map[SessionID]time.Time {
+	u.mu.Lock()
+	defer u.mu.Unlock()
+	return maps.Collect(u.lastUse.All)
+}
+
+// Forget drops what is known of a logical session that has ended.
 func (u *User) Forget(id SessionID) {
 	u.mu.Lock()
 	defer u.mu.Unlock()
 	u.proofs.Delete(id)
+	u.lastUse.Delete(id)
 }

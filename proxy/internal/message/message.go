@@ -1,8 +1,7 @@
 // Package message turns MongoDB wire messages into commands, and replies into messages.
 //
-// It reads OP_MSG, and OP_QUERY for the handshake. Compression is never negotiated, so
-// OP_COMPRESSED is refused like any other operation. Every command that it returns is valid BSON
-// with a $db field; its errors are *errcode.Error, fit to send to the client.
+// It reads OP_MSG, and OP_QUERY for the handshake, each plain or inside an OP_COMPRESSED. Every command
+// that it returns is valid BSON with a $db field; its errors are *errcode.Error, fit to send to the client.
 package message
 
 import (
@@ -28,6 +27,10 @@ type Request struct {
 	ID int32
 	// Legacy marks an OP_QUERY, whose reply is an OP_REPLY.
 	Legacy bool
+	// Compressed marks an OP_COMPRESSED, which has to pass through [Expand]. That gives the Compressor,
+	// which the reply uses too.
+	Compressed bool
+	Compressor Compressor
 	// Silent means that the client reads no reply, not even an error.
 	Silent bool
 	// Exhaust means that the client accepts a stream of replies.
@@ -40,14 +43,12 @@ type Request struct {
 // an error the stream cannot be read further.
 func ReadHeader(header []byte) (Request, int, error) {
 	length, op := int32At(header, 0), wire.OpCode(int32At(header, 12))
-	r := Request{ID: int32At(header, 4), Legacy: op == wire.OpCodeQuery}
+	r := Request{ID: int32At(header, 4), Legacy: op == wire.OpCodeQuery, Compressed: op == wire.OpCodeCompressed}
 	switch {
 	case length < HeaderSize || length > MaxSize:
 		return r, 0, errcode.New(errcode.ProtocolError,
 			"message length %d is invalid: it must be between %d and %d bytes", length, HeaderSize, MaxSize)
-	case op == wire.OpCodeCompressed:
-		return r, 0, errcode.New(errcode.ProtocolError, "the message is compressed, but no compressor was negotiated")
-	case op != wire.OpCodeMsg && op != wire.OpCodeQuery:
+	case op != wire.OpCodeMsg && !r.Legacy && !r.Compressed:
 		return r, 0, errcode.New(errcode.ProtocolError, "operation code %d is not supported: the client must use OP_MSG", int32(op))
 	}
 	return r, int(length), nil

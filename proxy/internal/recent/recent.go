@@ -53,3 +53,12 @@ func (m *Map[K, V]) Delete(key K) {
 		delete(m.entries, key)
 	}
 }
+
+// All yields the entries in no order.
+func (m *Map[K, V]) All(yield func(K, V) bool) {
+	for key := range m.entries {
+		if !yield(key, m.Get(key)) {
+			return
+		}
+	}
+}

@@ -76,7 +76,7 @@ func (h Lists) Indexes(c *call.Call) error {
 // ListDatabases answers listDatabases.
 func ListDatabases(c *call.Call) error {
 	return read.With(c, func(k *read.Catalog) error {
-		nameOnly := c.Arg("nameOnly").Truthy() || !k.SeesPages()
+		nameOnly := c.Arg("nameOnly").Truthy()
 		names, err := k.Databases()
 		if err != nil {
 			return err

@@ -23,11 +23,9 @@ func DBStats(c *call.Call) error {
 			value.F("indexes", value.Int64(t.Indexes)),
 			value.F("scaleFactor", value.Int64(scale)),
 		))
-		if k.SeesPages() {
-			c.Reply.Add("storageSize", scaled(t.Storage))
-			c.Reply.Add("indexSize", scaled(t.IndexStorage))
-			c.Reply.Add("totalSize", scaled(t.Storage+t.IndexStorage))
-		}
+		c.Reply.Add("storageSize", scaled(t.Storage))
+		c.Reply.Add("indexSize", scaled(t.IndexStorage))
+		c.Reply.Add("totalSize", scaled(t.Storage+t.IndexStorage))
 		return err
 	})
 }
@@ -42,6 +40,7 @@ func CollStats(c *call.Call) error {
 			stats, err = collection.Stats()
 		}
 		c.Reply.Add("ns", value.String(ns.String()))
+		c.Reply.Add("sharded", value.Bool(false))
 		c.Reply.AddAll(k.StorageStats(stats, read.ScaleOf(c.Body)))
 		return err
 	})

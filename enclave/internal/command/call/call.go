@@ -10,6 +10,7 @@ import (
 
 	"example.com/qshield/enclave/internal/account"
 	"example.com/qshield/enclave/internal/command/history"
+	"example.com/qshield/enclave/internal/command/monitor"
 	"example.com/qshield/enclave/internal/command/operation"
 	"example.com/qshield/enclave/internal/command/session"
 	"example.com/qshield/enclave/internal/database"
@@ -31,6 +32,8 @@ type Shared struct {
 	Records      session.Records
 	History      history.Log
 	Builds       Builds
+	Usage        *monitor.Usage
+	Profiler     *monitor.Profiler
 }
 
 // A Call is one command while it runs. Its handler adds the reply's fields to it.
@@ -52,6 +55,8 @@ type Call struct {
 	RefusedWrite bool
 	// Work counts what the call reads.
 	Work database.Work
+	// Awaits says that the call may spend its time waiting for new data.
+	Awaits bool
 	// applied is when the wait that wtimeout is about began.
 	applied time.Time
 	// digest is that of a retryable write, and events the bytes of change events that its slices have made.
@@ -136,9 +141,17 @@ func (c *Call) SnapshotTime() value.Value {
 	return history.ClusterTime(c.Result.Head)
 }
 
-// MillisSince is missing for all but an admin: in a reply, a time would depend on hidden data.
+// SeesTimes reports whether replies may say how long something took. They do not for a user whose
+// commands work on data that is hidden from them, on which the time depends.
+func (c *Call) SeesTimes() bool {
+	user := c.Request.User
+	return user.Admin || len(user.Queries) == 0 &&
+		!slices.ContainsFunc(user.Grants, func(g policy.Grant) bool { return g.Restricted() || g.MinGroup > 0 })
+}
+
+// MillisSince is missing unless the user sees times.
 func (c *Call) MillisSince(started time.Time) value.Value {
-	if !c.User.Admin {
+	if !c.SeesTimes() {
 		return value.Missing
 	}
 	return value.Int(time.Since(started).Milliseconds())

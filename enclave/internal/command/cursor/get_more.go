@@ -48,6 +48,10 @@ func nextBatch(c *call.Call, entry *cursorEntry) error {
 	if state.rights != c.User {
 		return call.RightsChanged()
 	}
+	if c.Work.Table, c.Awaits = state.table, state.Awaits(); state.scans {
+		c.Work.Scans++
+		c.Work.Partial.Store(true) // the scan began under another request's counts
+	}
 	if state.timeLeft > 0 && !state.Awaits() {
 		defer c.LimitTime(state.timeLeft)()
 	}
@@ -64,7 +68,7 @@ func nextBatch(c *call.Call, entry *cursorEntry) error {
 		return err
 	}
 	state.spend(time.Since(started))
-	state.batches++
+	state.batches, state.scans = state.batches+1, c.Work.Scans > 0
 	c.Result.Cursor, c.Result.Batch = entry.ID, state.batches
 	fields.Add("atClusterTime", state.snapshotTime)
 	addBatch(c, &fields, "nextBatch", batch, entry.Namespace, last)

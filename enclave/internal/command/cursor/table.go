@@ -6,6 +6,7 @@ import (
 	"example.com/qshield/enclave/internal/account"
 	"example.com/qshield/enclave/internal/command/call"
 	"example.com/qshield/enclave/internal/command/session"
+	"example.com/qshield/enclave/internal/storage/store"
 	"example.com/qshield/mongoquery"
 	"example.com/qshield/mongoquery/value"
 	"example.com/qshield/policy"
@@ -59,6 +60,9 @@ type openCursor struct {
 	timeLeft time.Duration
 	// snapshotTime is the atClusterTime of a snapshot read.
 	snapshotTime value.Value
+	// table is the collection's, and scans says that the query has scanned one. The profiler needs both.
+	table store.TableID
+	scans bool
 	// charge is all that the cursor holds. Of that, own is what the results have not charged
 	// themselves, with the command, of which they keep parts.
 	charge      *account.Charge
@@ -132,6 +136,7 @@ func (t *Table) keep(c *call.Call, r Results, first FirstBatch, elapsed time.Dur
 		state.charge = charged.Charge()
 	}
 	state.own.Meter = state.charge
+	state.table, state.scans = c.Work.Table, c.Work.Scans > 0
 	state.spend(elapsed)
 	if err := state.chargeMemory(); err != nil {
 		state.charge.Close()

@@ -8,6 +8,7 @@ import (
 	"example.com/qshield/enclave/internal/command/mingroup"
 	"example.com/qshield/enclave/internal/database"
 	"example.com/qshield/enclave/internal/database/catalog"
+	"example.com/qshield/enclave/internal/keys"
 	"example.com/qshield/enclave/internal/storage/store"
 	"example.com/qshield/mongoquery"
 	"example.com/qshield/mongoquery/errcode"
@@ -27,6 +28,12 @@ type Catalog struct {
 	context    mongoquery.Context
 	workerPool workerPool
 
+	// keys are those of the request that reads at present, and shared has the counts and the profiles.
+	keys   *keys.Root
+	shared *call.Shared
+	// seesTimes is that of the call.
+	seesTimes bool
+
 	user *policy.User
 	plan mongoquery.Plan
 	// grouped is the collection, if any, for which the query has passed package mingroup.
@@ -40,7 +47,7 @@ type Catalog struct {
 
 // openCatalog returns the state that the call reads. The caller closes it.
 func openCatalog(c *call.Call) (*Catalog, error) {
-	k := &Catalog{user: c.User, plan: c.Plan, workerPool: newWorkerPool(c)}
+	k := &Catalog{user: c.User, plan: c.Plan, workerPool: newWorkerPool(c), keys: c.Request.Keys, shared: c.Shared, seesTimes: c.SeesTimes()}
 	if c.Transaction != nil {
 		draft := c.Transaction.Draft
 		k.view, k.DB = &draft.View, database.Write(&draft.Tx, c.Caller())
@@ -69,7 +76,7 @@ func With(c *call.Call, work func(*Catalog) error) error {
 
 // suspend wipes the keys at the end of a request.
 func (k *Catalog) suspend() {
-	k.context.Interrupt, k.workerPool = nil, workerPool{}
+	k.context.Interrupt, k.workerPool, k.keys = nil, workerPool{}, nil
 	k.Resume(database.Caller{})
 	if k.snapshot != nil {
 		k.snapshot.Suspend()
@@ -80,7 +87,7 @@ func (k *Catalog) suspend() {
 func (k *Catalog) resume(c *call.Call) error {
 	caller := c.Caller()
 	caller.User, k.context.Interrupt, c.Result.Head = k.user, caller.Interrupt, k.view.Stamp()
-	k.workerPool = newWorkerPool(c)
+	k.workerPool, k.keys = newWorkerPool(c), c.Request.Keys
 	k.Resume(caller)
 	if k.snapshot == nil {
 		return nil
@@ -126,6 +133,9 @@ func (k *Catalog) admit(ns database.Namespace) error {
 
 // Open returns a collection to a query.
 func (k *Catalog) Open(ns database.Namespace) (mongoquery.Source, error) {
+	if IsProfile(ns) {
+		return profile{k, k.shared.Profiler.Profile(k.user.Name, ns.DB)}, nil
+	}
 	if err := k.admit(ns); err != nil {
 		return nil, err
 	}
@@ -138,6 +148,9 @@ func (k *Catalog) Open(ns database.Namespace) (mongoquery.Source, error) {
 
 // View returns a view's definition to a query.
 func (k *Catalog) View(ns database.Namespace) (*mongoquery.View, error) {
+	if IsProfile(ns) {
+		return nil, nil
+	}
 	view, err := k.DB.View(ns)
 	if view == nil {
 		return nil, err

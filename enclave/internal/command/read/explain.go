@@ -2,7 +2,6 @@ package read
 
 import (
 	"cmp"
-	"time"
 
 	"example.com/qshield/enclave/internal/command/call"
 	"example.com/qshield/enclave/internal/command/cursor"
@@ -45,7 +44,10 @@ func explain(c *call.Call, queries map[string]Query) error {
 
 // explainQuery writes nothing. Of a write, it shows and runs the search for its documents.
 func explainQuery(c *call.Call, query Query, execute bool) error {
+	// An admin gets the counts of the query as it usually runs. They depend on where leaves end.
+	c.Work.CountsBatches = c.User.Admin
 	return With(c, func(k *Catalog) error {
+		k.workerPool = workerPool{} // what workers read is not counted
 		pipeline, err := query(c, k)
 		if err != nil {
 			return err
@@ -58,10 +60,10 @@ func explainQuery(c *call.Call, query Query, execute bool) error {
 		if err != nil {
 			return err
 		}
-		plan := mongoquery.Compile(c.Body)
+		plan, stages := mongoquery.Compile(c.Body), paths.stages(c)
 		explanation := value.NewDoc(
 			value.F("explainVersion", value.String("1")),
-			value.F("queryPlanner", paths.queryPlanner(plan.Nodes[0].Params).Value()),
+			value.F("queryPlanner", paths.queryPlanner(plan.Nodes[0].Params, stages).Value()),
 			value.F("dag", describePlan(plan)),
 			value.F("operators", operators.Value()),
 			value.F("command", c.Body.Value()),
@@ -70,7 +72,13 @@ func explainQuery(c *call.Call, query Query, execute bool) error {
 		if err := cursor.CheckResult(explanation); err != nil || !execute || c.Name == "aggregate" && plan.Writes() {
 			return err
 		}
-		return addExecutionStats(c, k, pipeline)
+		if !c.User.Admin {
+			c.Work.Exact = true
+			if pipeline, err = query(c, k); err != nil {
+				return err
+			}
+		}
+		return addExecutionStats(c, k, pipeline, stages)
 	})
 }
 
@@ -89,32 +97,12 @@ func describePlan(plan mongoquery.Plan) value.Value {
 	return nodes.Array().Value()
 }
 
-// addExecutionStats leaves out how much was examined, which would count hidden documents.
-func addExecutionStats(c *call.Call, k *Catalog, pipeline *mongoquery.Pipeline) error {
-	started, returned := time.Now(), int64(0)
-	stream, err := pipeline.Open(k)
-	if err != nil {
-		return err
-	}
-	defer stream.Close()
-	for ; ; returned++ {
-		if doc, err := stream.Next(); err != nil {
-			return err
-		} else if doc == nil {
-			break
-		}
-	}
-	c.Reply.Add("executionStats", value.NewDoc(
-		value.F("executionSuccess", value.Bool(true)), value.F("nReturned", value.Int(returned)),
-		value.F("executionTimeMillis", c.MillisSince(started)),
-	).Value())
-	return nil
-}
-
 // A pathRecorder notes how the first collection that a query plans for will be read.
 type pathRecorder struct {
 	*Catalog
 	filter, path value.Doc
+	// sorted says that the path yields the order that was asked for.
+	sorted bool
 }
 
 // Open returns a collection that reports its access path.
@@ -129,26 +117,25 @@ type recordedSource struct {
 }
 
 // Estimate says how a request would be served, and records that for the first.
-func (s recordedSource) Estimate(r *mongoquery.Request) (_ mongoquery.Access, err error) {
-	if p := s.recorder; p.path == nil {
-		p.filter, p.path = r.Filter.Doc(), value.NewDoc(value.F("stage", value.String("EOF")))
+func (s recordedSource) Estimate(r *mongoquery.Request) (mongoquery.Access, error) {
+	access, err := s.Source.Estimate(r)
+	if p := s.recorder; p.path == nil && err == nil {
+		p.filter, p.path, p.sorted = r.Filter.Doc(), value.NewDoc(value.F("stage", value.String("EOF"))), access.Sorted
 		if collection, exists := s.Source.(*database.Collection); exists {
-			if p.path, err = collection.Explain(r); err != nil {
-				return mongoquery.Access{}, err
-			}
+			p.path, err = collection.Explain(r)
 		}
 	}
-	return s.Source.Estimate(r)
+	return access, err
 }
 
 // queryPlanner has the shape that tools expect of mongod's.
-func (p *pathRecorder) queryPlanner(source value.Doc) value.Doc {
+func (p *pathRecorder) queryPlanner(source, stages value.Doc) value.Doc {
 	namespace := source.Get("db").Str() + "." + cmp.Or(source.Get("collection").Str(), noCollection)
 	var b value.Builder
 	b.Add("namespace", value.String(namespace))
 	if p.path != nil {
 		b.Add("parsedQuery", p.filter.Value())
-		b.Add("winningPlan", p.path.Value())
+		b.Add("winningPlan", stages.Value())
 	}
 	b.Add("rejectedPlans", value.NewArray().Value())
 	return b.Doc()

@@ -26,7 +26,7 @@ const memoryWithoutDisk = 100 << 20
 func QueryOptions(c *call.Call, k *Catalog, ns database.Namespace, from value.Doc) (mongoquery.QueryOptions, error) {
 	o := mongoquery.QueryOptions{
 		Namespace: ns, Hint: from.Get("hint"), Memory: c.QueryMemory,
-		NoDiskUse: from.Get("allowDiskUse") == value.Bool(false),
+		NoDiskUse: from.Get("allowDiskUse") == value.Bool(false), NoBatches: c.Work.Exact,
 	}
 	if k.workerPool.Workers != nil {
 		o.Crew = &k.workerPool

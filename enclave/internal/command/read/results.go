@@ -40,7 +40,7 @@ func openResults(c *call.Call, open func(*Catalog) (mongoquery.Stream, error)) (
 
 // Resume implements [cursor.Results].
 func (r *queryResults) Resume(c *call.Call) error {
-	if r.scanned != nil && r.snapshot != nil {
+	if r.scanned != nil && r.snapshot != nil && !IsProfile(r.scanned.Namespace) {
 		newest, err := c.Store.Read(c.Ctx, c.Request.Keys)
 		if err != nil {
 			return err

@@ -37,7 +37,7 @@ func EncodeLeaves(leaves []column.Leaf) (encoded []byte, err error) {
 	if len(leaves) > 0 {
 		if _, s := unscreened(leaves[0]); s != nil {
 			if expired = s.expired; s.counted != nil {
-				s.counted.Work.Sent.Store(true)
+				s.counted.Work.Partial.Store(true)
 			}
 		}
 	}

@@ -3,36 +3,23 @@ package access
 import (
 	"example.com/qshield/mongoquery"
 	"example.com/qshield/mongoquery/column"
+	"example.com/qshield/mongoquery/value"
 )
 
 // Leaves yields what the user may see of the collection, in record order.
 func (c *Reader) Leaves() column.Leaves {
 	work := c.table.Work
 	if work.Scans++; !work.CountsBatches {
+		work.Partial.Store(true)
 		return c.leaves()
 	}
-	work.BatchScans = append(work.BatchScans, c.countVisible)
 	expired, err := c.table.ExpiredRecords()
 	return &screen{leaves: c.table.Leaves(), guard: c.guard, expired: expired, err: err, counted: c.table.Env}
 }
 
-// countVisible is [Reader.Count] without its guess.
-func (c *Reader) countVisible() (rows int64, err error) {
-	if rows, exact := c.Count(); exact {
-		return rows, nil
-	}
-	for leaves := c.leaves(); err == nil; err = c.table.Interrupted() {
-		leaf, err := leaves.Next()
-		if leaf == nil {
-			return rows, err
-		}
-		batch, err := leaf.Open()
-		if err != nil {
-			return 0, err
-		}
-		rows += int64(batch.Len())
-	}
-	return 0, err
+// EachDocument visits every document that the user sees. It counts as no query's work.
+func (c *Reader) EachDocument(visit func(id uint64, doc value.Doc) error) error {
+	return c.table.EachDocument(c.leaves(), visit)
 }
 
 // countPath notes the indexes of a path that is about to be read, or that it is a scan.

@@ -12,8 +12,10 @@ import (
 //
 // A key or a document counts when the query takes it, and only if the user can see it. So reading
 // ahead, trials of plans and hidden rows change no count. The counts of scans also depend on where
-// leaves end, in which every user's writes have a part: see Exact and Batched.
+// leaves end, in which every user's writes have a part, unless the request is Exact.
 type Work struct {
+	// Table is that of the first collection that the request opened, or zero.
+	Table store.TableID
 	// Keys counts the index keys that led to a document, and Fetched the documents read through them.
 	Keys, Fetched int64
 	// Scans counts the scans of collections, and Scanned the documents that they read one by one.
@@ -21,20 +23,20 @@ type Work struct {
 	// Indexes are those that served the request, in the order of their first use.
 	Indexes []IndexUse
 
-	// Exact makes a scan read the leaves that their summaries rule out, so that Scanned depends only
-	// on the documents that the user sees.
+	// Exact asks a query to keep to the general operators, and a scan to skip no leaf. Then the counts
+	// depend only on the documents that the user sees.
 	Exact bool
-	// CountsBatches turns on the counts below, for the scans that read whole leaves on many cores.
+	// CountsBatches asks for Batched: the documents in the leaves that the batch engine opens.
 	CountsBatches bool
-	// Batched counts the documents in the leaves that were opened here, and Sent says that workers
-	// were given others.
-	Batched atomic.Int64
-	Sent    atomic.Bool
-	// BatchScans holds, for each such scan, a count of all the documents that the user sees in its collection.
-	BatchScans []func() (int64, error)
+	Batched       atomic.Int64
+	// Partial says that some documents were read without being counted, here or by workers.
+	Partial atomic.Bool
 }
 
-// An IndexUse counts the searches that one index served.
+// Documents returns how many documents were examined.
+func (w *Work) Documents() int64 { return w.Fetched + w.Scanned + w.Batched.Load() }
+
+// An IndexUse counts the searches that one index served in a request.
 type IndexUse struct {
 	Table   store.TableID
 	Pattern value.Doc

@@ -19,7 +19,7 @@ var proxyCommands = []*Command{
 	{Name: "currentOp", Help: "lists the user's running commands", Traits: local | AdminOnly},
 	{Name: "killOp", Help: "interrupts one of the user's commands", Traits: local | AdminOnly},
 	{Name: "getCmdLineOpts", Help: "reports the proxy's settings", Traits: local | AdminOnly},
-	{Name: "getLog", Help: "returns the start-up warnings", Traits: local | AdminOnly},
+	{Name: "listShards", Aliases: []string{"listshards"}, Help: "lists the one shard that stands for the deployment", Traits: local | AdminOnly},
 	{Name: "getParameter", Help: "returns server parameters", Traits: local | AdminOnly},
 	{Name: "hostInfo", Help: "describes the proxy's machine", Traits: local},
 	{Name: "serverStatus", Help: "reports the proxy's uptime and counters", Traits: local},

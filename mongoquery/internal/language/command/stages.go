@@ -29,7 +29,6 @@ var collStatsStageFields = argument.Spec{
 		scaleOption, argument.Optional("verbose", argument.Bool).Strict(),
 		argument.Optional("waitForLock", argument.Bool).Strict(), argument.Optional("numericOnly", argument.Bool).Strict(),
 	)),
-	// Neither is measured, so the result leaves both out.
 	argument.Optional("latencyStats", argument.Nested(argument.Optional("histograms", argument.Bool).Strict())),
 	argument.Optional("queryExecStats", emptyDoc),
 }

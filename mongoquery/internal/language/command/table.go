@@ -4,12 +4,10 @@ import (
 	"cmp"
 	"maps"
 	"slices"
-
-	"example.com/qshield/mongoquery/errcode"
 )
 
 // table has every command under each of its spellings.
-var table = index(append([]*Command{
+var table = index(slices.Concat([]*Command{
 	&findCommand, &aggregateCommand, &countCommand, &distinctCommand, &runQueryCommand, &explainCommand,
 	&getMoreCommand, &killCursorsCommand,
 	&insertCommand, &updateCommand, &deleteCommand, &findAndModifyCommand,
@@ -22,7 +20,7 @@ var table = index(append([]*Command{
 	&dbStatsCommand, &collStatsCommand, &dataSizeCommand, &validateCommand, &compactCommand,
 	&endSessionsCommand, &killSessionsCommand, &killAllSessionsCommand,
 	&pingCommand, &listCommandsCommand,
-}, proxyCommands...))
+}, monitorCommands, proxyCommands))
 
 // unknown stands for each name that is not in the table. It has no trait and plans no write.
 var unknown Command
@@ -44,17 +42,3 @@ func Named(name string) *Command { return cmp.Or(table[name], &unknown) }
 
 // Names lists every spelling of every command, sorted.
 func Names() []string { return slices.Sorted(maps.Keys(table)) }
-
-// NotFound is the error for a name that the enclave does not answer. It tells MongoDB commands that
-// QShield lacks from names that mean nothing.
-func NotFound(name string) error {
-	switch name {
-	case "mapReduce", "mapreduce":
-		return errcode.Unsupported("mapReduce, which runs server-side JavaScript,")
-	case "createUser", "updateUser", "dropUser", "usersInfo", "createRole", "updateRole", "dropRole", "rolesInfo",
-		"grantRolesToUser", "revokeRolesFromUser":
-		return errcode.New(errcode.CommandNotSupported,
-			"%s is not supported by QShield: the owner manages users with qshield user and qshield grant", name)
-	}
-	return errcode.New(errcode.CommandNotFound, "no such command: '%s'", name)
-}
