@@ -63,6 +63,7 @@ func startBusiness(t *testing.T, z *harness.Zones) *business {
 		b.bank.transfer(b.load)
 	}
 	b.bank.audit(b.load)
+	b.holdCursors(hasty)
 	return b
 }
 

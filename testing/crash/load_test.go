@@ -47,12 +47,17 @@ type load struct {
 	workers  sync.WaitGroup
 	started  uint64
 
-	acknowledged, inDoubt atomic.Int64
+	acknowledged, inDoubt, alarms atomic.Int64
 }
 
 func newLoad(t *testing.T) *load {
 	l := &load{t: t, ctx: t.Context()}
-	t.Cleanup(l.stop)
+	t.Cleanup(func() {
+		l.stop()
+		if t.Logf("%d integrity errors", l.alarms.Load()); l.alarms.Load() > 0 {
+			t.Fail()
+		}
+	})
 	return l
 }
 
@@ -75,7 +80,7 @@ func (l *load) succeeded(what string, retried bool, err error) bool {
 	if err == nil {
 		return true
 	}
-	if l.ctx.Err() == nil && (retried || !passing(err)) {
+	if l.countAlarm(err); l.ctx.Err() == nil && (retried || !passing(err)) {
 		l.t.Errorf("%s (retried: %t): %v", what, retried, err)
 	}
 	time.Sleep(50 * time.Millisecond)

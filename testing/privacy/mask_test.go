@@ -14,7 +14,7 @@ func mask(name string, v value.Value) value.Value {
 		return value.Null
 	case "id":
 		return value.Bool(v.Truthy())
-	case "clusterTime", "operationTime":
+	case "clusterTime", "operationTime", "afterClusterTime":
 		_, commit := v.Timestamp()
 		return value.Timestamp(0, commit)
 	case "_data":

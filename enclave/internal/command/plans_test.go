@@ -32,6 +32,7 @@ var samples = []string{
 	`{"aggregate": "c", "cursor": {}, "pipeline": [{"$listSearchIndexes": {}}]}`,
 	`{"listIndexes": "c"}`, `{"listCollections": 1}`, `{"listDatabases": 1, "$db": "admin"}`,
 	`{"dbStats": 1}`, `{"collStats": "c"}`, `{"dataSize": "d.c"}`, `{"validate": "c"}`, `{"compact": "c"}`,
+	`{"profile": 2}`, `{"getLog": "global", "$db": "admin"}`, `{"top": 1, "$db": "admin"}`, `{"usersInfo": 1}`, `{"rolesInfo": 1}`,
 	`{"endSessions": []}`, `{"killSessions": []}`, `{"killAllSessions": []}`, `{"ping": 1}`,
 }
 

@@ -62,6 +62,7 @@ func RolesInfo(c *call.Call) error {
 		for _, query := range c.User.Queries {
 			queries = append(queries, query.Name)
 		}
+		slices.Sort(queries)
 		role = role.With("privileges", privileges(c.User)).With("inheritedPrivileges", privileges(c.User)).With("namedQueries", call.StringArray(queries))
 	}
 	c.Reply.Add("roles", value.NewArray(role.Value()).Value())

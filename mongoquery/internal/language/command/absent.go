@@ -30,8 +30,7 @@ var absent = map[string]string{
 	"it has no Queryable Encryption":   `compactStructuredEncryptionData`,
 	"use killAllSessions":              `killAllSessionsByPattern`,
 	"hash the file in the application": `filemd5`,
-	"create the collection as it should be, and copy the documents with $merge": `convertToCapped cloneCollectionAsCapped`,
-	"it has no Atlas Search": `createSearchIndexes dropSearchIndex updateSearchIndex listSearchIndexes`,
+	"use the stage $listSearchIndexes": `listSearchIndexes`,
 }
 
 // NotFound is the error for a name that the enclave does not answer. It tells the commands that QShield
