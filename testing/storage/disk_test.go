@@ -14,6 +14,7 @@ import (
 
 	"go.mongodb.org/mongo-driver/v2/bson"
 	"go.mongodb.org/mongo-driver/v2/mongo"
+	"go.mongodb.org/mongo-driver/v2/mongo/options"
 
 	"example.com/qshield/internal/testsupport/testenv"
 	"example.com/qshield/mongoquery/errcode"
@@ -80,6 +81,7 @@ func TestAFullStoreStaysUsable(t *testing.T) {
 	for name, sizes := range map[string][]struct{ count, size int }{
 		"filled by batches":               {{10, 30_000}},
 		"filled by ever smaller writes":   {{100, 150_000}, {4, 400_000}, {100, 1000}, {1, 5000}},
+		"filled by single documents":      {{1, 40_000}},
 		"filled by another program, too":  {{10, 30_000}},
 		"filled by another program alone": nil,
 	} {
@@ -138,6 +140,32 @@ func TestAFullStoreStaysUsable(t *testing.T) {
 			server.Stop()
 		})
 	}
+}
+
+// Single writes are kept for change streams, so they can fill the store although the data is small.
+func TestAStoreThatIsFullOfHistoryRecovers(t *testing.T) {
+	t.Parallel()
+	server, disk := onSmallDisk(t)
+	c := server.Connect().Database("t").Collection("c")
+	rewrite := func() error {
+		blob := make([]byte, 60_000)
+		rand.Read(blob)
+		_, err := c.ReplaceOne(t.Context(), bson.M{"_id": 0}, bson.M{"blob": blob}, options.Replace().SetUpsert(true))
+		return err
+	}
+	for range 400 {
+		testenv.Must(t, rewrite())
+	}
+	fillDisk(t, disk)
+	testenv.Await(t, "the store to be full", func() bool { return isDiskFull(rewrite()) })
+	testenv.Await(t, "room", func() bool {
+		compact(t, c)
+		return rewrite() == nil
+	})
+	for range 50 {
+		testenv.Must(t, rewrite())
+	}
+	server.Run("check")
 }
 
 func TestTheEmbeddedStoreGivesSpaceBack(t *testing.T) {

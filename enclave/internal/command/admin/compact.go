@@ -2,6 +2,7 @@ package admin
 
 import (
 	"example.com/qshield/enclave/internal/command/call"
+	"example.com/qshield/enclave/internal/command/history"
 	"example.com/qshield/enclave/internal/command/read"
 	"example.com/qshield/enclave/internal/storage/store"
 	"example.com/qshield/mongoquery/value"
@@ -10,7 +11,7 @@ import (
 // compactBytes is what one step rewrites. It fits the reserve of a full store.
 const compactBytes = 1 << 20
 
-// Compact answers compact. It reports by how much the collection's pages or the host's file have shrunk,
+// Compact answers compact. It reports by how much the pages or the host's file have shrunk,
 // whichever is more.
 func Compact(c *call.Call) error {
 	var tables []store.TableID
@@ -21,6 +22,11 @@ func Compact(c *call.Call) error {
 		}
 		return err
 	})
+	if err == nil && c.User.Admin {
+		// On a full store, any commit of this command trims the change history.
+		err = c.Commit(func(*store.Tx, *history.Packer) error { return nil })
+		tables = append([]store.TableID{store.Changes}, tables...)
+	}
 	var freed int64
 	for i := 0; i < len(tables) && err == nil; i++ {
 		var bytes int64

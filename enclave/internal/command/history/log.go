@@ -2,6 +2,7 @@ package history
 
 import (
 	"encoding/binary"
+	"math"
 	"sync"
 	"time"
 
@@ -21,6 +22,8 @@ const (
 	// The history is trimmed after so many chunks or so many seconds.
 	trimChunks  = 256
 	trimSeconds = 60
+	// reclaimChunks is how many one write removes from a full store.
+	reclaimChunks = 2048
 )
 
 // A moment places a commit in the history.
@@ -48,8 +51,8 @@ func ClusterTime(head store.Stamp) value.Value { return momentOf(head.Time, head
 
 // A Log appends to the history. It is safe for concurrent use.
 type Log struct {
-	// Keep is how long a change stays, unless the history grows past MaxBytes first. Changes go
-	// during later writes, since nothing can be read or written between requests.
+	// Keep is how long a change stays, unless the history grows past MaxBytes, or the store's free
+	// room, first. Changes go during later writes, since nothing can be read or written between requests.
 	Keep     time.Duration
 	MaxBytes int64
 
@@ -110,8 +113,15 @@ func (w *Writer) Stored() int { return w.stored }
 
 // Close stores the last chunk, and now and then removes changes that are too old at now, in seconds.
 func (w *Writer) Close(now int64) error {
-	if err := w.Flush(); err != nil || w.chunks == 0 || w.tx.Retried() {
+	if err := w.Flush(); err != nil || w.tx.Retried() {
 		return err
+	}
+	// The history may be what has filled the store, and then nothing else could free it.
+	if _, reclaim := w.tx.Room(); reclaim {
+		return w.log.trim(w.tx, math.MaxInt64, reclaimChunks)
+	}
+	if w.chunks == 0 {
+		return nil
 	}
 	if most := w.log.trimDue(w.chunks, w.tx.Stamp().Time); most > 0 {
 		return w.log.trim(w.tx, now-w.log.keepSeconds(), most)
@@ -142,11 +152,12 @@ func (l *Log) trim(tx *store.Tx, before int64, most int) error {
 	if err != nil {
 		return err
 	}
-	stamp, last := tx.Stamp(), moment{}
+	free, _ := tx.Room()
+	stamp, last, limit := tx.Stamp(), moment{}, min(l.MaxBytes, free)
 	it := tx.Range(store.Changes, first.key(), momentOf(stamp.Time, stamp.Commit).key(), false)
 	for ; most > 0 && it.Next(); most-- {
 		m := momentOfKey(it.Key())
-		if int64(m.seconds()) >= before && size <= l.MaxBytes {
+		if int64(m.seconds()) >= before && size <= limit {
 			break
 		}
 		if err := tx.Delete(store.Changes, it.Key()); err != nil {

@@ -117,6 +117,14 @@ func (h *host) Commit(ctx context.Context, commit link.Commit) error {
 	return err
 }
 
+// Room returns the bytes that ordinary writes can still take. It also reports whether this transaction is
+// one that should free space, because the store is full or nearly so.
+func (tx *Tx) Room() (free int64, reclaim bool) {
+	room := tx.store.storage.currentRoom(tx.ctx)
+	free = max(room.Total-room.Reserve, 0)
+	return free, free < room.Reserve && isReclaiming(tx.ctx)
+}
+
 // admitBuffer refuses an ordinary transaction whose edits would not fit above the reserve.
 func (tx *Tx) admitBuffer() error {
 	if isReclaiming(tx.ctx) {
