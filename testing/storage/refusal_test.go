@@ -78,7 +78,7 @@ func TestPagesOfABootThatNeverCommittedAreSwept(t *testing.T) {
 	s := newSite(t)
 	c := s.fill("items", 10)
 	before := len(s.pages())
-	undo := s.refuseWrites("qshield.head", "update")
+	undo := s.refuseWrites("qshield.commits", "insert")
 	s.restartHost()
 	wantCount(t, c, bson.M{}, 10)
 	wantCount(t, s.backend.Collection("pages"), bson.M{}, before+1)
