@@ -132,7 +132,7 @@ func TestBackupOfMongoDBCollectionsFromBeforeAFullRotation(t *testing.T) {
 	s.Host.Restart()
 	harness.Refused(t, s.Owner.Command("accept-restore"), "qshield provision")
 	s.Owner.Run("provision")
-	harness.Refused(t, s.Owner.Command("check"), "from before a full rotation", "qshield accept-restore")
+	harness.Refused(t, s.Owner.Command("check"), "before a full rotation", "qshield accept-restore")
 	s.Owner.Run("accept-restore")
 	s.Owner.HandOut(s.Proxy)
 	wantCount(t, c, bson.M{"version": 0}, backedUp)
