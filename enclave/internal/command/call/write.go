@@ -123,10 +123,10 @@ func (c *Call) commitSlice(work func(*Slice) error) (more bool, err error) {
 		}
 		attempt.Digest = c.digest
 	}
-	now, events := c.Request.Expiry/1000, c.events
+	now, events, counts := c.Request.Expiry/1000, c.events, c.Work.Counts
 	c.Result.Head, err = c.Store.Write(c.Ctx, c.Request.Keys, func(tx *store.Tx) error {
 		defer c.markApplied()
-		more, c.Reply, c.RefusedWrite, c.events = false, value.Builder{}, false, events
+		more, c.Reply, c.RefusedWrite, c.events, c.Work.Counts = false, value.Builder{}, false, events, counts
 		if err := c.CheckRights(); err != nil {
 			return err
 		}

@@ -16,10 +16,7 @@ import (
 type Work struct {
 	// Table is that of the first collection that the request opened, or zero.
 	Table store.TableID
-	// Keys counts the index keys that led to a document, and Fetched the documents read through them.
-	Keys, Fetched int64
-	// Scans counts the scans of collections, and Scanned the documents that they read one by one.
-	Scans, Scanned int64
+	Counts
 	// Indexes are those that served the request, in the order of their first use.
 	Indexes []IndexUse
 
@@ -31,6 +28,15 @@ type Work struct {
 	Batched       atomic.Int64
 	// Partial says that some documents were read without being counted, here or by workers.
 	Partial atomic.Bool
+}
+
+// Counts are the part of Work that goes back when a write runs again, so that they tell nothing of the
+// writer that it met.
+type Counts struct {
+	// Keys counts the index keys that led to a document, and Fetched the documents read through them.
+	Keys, Fetched int64
+	// Scans counts the scans of collections, and Scanned the documents that they read one by one.
+	Scans, Scanned int64
 }
 
 // Documents returns how many documents were examined.
