@@ -8,13 +8,16 @@ import (
 	"example.com/qshield/mongoquery/value"
 )
 
-// isExact reports whether each key in the scan's ranges stands for a document that passes the filter, and
-// no two for the same.
+// isExact reports whether each key in the scan's ranges, unless the scan skips it, stands for a document
+// that passes the filter, and no two for the same.
 func (s *Scan) isExact(filter *match.Filter, sameOrder bool) bool {
-	if !s.Index.isPlain() || s.Skips != nil {
+	clauses := filter.Conjuncts()
+	if s.Skips != nil { // it holds the point in each key against a region
+		return !s.mayRepeat() && len(clauses) == 1 && clauses[0].Region != nil && !hasPosition(clauses[0].Path)
+	}
+	if !s.Index.isPlain() {
 		return false
 	}
-	clauses := filter.Conjuncts()
 	// With arrays, one key stands for a document only in the search for one element.
 	if s.mayRepeat() && (len(s.parts) > 1 || len(clauses) != 1 || clauses[0].Op != match.Eq || strings.Contains(clauses[0].Path, ".")) {
 		return false

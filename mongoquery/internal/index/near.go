@@ -15,11 +15,14 @@ import (
 // cellCapacity is how many keys a search takes from one cell. It splits a cell that has more.
 const cellCapacity = 48
 
+// itemBytes is the size of an item in a search's queue, or in its set of records.
+const itemBytes = 32
+
 // A nearWalk is a best-first search. Its queue holds cells, keys and measured records, each under a
 // distance that nothing it leads to is closer than. So a record at the head is the next closest.
 //
-// Hits come in the order of their distances and then of their record numbers, however the cells
-// were split. That order does not depend on the keys of hidden rows.
+// Hits come in the order of their distances. Ties come by cell, as they mostly do in mongod, and then
+// by record. That order does not depend on how cells were split, and so not on hidden rows.
 type nearWalk struct {
 	*nearSearch
 	reader Reader
@@ -41,8 +44,9 @@ const (
 
 type nearItem struct {
 	distance float64
-	id       uint64 // of a cell or a record
-	leading  int32  // the range that a cell is in
+	cell     s2.CellID // to be opened, or the leaf of a record's closest point
+	id       uint64
+	leading  int32 // the range that a cell is in
 	step     nearStep
 }
 
@@ -55,7 +59,7 @@ func (q nearQueue) Less(i, j int) bool {
 	if a.distance != b.distance {
 		return a.distance < b.distance
 	}
-	return cmp.Or(cmp.Compare(a.step, b.step), cmp.Compare(a.id, b.id)) < 0
+	return cmp.Or(cmp.Compare(a.step, b.step), cmp.Compare(int64(a.cell), int64(b.cell)), cmp.Compare(a.id, b.id)) < 0
 }
 func (q *nearQueue) Push(item any) { *q = append(*q, item.(nearItem)) }
 func (q *nearQueue) Pop() any {
@@ -90,7 +94,7 @@ func (w *nearWalk) start(leading int32) error {
 	if !w.exact {
 		return w.reader.Keys(w.ix.Index, w.leading[leading], func(_ []byte, id uint64) (bool, error) {
 			w.queue.add(nearItem{distance: math.Inf(-1), id: id, step: measureRecord})
-			return true, nil
+			return true, w.need(itemBytes * cap(w.queue))
 		})
 	}
 	for _, root := range w.ix.space.Roots() {
@@ -117,12 +121,12 @@ func (w *nearWalk) each(leading int32, first, last s2.CellID, visit func(locatio
 
 func (w *nearWalk) addCell(leading int32, cell s2.CellID) {
 	if distance, ok := w.ix.space.Reach(w.near, cell); ok {
-		w.queue.add(nearItem{distance, uint64(cell), leading, openCell})
+		w.queue.add(nearItem{distance: distance, cell: cell, leading: leading, step: openCell})
 	}
 }
 
 func (w *nearWalk) addKey(l location, id uint64) bool {
-	item, ok := nearItem{id: id, step: measureRecord}, false
+	item, ok := nearItem{cell: l.cell, id: id, step: measureRecord}, false
 	if l.cell.IsLeaf() {
 		item.distance, ok = w.near.MeasurePair(l.at)
 	} else {
@@ -182,13 +186,21 @@ func (w *nearWalk) measure(id uint64) (distance float64, closest value.Value, er
 	return distance, closest, nil
 }
 
+// leafOf returns the cell that the key of a location has, or zero if that is not a single point.
+func (w *nearWalk) leafOf(closest value.Value) s2.CellID {
+	if g, err := geo.Parse(closest); err == nil && g.IsPoint() {
+		return w.ix.space.Leaf(g.Coordinates())
+	}
+	return 0
+}
+
 func (w *nearWalk) next() (Hit, error) {
 	for len(w.queue) > 0 {
 		switch item := heap.Pop(&w.queue).(nearItem); {
 		case item.step == yieldRecord:
 			return w.hit(item)
 		case item.step == openCell:
-			if err := cmp.Or(w.reader.Interrupted(), w.open(item.leading, s2.CellID(item.id))); err != nil {
+			if err := cmp.Or(w.reader.Interrupted(), w.open(item.leading, item.cell), w.need(itemBytes*(cap(w.queue)+len(w.seen)))); err != nil {
 				return Hit{}, err
 			}
 		case !w.seen[item.id]:
@@ -198,7 +210,7 @@ func (w *nearWalk) next() (Hit, error) {
 				return Hit{}, err
 			}
 			if !closest.IsMissing() {
-				w.queue.add(nearItem{distance: distance, id: item.id, step: yieldRecord})
+				w.queue.add(nearItem{distance: distance, cell: w.leafOf(closest), id: item.id, step: yieldRecord})
 			}
 		}
 	}

@@ -22,6 +22,8 @@ type nearSearch struct {
 	leading []Range
 	exact   bool
 	meta    meta.Keys
+	// need asks for working memory.
+	need func(bytes int) error
 }
 
 // planNear chooses, of the indexes that can serve, the one whose leading fields the filter pins down best.
@@ -97,7 +99,7 @@ func (ix *geospatial) appendNear(found []*nearSearch, path string, near *geo.Nea
 	if at < 0 || !ix.located.has(at) || !ix.space.Serves(near) || !implies(q.Filter, ix.partial, sameOrder) {
 		return found
 	}
-	s := &nearSearch{ix: ix, near: near, at: at, leading: []Range{{}}, exact: true, meta: q.Meta}
+	s := &nearSearch{ix: ix, near: near, at: at, leading: []Range{{}}, exact: true, meta: q.Meta, need: q.need}
 	if at > 0 {
 		whole, _ := ix.scan(q.Filter, sameOrder)
 		if !whole.parts[0].known && !mentions(q.Filter, ix.fields[0].path) {

@@ -10,6 +10,7 @@ import (
 
 	"example.com/qshield/mongoquery/internal/index"
 	"example.com/qshield/mongoquery/internal/language/expr"
+	"example.com/qshield/mongoquery/internal/language/geo"
 	"example.com/qshield/mongoquery/internal/language/match"
 	"example.com/qshield/mongoquery/value"
 )
@@ -71,14 +72,23 @@ func (c *indexed) nearest(t *testing.T, ix *index.Index, filter string, limit in
 	must(err)
 	near, err := f.Near().Resolve(nil)
 	must(err)
-	distances := map[uint64]float64{}
+	distances, cells := map[uint64]float64{}, map[uint64]int64{}
+	var space geo.Space = geo.Sphere{}
+	if ix.Pattern.Get("l") == value.String("2d") {
+		space = geo.Grid{Min: -180, Max: 180}
+	}
 	for i, d := range c.docs {
 		distance, location := near.Measure([]value.Value{d.Get("l")})
 		if ok, _ := f.Matches(d, nil); ok && !location.IsMissing() {
 			distances[uint64(i+1)], want = distance, append(want, uint64(i+1))
+			if g, _ := geo.Parse(location); g.IsPoint() {
+				cells[uint64(i+1)] = int64(space.Leaf(g.Coordinates()))
+			}
 		}
 	}
-	slices.SortStableFunc(want, func(a, b uint64) int { return cmp.Compare(distances[a], distances[b]) })
+	slices.SortStableFunc(want, func(a, b uint64) int {
+		return cmp.Or(cmp.Compare(distances[a], distances[b]), cmp.Compare(cells[a], cells[b]))
+	})
 
 	paths, err := index.Plan([]*index.Index{ix}, &index.Query{Filter: f})
 	must(err)

@@ -52,6 +52,8 @@ func (l *lookup) skip(n int64) (skipped int64, err error) {
 			l.queue, skipped = l.queue[step:], skipped+step
 		case l.it == nil:
 			err = cmp.Or(l.step(), l.reader.table.Interrupted())
+		case l.scan.Skips != nil: // each key has to be tested
+			err = cmp.Or(l.fill(firstRound), l.reader.table.Interrupted())
 		default:
 			passed := l.it.Skip(step)
 			if skipped, err = skipped+passed, cmp.Or(l.it.Err(), l.reader.table.Interrupted()); passed < step {

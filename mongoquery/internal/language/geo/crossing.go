@@ -9,7 +9,7 @@ import (
 	"example.com/qshield/mongoquery/errcode"
 )
 
-// maxEdgePairs bounds the pairs of edges that are tested for one polygon. An outline from a map
+// maxEdgePairs bounds the pairs of edges that are tested for one geometry. An outline from a map
 // needs a few dozen for each edge. Only long edges that lie side by side by the thousand need more.
 const maxEdgePairs = 20_000_000
 
@@ -73,11 +73,11 @@ func (t *edgeTree) closePairs(u *edgeTree, visit func(a, b s2.Edge) bool) bool {
 }
 
 // checkCrossings refuses edges of which two cross, other than at a shared vertex.
-func checkCrossings(edges []s2.Edge) (err error) {
-	tree, pairs := newEdgeTree(edges), 0
+func (p *parts) checkCrossings(edges []s2.Edge) (err error) {
+	tree := newEdgeTree(edges)
 	tree.closePairs(tree, func(a, b s2.Edge) bool {
-		if pairs++; pairs > maxEdgePairs {
-			err = errcode.New(tooComplex, "the polygon is too intricate: more than %d pairs of its edges lie close together", maxEdgePairs)
+		if p.edgePairs++; p.edgePairs > maxEdgePairs {
+			err = errcode.New(tooComplex, "the geometry is too intricate: more than %d pairs of its edges lie close together", maxEdgePairs)
 		} else if a.V1 != b.V0 && s2.CrossingSign(a.V0, a.V1, b.V0, b.V1) == s2.Cross {
 			at := s2.LatLngFromPoint(s2.Intersection(a.V0, a.V1, b.V0, b.V1))
 			err = invalid("Loop is not valid: edges cross at [%.7f, %.7f]", at.Lng.Degrees(), at.Lat.Degrees())

@@ -181,7 +181,7 @@ func (p *parts) addPolygon(coordinates value.Value) error {
 	if err != nil {
 		return err
 	}
-	polygon, err := newPolygon(rings, p.oriented)
+	polygon, err := p.newPolygon(rings)
 	p.polygons = append(p.polygons, polygon)
 	return err
 }

@@ -31,7 +31,8 @@ type parts struct {
 	polygons []*s2.Polygon
 	// oriented marks a polygon whose inside is to the left of its edges, and may exceed a hemisphere.
 	oriented bool
-	vertices int
+	// vertices and edgePairs count the work of reading the geometry.
+	vertices, edgePairs int
 }
 
 func invalid(format string, args ...any) error {

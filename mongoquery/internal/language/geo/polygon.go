@@ -13,19 +13,19 @@ const maxRings = 1000
 
 // newPolygon checks that rings are one shell and its holes. Unless the polygon is oriented, each
 // ring stands for the smaller of the two areas that it separates.
-func newPolygon(rings [][]s2.Point, oriented bool) (*s2.Polygon, error) {
+func (p *parts) newPolygon(rings [][]s2.Point) (*s2.Polygon, error) {
 	switch {
-	case oriented && len(rings) > 1:
+	case p.oriented && len(rings) > 1:
 		return nil, invalid("Only one simple loop is allowed in a big polygon")
 	case len(rings) > maxRings:
 		return nil, errcode.New(tooComplex, "a polygon can have at most %d rings", maxRings)
 	}
-	if err := checkEdges(rings); err != nil {
+	if err := p.checkEdges(rings); err != nil {
 		return nil, err
 	}
 	loops := make([]*s2.Loop, len(rings))
 	for i, ring := range rings {
-		if loops[i] = s2.LoopFromPoints(ring); !oriented && !loops[i].IsNormalized() {
+		if loops[i] = s2.LoopFromPoints(ring); !p.oriented && !loops[i].IsNormalized() {
 			slices.Reverse(ring)
 			loops[i] = s2.LoopFromPoints(ring)
 		}
@@ -41,7 +41,7 @@ func newPolygon(rings [][]s2.Point, oriented bool) (*s2.Polygon, error) {
 
 // checkEdges refuses rings that cross, that share an edge, or that touch themselves. A hole may
 // touch the shell at one vertex.
-func checkEdges(rings [][]s2.Point) error {
+func (p *parts) checkEdges(rings [][]s2.Point) error {
 	var edges []s2.Edge
 	lastRing := map[s2.Point]int{} // for each vertex
 	inShell := map[s2.Point]bool{}
@@ -68,5 +68,5 @@ func checkEdges(rings [][]s2.Point) error {
 			lastRing[v], edges = r, append(edges, edge)
 		}
 	}
-	return checkCrossings(edges)
+	return p.checkCrossings(edges)
 }

@@ -12,7 +12,11 @@ import (
 
 // regionTest returns the parser of $geoWithin or $geoIntersects.
 func regionTest(op Op) operatorParser {
-	return func(_ parser, path string, v value.Value) (*Filter, error) {
+	return func(p parser, path string, v value.Value) (*Filter, error) {
+		const growth = 12 // from a position in BSON to its point, its edge and their indexes
+		if err := p.scope.Spend(growth * v.Size()); err != nil {
+			return nil, err
+		}
 		region, err := geo.ParseRegion(v, op == GeoWithin)
 		return &Filter{Op: op, Path: path, Value: v, Region: region}, err
 	}
