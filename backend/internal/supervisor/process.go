@@ -118,6 +118,7 @@ func pipe() (r, w *os.File, err error) {
 	if err != nil {
 		return nil, nil, errors.Join(err, syscall.Close(fds[0]), syscall.Close(fds[1]))
 	}
+	widenPipe(fds[1])
 	return os.NewFile(uintptr(fds[0]), "enclave pipe"), os.NewFile(uintptr(fds[1]), "enclave pipe"), nil
 }
 

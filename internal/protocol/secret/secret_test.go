@@ -49,9 +49,11 @@ func TestRecipientIsDeterminedByItsKey(t *testing.T) {
 }
 
 func TestDeriveIsHKDFExpand(t *testing.T) {
-	key := secret.NewKey()
-	want, err := hkdf.Expand(sha256.New, key[:], "purpose\x00context", len(key))
-	if got := key.Derive("purpose", []byte("context")); err != nil || !bytes.Equal(got[:], want) {
-		t.Errorf("got %x, want %x: %v", got, want, err)
+	for length := range 200 {
+		key, context := secret.NewKey(), bytes.Repeat([]byte{byte(length)}, length)
+		want, err := hkdf.Expand(sha256.New, key[:], "purpose\x00"+string(context), len(key))
+		if got := key.Derive("purpose", context); err != nil || !bytes.Equal(got[:], want) {
+			t.Errorf("with %d bytes of context: got %x, want %x: %v", length, got, want, err)
+		}
 	}
 }

@@ -46,16 +46,14 @@ func Refusal() []byte { return []byte{0} }
 
 // TicketEnded returns the answer that asks for a new session.
 func TicketEnded(sessionKey *secret.Key, counter uint64) []byte {
-	return sealAnswer(sessionKey, counter, []byte{0})
-}
-
-func sealAnswer(sessionKey *secret.Key, counter uint64, b []byte) []byte {
-	return sessionKey.Seal([]byte{1}, answerPurpose, b, pack.Number(nil, counter))
+	return sessionKey.Seal([]byte{1}, answerPurpose, []byte{0}, pack.Number(nil, counter))
 }
 
 // SealAnswer returns the answer to the order that had the counter.
 func SealAnswer(sessionKey *secret.Key, counter uint64, a *Answer) []byte {
-	b := append(make([]byte, 0, 256+len(a.Ticket)+len(a.Parts)+len(a.Path)+len(a.Result)), 1)
+	// The answer is written where its ciphertext goes, and encrypted in place.
+	const start = 1 + secret.SaltSize
+	b := append(make([]byte, start, 320+len(a.Ticket)+len(a.Parts)+len(a.Path)+10*len(a.Called)+len(a.Result)), 1)
 	b = a.Head.Append(a.Newest.Append(pack.Bytes(b, a.Ticket)))
 	for _, n := range [...]uint64{a.Policy, uint64(a.Cursor), a.Batch, bit(a.Last), bit(a.Uncommitted), bit(a.Upkeep), uint64(len(a.Called))} {
 		b = pack.Number(b, n)
@@ -64,7 +62,8 @@ func SealAnswer(sessionKey *secret.Key, counter uint64, a *Answer) []byte {
 		b = pack.Number(b, uint64(node))
 	}
 	b = append(pack.Bytes(pack.Bytes(pack.Bytes(b, a.Parts), a.Path), a.Signature), a.Result...)
-	return sealAnswer(sessionKey, counter, b)
+	b[0] = 1
+	return sessionKey.Seal(b[:1], answerPurpose, b[start:], pack.Number(nil, counter))
 }
 
 func bit(set bool) uint64 {

@@ -58,7 +58,9 @@ func (b *Batcher) Held() int { return len(b.held) }
 // Next returns up to size documents, and whether the Stream has ended. Like mongod it does not read
 // ahead, so the last batch may be empty.
 func (b *Batcher) Next(size int64) (batch value.Array, ended bool, err error) {
+	const elementRoom = 16 // for a type and a name
 	var docs value.ArrayBuilder
+	room := 0
 	for int64(docs.Len()) < size && !ended {
 		doc := b.held
 		if b.held = nil; doc == nil {
@@ -80,6 +82,11 @@ func (b *Batcher) Next(size int64) (batch value.Array, ended bool, err error) {
 			if err := b.Memory.Need(replyCopies * size); err != nil {
 				return nil, false, err
 			}
+		}
+		// Left to itself, a large batch would grow by quarters and be copied five times over.
+		if size := docs.Size() + len(doc); size > room && docs.Len() > 0 {
+			room = max(size, min(2*size, MaxBatchBytes))
+			docs.Grow(room - docs.Size() + elementRoom)
 		}
 		docs.Add(doc.Value())
 		b.sent++
