@@ -5,13 +5,13 @@ import (
 	"errors"
 	"fmt"
 	"runtime"
-	"slices"
 	"time"
 
 	"example.com/qshield/enclave/internal/account"
 	"example.com/qshield/enclave/internal/command"
 	"example.com/qshield/enclave/internal/keys"
 	"example.com/qshield/enclave/internal/keys/gate"
+	"example.com/qshield/internal/process/solo"
 	"example.com/qshield/internal/protocol/charter"
 	"example.com/qshield/internal/protocol/fault"
 	"example.com/qshield/internal/protocol/link"
@@ -145,9 +145,6 @@ func (q *query) run(ctx context.Context, schedule []link.Call) error {
 		return err
 	}
 	q.answer.Ticket = q.Ticket()
-	if slices.ContainsFunc(plan.Nodes, isParallel) {
-		q.broker.cores.Widen()
-	}
 
 	request := &command.Request{
 		Command: q.Command, Plan: plan, User: q.admitted.users[q.User], Users: q.admitted.users, Rights: q.rights, Keys: root, Memory: q.memory,
@@ -158,7 +155,7 @@ func (q *query) run(ctx context.Context, schedule []link.Call) error {
 	case q.User == charter.Owner && ownerCommands[name] != nil:
 		return q.runForOwner(ctx, ownerCommands[name], request)
 	case name == token.Upkeep:
-		q.broker.cores.Widen()
+		solo.Widen()
 		q.answer.Result = value.NewDoc(value.F("ok", value.Double(1)))
 		return q.store.Upkeep(ctx, root)
 	}
@@ -174,11 +171,6 @@ func (q *query) run(ctx context.Context, schedule []link.Call) error {
 		q.answer.Head = result.Head
 	}
 	return nil
-}
-
-// isParallel reports whether an operator gains from more cores.
-func isParallel(n mongoquery.Node) bool {
-	return n.Kind == mongoquery.KindAggregate || n.Kind == mongoquery.KindJoin || n.Kind == mongoquery.KindSort || n.Kind == mongoquery.KindWindow
 }
 
 // admit compiles the command itself, since a user's proxy is not trusted either, and checks the

@@ -4,7 +4,6 @@ import (
 	"context"
 	"fmt"
 	"math"
-	"slices"
 	"strings"
 	"sync/atomic"
 	"testing"
@@ -86,7 +85,10 @@ func lateFixture(t *testing.T, hidden string) fixture {
 			if g.IntN(3) == 0 {
 				return nil
 			}
-			return d.With("odd", awkward[2+g.IntN(3)]).With("state", value.Double(float64(g.IntN(4))))
+			if d.Has("odd") { // else it would come last, and a covered query shows the fields in the index's order
+				d = d.With("odd", awkward[2+g.IntN(3)])
+			}
+			return d.With("state", value.Double(float64(g.IntN(4))))
 		}))
 	}
 	return f
@@ -116,10 +118,14 @@ func TestKeysAloneChangeNoAnswer(t *testing.T) {
 		got, _ := f.query("{" + query + "}")
 		want, _ := f.query("{" + query + ", 'hint': {'$natural': 1}}")
 		// Of values that are equal, a distinct may show any.
-		if !slices.EqualFunc(got, want, func(a, b value.Doc) bool {
+		same := func(a, b value.Doc) bool {
 			return a.Value() == b.Value() || a.Has("values") && value.Equal(a.Value(), b.Value(), nil)
-		}) {
-			t.Fatalf("%s:\ngot  %.600v\nwant %.600v", query, fmt.Sprint(got), fmt.Sprint(want))
+		}
+		for len(got) > 0 && len(want) > 0 && same(got[0], want[0]) {
+			got, want = got[1:], want[1:]
+		}
+		if len(got)+len(want) > 0 {
+			t.Fatalf("%s ends with\n%.300v\nand not\n%.300v", query, fmt.Sprint(got), fmt.Sprint(want))
 		}
 	}
 	f.expectSound()

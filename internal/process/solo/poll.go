@@ -43,7 +43,7 @@ func (p *poller) Read(b []byte) (n int, err error) {
 			case errors.Is(err, syscall.EINTR):
 			case !errors.Is(err, syscall.EAGAIN):
 				return true
-			case !polls || !narrowed.Load() || time.Since(began) > pollTime:
+			case !polls || narrowed.Load() == nil || time.Since(began) > pollTime:
 				return false
 			default:
 				runtime.Gosched()

@@ -32,11 +32,11 @@ func TestPollingStopsWhenInputIsSlow(t *testing.T) {
 		return polled
 	}
 	const slow = 25 * pollTime
-	narrowed.Store(false)
+	narrowed.Store(nil)
 	if p.prompt = promptEnough; read(slow) {
 		t.Error("it polls while the process has all its cores")
 	}
-	narrowed.Store(true)
+	narrowed.Store(&Governor{})
 	// A busy machine can make any one read slow, so this tries until polling is seen.
 	for tries := 0; p.prompt < promptEnough || !read(slow); tries++ {
 		if read(0); tries == 1000 {

@@ -19,8 +19,8 @@ const (
 	short  = 20 * time.Millisecond
 )
 
-// narrowed is set while a Governor has taken cores from this process.
-var narrowed atomic.Bool
+// narrowed is the Governor that has taken cores from this process, if any.
+var narrowed atomic.Pointer[Governor]
 
 // A Governor watches one process's requests. The zero Governor is ready, and a process has one.
 type Governor struct {
@@ -52,21 +52,24 @@ func (g *Governor) Leave(entered time.Time) {
 	if g.running--; g.running > 0 || time.Since(entered) > short {
 		g.widen()
 	} else if g.lone++; g.lone == streak {
-		g.cores = runtime.GOMAXPROCS(1)
-		narrowed.Store(g.cores > 1)
+		if g.cores = runtime.GOMAXPROCS(1); g.cores > 1 {
+			narrowed.Store(g)
+		}
 	}
 }
 
 // Widen gives the process all its cores, for a request that could use them.
-func (g *Governor) Widen() {
-	g.mu.Lock()
-	defer g.mu.Unlock()
-	g.widen()
+func Widen() {
+	if g := narrowed.Load(); g != nil {
+		g.mu.Lock()
+		defer g.mu.Unlock()
+		g.widen()
+	}
 }
 
 func (g *Governor) widen() {
 	if g.cores != 0 {
-		narrowed.Store(false)
+		narrowed.Store(nil)
 		runtime.GOMAXPROCS(g.cores)
 	}
 	g.lone, g.cores = 0, 0

@@ -13,7 +13,7 @@ func TestCoresComeBackWhenTheyCouldBeUsed(t *testing.T) {
 	for name, interrupt := range map[string]func(){
 		"overlap":         func() { g.Enter(); g.Enter(); g.Leave(later); g.Leave(later) },
 		"a long request":  func() { g.Leave(g.Enter().Add(-time.Second)) },
-		"a large request": g.Widen,
+		"a large request": Widen,
 	} {
 		for range streak {
 			g.Enter()

@@ -118,7 +118,8 @@ func (c planner) newLookup(path *mongoquery.AccessPath) *lookup {
 	if path.MayRepeat() && !path.Exact {
 		l.seen = map[uint64]struct{}{}
 	}
-	if path.Search == nil && len(path.Scans) > 0 && c.readsParts() {
+	parts := path.Search == nil && len(path.Scans) > 0 && c.readsParts()
+	if parts {
 		l.exact = path.Exact
 		l.skipsAll = l.exact && r.Sort == nil && r.Skip >= cmp.Or(r.Limit, math.MaxInt64)
 		if r.Fields != nil {
@@ -137,7 +138,9 @@ func (c planner) newLookup(path *mongoquery.AccessPath) *lookup {
 			wanted -= min(r.Skip, r.Limit-1)
 		}
 		l.wanted = int(min(wanted, firstRound))
-		l.round = l.wanted
+		if l.round = l.wanted; parts {
+			l.pretest = c.newPretest(l)
+		}
 	}
 	return l
 }

@@ -120,9 +120,13 @@ func (m model) ofPath(l, narrowest *lookup) float64 {
 	}
 	sieving := m.matches*costOfKey + m.documents/64
 	sieved := sieving + keys*costOfKey + m.fetching(l, min(wanted, m.matches), m.share())
+	if l.pretest != nil && keys > 2*wanted {
+		direct = keys*costOfKey + m.fetching(l, keys, shareOfFields) + m.fetching(l, wanted, 1)
+		l.pretest.due, l.round = true, int(min(keys, 8*firstRound))
+	}
 	// The matches may lie late in the order. Once the fetches in vain have cost as much as the sieve, it is made.
 	if l.sieve = (&sieve{from: narrowest}); direct < sieved {
-		l.sieve.patience = int(wanted + sieving/costOfLeaf)
+		l.sieve.patience = int(keys + sieving/costOfLeaf)
 	}
 	return min(direct, sieved)
 }

@@ -5,6 +5,8 @@ import (
 	"encoding/binary"
 	"slices"
 
+	"example.com/qshield/enclave/internal/storage/store"
+	"example.com/qshield/internal/process/solo"
 	"example.com/qshield/mongoquery"
 	"example.com/qshield/mongoquery/value"
 )
@@ -14,7 +16,10 @@ import (
 const (
 	firstRound = 128
 	lastRound  = 16384
-	roundBytes = 8 << 20
+	// The documents of a round take about so much memory at most, or less if they come in record order.
+	roundBytes, orderedBytes = 8 << 20, 512 << 10
+	// manyLeaves are worth sharing among cores.
+	manyLeaves = 12
 	// maxExpected is how many records or keys the store is told of at a time.
 	maxExpected = 2048
 )
@@ -52,61 +57,89 @@ func (l *lookup) count(keys int64) {
 	}
 }
 
-// fetchRound starts the next round. Unless that is in record order already, it fetches the documents, as far
-// as its memory goes.
-func (l *lookup) fetchRound() error {
+// fetchRound starts the next round, and fetches its documents as far as its memory goes.
+func (l *lookup) fetchRound() (err error) {
 	switch made, err := l.sieve.prepare(l.taken); {
 	case err != nil:
 		return err
 	case made:
 		l.queue = slices.DeleteFunc(l.queue, func(c candidate) bool { return l.sieve.rejects(c.ID) })
-		l.round = l.wanted
+		l.round, l.pretest = l.wanted, nil
 	}
 	if err := cmp.Or(l.reader.table.Interrupted(), l.fill(l.round)); err != nil {
 		return err
 	}
 	l.fetched = min(l.round, len(l.queue))
-	l.taken, l.round = l.taken+l.fetched, l.nextRound()
-	round := l.queue[:l.fetched]
-	if l.records = nil; !slices.ContainsFunc(round, func(c candidate) bool { return c.Doc == nil }) {
+	l.taken, l.round = l.taken+l.fetched, min(4*l.round, lastRound)
+	var places []int
+	for i := range l.queue[:l.fetched] {
+		if l.queue[i].Doc == nil {
+			places = append(places, i)
+		}
+	}
+	if len(places) == 0 {
 		return nil
 	}
-	l.records = recordKeys(round)
-	if slices.IsSortedFunc(round, func(a, b candidate) int { return cmp.Compare(a.ID, b.ID) }) {
+	l.records = recordKeys(l.queue[:l.fetched])
+	if p := l.pretest; p != nil {
+		if p.due {
+			places, err = l.sift(places)
+		}
+		p.due, l.round = true, p.nextRound(l.wanted)
+	}
+	if err != nil {
+		return err
+	}
+	if !slices.IsSortedFunc(places, l.byRecord) {
+		return l.load(places, l.keep, roundBytes)
+	}
+	// In record order, documents can as well be fetched in their turn, unless other cores are to help.
+	if l.reader.table.Tx != nil || l.leavesOf(places) < manyLeaves {
 		return nil
 	}
-	var order []int
-	for i := range round {
-		if round[i].Doc == nil {
-			order = append(order, i)
-		}
-	}
-	slices.SortFunc(order, func(a, b int) int { return cmp.Compare(round[a].ID, round[b].ID) })
-	sorted := make([][]byte, len(order))
-	for i, place := range order {
-		sorted[i] = l.records[place]
-	}
-	size := 0
-	for i, place := range order {
-		var err error
-		if round[place].Doc, err = l.fetch(round[place].ID, sorted[i:]); err != nil {
-			return err
-		}
-		if size += len(round[place].Doc); size > roundBytes {
-			l.round = i + 1
-			break
-		}
-	}
-	return nil
+	return l.load(places, l.keep, orderedBytes)
 }
 
-// nextRound returns the size of the round after this one. Towards a limit they grow slowly, since what the
-// last one fetches beyond it is wasted.
-func (l *lookup) nextRound() int {
-	if l.wanted > 0 && l.wanted < firstRound {
-		return min(max(l.wanted, (l.taken+l.fetched)/2), lastRound)
+func (l *lookup) byRecord(a, b int) int { return cmp.Compare(l.queue[a].ID, l.queue[b].ID) }
+
+// leavesOf guesses in how many leaves some candidates lie, which are in record order.
+func (l *lookup) leavesOf(places []int) (leaves int) {
+	for i, place := range places {
+		if i == 0 || l.queue[place].ID/leafRecords != l.queue[places[i-1]].ID/leafRecords {
+			leaves++
+		}
 	}
-	return min(4*l.round, lastRound)
+	return leaves
+}
+
+// load fetches the candidates at some places of the queue, up to so many bytes.
+func (l *lookup) load(places []int, keep func(name string) bool, bytes int) error {
+	t := l.reader.table
+	places = slices.SortedFunc(slices.Values(places), l.byRecord)
+	wanted := store.Wanted{Keys: make([][]byte, len(places)), Fields: keep, Bytes: bytes}
+	for i, place := range places {
+		wanted.Keys[i] = l.records[place]
+	}
+	if wanted.Parallel = t.Tx == nil && l.leavesOf(places) >= manyLeaves; wanted.Parallel {
+		solo.Widen()
+	}
+	docs, err := t.View.GetAll(t.Entry.Table, wanted)
+	size := 0
+	for i, doc := range docs {
+		l.queue[places[i]].Doc = l.narrowed(doc)
+		if size += len(doc); size > bytes {
+			l.round = min(l.round, i+1)
+		}
+	}
+	return err
+}
+
+// narrowed makes a fetched document, which may be nil, look as if it came from the covering index.
+func (l *lookup) narrowed(doc value.Doc) value.Doc {
+	if doc == nil || l.covering == nil {
+		return doc
+	}
+	return l.covering.Only(doc)
 }
 
 func recordKeys(of []candidate) [][]byte {
@@ -126,10 +159,7 @@ func (l *lookup) fetch(id uint64, next [][]byte) (value.Doc, error) {
 		return nil, err
 	}
 	doc, err := t.Fields(id, l.keep)
-	if doc != nil && l.covering != nil {
-		doc = l.covering.Only(doc)
-	}
-	return doc, err
+	return l.narrowed(doc), err
 }
 
 // keeping returns the test for being one of some names, or nil if there is no list.

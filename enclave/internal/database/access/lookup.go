@@ -25,6 +25,7 @@ type lookup struct {
 	readsNothing bool
 	distinct     *distinct
 	sieve        *sieve
+	pretest      *pretest
 	counted      bool // the documents are in the request's Work already
 
 	search mongoquery.IndexSearch  // not yet started

@@ -1,6 +1,7 @@
 package access
 
 import (
+	"example.com/qshield/internal/process/solo"
 	"example.com/qshield/mongoquery"
 	"example.com/qshield/mongoquery/column"
 	"example.com/qshield/mongoquery/value"
@@ -8,6 +9,7 @@ import (
 
 // Leaves yields what the user may see of the collection, in record order.
 func (c *Reader) Leaves() column.Leaves {
+	solo.Widen() // the batch engine uses every core
 	work := c.table.Work
 	if work.Scans++; !work.CountsBatches {
 		work.Partial.Store(true)

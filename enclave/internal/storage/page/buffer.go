@@ -10,7 +10,8 @@ var bufferPool = sync.Pool{New: func() any { return new([bufferBytes]byte) }}
 // from one use to the next. The zero Buffer is ready.
 type Buffer struct {
 	room *[bufferBytes]byte
-	used int
+	// used is how much of the room is taken, and soiled how much ever was.
+	used, soiled int
 }
 
 // take returns an empty slice with room for n bytes, or nil if there is none.
@@ -22,13 +23,17 @@ func (s *Buffer) take(n int) []byte {
 		s.room = bufferPool.Get().(*[bufferBytes]byte)
 	}
 	s.used += n
+	s.soiled = max(s.soiled, s.used)
 	return s.room[s.used-n : s.used-n : s.used]
 }
+
+// Reset ends the sections, and keeps the memory for the next.
+func (s *Buffer) Reset() { s.used = 0 }
 
 // Release wipes the sections. The Buffer can be used again.
 func (s *Buffer) Release() {
 	if s.room != nil {
-		clear(s.room[:s.used])
+		clear(s.room[:s.soiled])
 		bufferPool.Put(s.room)
 	}
 	*s = Buffer{}

@@ -18,15 +18,24 @@ const (
 
 // A node is an opened page: a batch for a Columns leaf, and rows for any other.
 type node struct {
-	loader
-	rows  rows
-	batch *column.Batch
+	rows   rows
+	batch  *column.Batch
+	loader *loader // nil for a cached page of one part
 }
 
-// load opens a node. With a buffer, which may be nil, it lasts until that is released.
+// load opens a node. With a buffer, which may be nil, it lasts until that is reset.
 func (t *Tree) load(c Child, height int, tier page.Tier, plan planner, buffer *page.Buffer) (*node, error) {
-	n := &node{loader: loader{Child: c, pages: t.pages, tier: tier, planner: plan}}
-	p, err := n.open(buffer)
+	_, cache, err := t.pages.Cache()
+	if err != nil {
+		return nil, err
+	}
+	n, p := &node{}, (*page.Page)(nil)
+	if data := cache.Cached(c.Ref, tier); data != nil {
+		p, err = t.pages.OpenPage(data, buffer)
+	} else {
+		n.loader = &loader{Child: c, pages: t.pages, tier: tier, planner: plan}
+		p, err = n.loader.open(buffer)
+	}
 	switch {
 	case err != nil:
 	case height == 0 && t.layout == Columns:

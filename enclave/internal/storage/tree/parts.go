@@ -92,7 +92,7 @@ type loader struct {
 	tier    page.Tier
 	planner planner
 	parts   [][]byte // those that it has
-	few     [8][]byte
+	few     [4][]byte
 }
 
 func (l *loader) open(buffer *page.Buffer) (*page.Page, error) {

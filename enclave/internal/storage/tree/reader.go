@@ -76,11 +76,13 @@ func (t *Tree) probe(c Child, height int) (*node, error) {
 
 func (t *Tree) recall(last *remembered, c Child, height int, tier page.Tier, plan planner, buffer *page.Buffer) (*node, error) {
 	if last.node != nil && bytes.HasPrefix(c.Ref, last.address[:]) {
-		last.Child, last.planner = c, plan // the bytes of the old ones may be gone with their parent
+		if l := last.loader; l != nil {
+			l.Child, l.planner = c, plan // the bytes of the old ones may be gone with their parent
+		}
 		return last.node, nil
 	}
 	last.node = nil
-	last.buffer.Release()
+	last.buffer.Reset()
 	n, err := t.load(c, height, tier, plan, buffer)
 	if err == nil {
 		last.node = n

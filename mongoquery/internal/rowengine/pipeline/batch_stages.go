@@ -33,7 +33,8 @@ func (r *runner) translate(stages []stage.Stage) (*batchPlan, error) {
 	if distinct, ok := first[*stage.Distinct](plan.rest); ok {
 		plan.stages = append(plan.stages, unrepeating(distinct.Path[0])...)
 	}
-	if len(plan.stages) == 0 && !slices.ContainsFunc(plan.rest, readsAll) {
+	// With no stage at all, what it gains is that every core builds documents. Workers could only send them.
+	if len(plan.stages) == 0 && !slices.ContainsFunc(plan.rest, readsAll) && (len(stages) > 0 || r.options.Crew != nil) {
 		return nil, nil
 	}
 	return plan, nil

@@ -134,10 +134,11 @@ func (r *runner) general(source Source, stages []stage.Stage, request Request) (
 	if request.Meta != 0 {
 		return r.chainWithMeta(r.holding(r.withSourceFields(in, &request), scanBytes), stages, request.kept), nil
 	}
+	skips, _ := in.(skipper)
 	if scans {
 		in = r.holding(in, scanBytes)
 	}
-	return r.chainSkipping(in, stages), nil
+	return r.chainSkipping(in, skips, stages), nil
 }
 
 // delegate fills in what a Source can do for a pipeline, and returns the stages after its filter.

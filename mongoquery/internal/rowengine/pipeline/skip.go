@@ -69,11 +69,10 @@ func counter(s stage.Stage) func(n int64) value.Doc {
 	return nil
 }
 
-// chainSkipping is chain on a Source's stream, which does a leading skip or count by itself if it can.
-func (r *runner) chainSkipping(in Stream, stages []stage.Stage) Stream {
+// chainSkipping is chain on a Source's stream. It leaves a leading skip or count to the stream's skipper, if any.
+func (r *runner) chainSkipping(in Stream, source skipper, stages []stage.Stage) Stream {
 	p := pagingOf(stages)
-	source, ok := in.(skipper)
-	if !ok || p.unread() == 0 {
+	if source == nil || p.unread() == 0 {
 		return r.chain(in, stages)
 	}
 	return after(in, func() (Stream, error) {
