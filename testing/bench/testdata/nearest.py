@@ -11,7 +11,9 @@ import time
 import numpy as np
 
 dimensions = int(sys.argv[1])
-stored, queries = (np.fromfile(path, "<f4").reshape(-1, dimensions) for path in sys.argv[2:])
+stored, queries = (
+    np.fromfile(path, "<f4").reshape(-1, dimensions) for path in sys.argv[2:]
+)
 exact = stored.astype(np.float64)
 exact /= np.linalg.norm(exact, axis=1, keepdims=True)
 unit = exact.astype(np.float32)

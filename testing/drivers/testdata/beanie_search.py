@@ -17,7 +17,9 @@ class Article(Document):  # type: ignore[misc]
 
     class Settings:
         indexes: ClassVar = [
-            pymongo.IndexModel([("title", "text"), ("body", "text")], weights={"title": 5}),
+            pymongo.IndexModel(
+                [("title", "text"), ("body", "text")], weights={"title": 5}
+            ),
             pymongo.IndexModel("slug", unique=True),
         ]
 
@@ -28,7 +30,9 @@ async def main() -> None:
         await init_beanie(database=database, document_models=[Article])
     await Article.insert_many(
         [
-            Article(slug="tea", title="Brewing tea", body="Cooler water than for coffee"),
+            Article(
+                slug="tea", title="Brewing tea", body="Cooler water than for coffee"
+            ),
             Article(slug="coffee", title="Coffees of Kenya", body="Brewed slowly"),
             Article(slug="bread", title="Bread", body="Flour and water"),
         ]
@@ -36,7 +40,9 @@ async def main() -> None:
     best_first = [{"$sort": {"score": {"$meta": "textScore"}}}]
     ranked = await Article.find(Text("coffee")).aggregate(best_first).to_list()
     print("ranked", *(article["slug"] for article in ranked))
-    print("negated", *[article.slug async for article in Article.find(Text("water -tea"))])
+    print(
+        "negated", *[article.slug async for article in Article.find(Text("water -tea"))]
+    )
     try:
         await Article(slug="tea", title="", body="").insert()
     except DuplicateKeyError as refusal:

@@ -18,7 +18,9 @@ class LetterCounts(Embeddings):  # type: ignore[misc]
 
 collection = MongoClient(sys.argv[1]).langchain.passages
 store = MongoDBAtlasVectorSearch(collection, LetterCounts())
-store.create_vector_search_index(dimensions=26, filters=["shelf"], wait_until_complete=30)
+store.create_vector_search_index(
+    dimensions=26, filters=["shelf"], wait_until_complete=30
+)
 texts = ["listen", "lists", "silence", "banana"]
 ids = store.add_texts(texts, [{"shelf": i % 2} for i in range(len(texts))])
 
