@@ -37,7 +37,7 @@ func (b Backend) Bytes() int64 {
 
 // AwaitCollected runs "qshield check", and waits until the backend holds only the pages that it
 // found in use. It returns their size, and how much of that is change history. Nobody may be writing.
-func (b Backend) AwaitCollected(owner *Owner) (stored, history int64) {
+func (b Backend) AwaitCollected(owner interface{ Run(args ...string) string }) (stored, history int64) {
 	b.t.Helper()
 	_, line, _ := strings.Cut(owner.Run("check"), "pages: ")
 	_, err := fmt.Sscanf(line, "%d bytes in use, of which %d", &stored, &history)
