@@ -101,7 +101,7 @@ func TestManyVariablesKeepTheirMeanings(t *testing.T) {
 		t.Fatal(err)
 	}
 	got, err := projection.Apply(extjson.Doc(`{"a": -1}`), mongoquery.NewEnv(scope.Context))
-	if want := `{"inner":[-1,-1,50],"outer":[0,49]}`; err != nil || extjson.Format(got) != want {
+	if want := extjson.Doc(`{"inner": [-1, -1, 50], "outer": [0, 49]}`); err != nil || got.Value() != want.Value() {
 		t.Errorf("got %v, %v", got, err)
 	}
 }

@@ -92,8 +92,8 @@ var costlyKinds = []costly{
 		return fmt.Sprintf(`{"$set": {"s": %s}}, {"$group": {"_id": 1, %s}}, %s`, mebibyte, list(mib, `"a#": {"$push": "$s"}`), forget)
 	})},
 	{name: "accumulators on batches", commands: one(func(mib int) value.Doc {
-		return aggregate("many", fmt.Sprintf(`{"$set": {"s": %s}}, {"$group": {"_id": 1, %s}}, {"$match": {"$expr": {"$eq": ["$$ROOT", 1]}}}`,
-			doubled(10, `"$letter"`), list(mib/2+1, `"a#": {"$push": "$s"}`)))
+		return aggregate("many", fmt.Sprintf(`{"$match": {"_id": {"$mod": [500, 0]}}}, {"$set": {"s": %s}}, {"$group": {"_id": 1, %s}}, %s`,
+			doubled(20, `"a"`), list(mib, `"a#": {"$max": "$s"}`), forget))
 	})},
 	{name: "window functions", commands: onOne(func(mib int) string {
 		return fmt.Sprintf(`{"$set": {"s": %s}}, {"$setWindowFields": {"output": {%s}}}, %s`, mebibyte, list(mib, `"a#": {"$push": "$s"}`), forget)
@@ -128,6 +128,20 @@ var costlyKinds = []costly{
 	{name: "wide filters", commands: one(func(mib int) value.Doc {
 		return doc(`{"find": "many", "limit": 1, "filter": {"$or": [%s]}}`, list(1000*mib, `{"a":{"$gt":-#}}`))
 	})},
+	{name: "index ranges", spills: true, commands: func(mib int, own string) []value.Doc {
+		return []value.Doc{
+			doc(`{"createIndexes": %q, "indexes": [{"name": "i", "key": {"s": 1, "a": 1}}]}`, own),
+			doc(`{"find": %q, "filter": {"s": %q, "a": {"$in": [%s]}}}`, own, strings.Repeat("x", 256*mib), list(4000, "#")),
+			doc(`{"drop": %q}`, own),
+		}
+	}},
+	{name: "index ranges of many clauses", commands: func(mib int, own string) []value.Doc {
+		return []value.Doc{
+			doc(`{"createIndexes": %q, "indexes": [{"name": "i", "key": {"s": 1, "a": 1}}]}`, own),
+			doc(`{"find": %q, "filter": {"$or": [%s]}}`, own, list(3*mib, fmt.Sprintf(`{"s": {"$in": [%s]}, "a": {"$in": [%[1]s]}}`, list(64, "#")))),
+			doc(`{"drop": %q}`, own),
+		}
+	}},
 	{name: "idle cursors", commands: func(mib int, _ string) []value.Doc {
 		command := aggregate("one", `{"$project": {"a": {"$range": [0, 400000]}}}, {"$unwind": "$a"}`)
 		return repeated(mib/5+1, command.With("cursor", doc(`{"batchSize": 1}`).Value()))

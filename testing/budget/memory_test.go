@@ -53,8 +53,10 @@ func account(admin *harness.Session) value.Doc {
 // and all of that has come back.
 func (s *cappedServer) checkSound(t *testing.T) {
 	t.Helper()
-	if now := s.Children(); len(now) == 0 || now[0] != s.enclave {
-		t.Fatalf("the enclave died:\n%s", s.Log())
+	if now := s.Children(); now[0] != s.enclave {
+		s.enclave = now[0]
+		capMemory(t, s.enclave, capMiB<<20)
+		t.Fatal("the enclave died")
 	}
 	if times := account(s.admin).Get("heapFull").Int64(); times > 0 {
 		t.Errorf("%d collections found the heap nearly full, so something is not in the account", times)
@@ -107,6 +109,19 @@ func TestCostlyCommandsStayInTheAccount(t *testing.T) {
 			session.Must(closeCursors)
 			server.checkSound(t)
 		})
+	}
+}
+
+func TestATimeLimitStopsParsing(t *testing.T) {
+	session := harness.NewSession(t, harness.Up(t).Connect().Database("budget"))
+	// Each would take seconds to reach its mistake.
+	for _, command := range []value.Doc{
+		doc(`{"find": "c", "projection": {%s, "f0": 1}}`, list(200_000, `"f#.a.b": 1`)),
+		doc(`{"find": "c", "filter": {"$and": [%s, 1]}}`, list(3000, `{"a": {"$regex": "`+strings.Repeat(`\\pL{1000}`, 40)+`#"}}`)),
+	} {
+		if code, message := refusal(session.Send(command.With("maxTimeMS", value.Int32(1)))); code != errcode.MaxTimeMSExpired {
+			t.Errorf("%.50v: %d %s", command, code, message)
+		}
 	}
 }
 

@@ -83,7 +83,7 @@ func Read(view *store.View, caller Caller) *DB { return newDB(view, nil, caller)
 func Write(tx *store.Tx, caller Caller) *DB { return newDB(&tx.View, tx, caller) }
 
 func newDB(view *store.View, tx *store.Tx, caller Caller) *DB {
-	db := &DB{env: table.Env{View: view, Tx: tx}}
+	db := &DB{env: table.Env{View: view, Tx: tx, Lists: mongoquery.Gauge{Meter: caller.Memory}}}
 	db.Resume(caller)
 	return db
 }

@@ -14,19 +14,25 @@ type condition struct {
 	tests []*match.Filter
 }
 
+// maxConditions bounds the conditions that shape a scan, each of which is set against all the others.
+const maxConditions = 256
+
 // conditions lists what every matching document must meet, as far as an index can tell.
 func conditions(list []condition, prefix string, filter *match.Filter) []condition {
 	clauses := filter.Conjuncts()
 	for i, f := range clauses {
 		path := prefix + f.Path
 		switch {
+		case len(list) == maxConditions:
+			return list
 		case !f.Op.HasPath():
 		case hasPosition(path) && (prefix != "" || f.Op <= match.ElemMatchValue):
 			// An array that is reached by position is one key, so its elements cannot be looked up.
 		case f.Op == match.ElemMatch:
 			list = conditions(list, path+".", f.Children[0])
 		case f.Op == match.ElemMatchValue:
-			list = append(list, condition{path, f.Children[0].Conjuncts()})
+			tests := f.Children[0].Conjuncts()
+			list = append(list, condition{path, tests[:min(len(tests), maxConditions)]})
 		case prefix == "" && !hasPosition(path) || !accepts(f, value.Missing):
 			list = append(list, condition{path, clauses[i : i+1]})
 		}

@@ -119,33 +119,52 @@ func Plan(indexes []*Index, q *Query) ([]*Path, error) {
 		return []*Path{forced}, err
 	}
 	var paths []*Path
-	for _, s := range scans(indexes, q.Filter, q.Collation) {
+	cost := planCost{env: q.Env}
+	for _, s := range cost.scans(indexes, q.Filter, q.Collation) {
 		if p := s.path(q); p.Sorted || s.narrows() {
 			paths = append(paths, p)
 		}
 	}
 	for _, clause := range q.Filter.Conjuncts() {
-		if p := unionPath(indexes, clause, q.Collation); p != nil {
+		if p := cost.unionPath(indexes, clause, q.Collation); p != nil {
 			paths = append(paths, p)
 		}
 	}
 	slices.SortStableFunc(paths, func(a, b *Path) int { return cmp.Compare(b.promise(), a.promise()) })
-	return paths, nil
+	return paths, cost.err
 }
 
 func (s *Scan) path(q *Query) *Path {
 	sameOrder := sameDoc(s.Index.Collation, q.Collation)
-	return &Path{Scans: []*Scan{s}, Sorted: sameOrder && s.arrange(q.Sort), Exact: s.isExact(q.Filter, sameOrder)}
+	return &Path{Scans: []*Scan{s}, Sorted: sameOrder && s.arrange(q.Sort), Exact: len(q.Filter.Conjuncts()) <= maxConditions && s.isExact(q.Filter, sameOrder)}
+}
+
+// A planCost is the memory of the scans that planning has made. After an error it makes no more.
+type planCost struct {
+	env   *expr.Env // may be nil
+	bytes int
+	err   error
+}
+
+func (c *planCost) count(scans []*Scan) []*Scan {
+	size := 0
+	for _, s := range scans {
+		size += s.size()
+	}
+	if c.bytes += size; c.env != nil {
+		c.err = cmp.Or(c.env.Step(size), c.env.Need(c.bytes))
+	}
+	return scans
 }
 
 // unionPath serves an $or with a scan for each of its clauses, or returns nil.
-func unionPath(indexes []*Index, or *match.Filter, collation value.Doc) *Path {
+func (c *planCost) unionPath(indexes []*Index, or *match.Filter, collation value.Doc) *Path {
 	if or.Op != match.Or || len(or.Children) == 0 {
 		return nil
 	}
 	p := &Path{}
 	for _, clause := range or.Children {
-		useful := slices.DeleteFunc(scans(indexes, clause, collation), func(s *Scan) bool { return !s.narrows() })
+		useful := slices.DeleteFunc(c.scans(indexes, clause, collation), func(s *Scan) bool { return !s.narrows() })
 		if len(useful) == 0 {
 			return nil
 		}
@@ -155,11 +174,11 @@ func unionPath(indexes []*Index, or *match.Filter, collation value.Doc) *Path {
 }
 
 // scans returns the scans that are sure to meet every document that matches.
-func scans(indexes []*Index, filter *match.Filter, collation value.Doc) []*Scan {
+func (c *planCost) scans(indexes []*Index, filter *match.Filter, collation value.Doc) []*Scan {
 	var found []*Scan
 	for _, ix := range indexes {
-		if sameOrder := sameDoc(ix.Collation, collation); !ix.Hidden && implies(filter, ix.partial, sameOrder) {
-			found = append(found, ix.method.scans(filter, sameOrder)...)
+		if sameOrder := sameDoc(ix.Collation, collation); c.err == nil && !ix.Hidden && implies(filter, ix.partial, sameOrder) {
+			found = append(found, c.count(ix.method.scans(filter, sameOrder))...)
 		}
 	}
 	return found
@@ -181,13 +200,17 @@ func (ix *Index) parts(list []condition, sameOrder bool, wildPath string) []part
 	return parts
 }
 
+// manyScans is how many scans a wildcard index proposes before it keeps to one for each path.
+const manyScans = 4
+
 // wildcardScans returns a scan for each covered path that the conditions limit, and one on the
 // leading fields of a compound index.
 func (ix *Index) wildcardScans(list []condition, sameOrder bool) []*Scan {
 	at := slices.IndexFunc(ix.fields, func(f field) bool { return f.wild })
 	var found []*Scan
-	for _, c := range list {
-		if c.path == "" || hasPosition(c.path) || !ix.wildcard.covers(c.path) {
+	for i, c := range list {
+		repeated := slices.ContainsFunc(list[:i], func(earlier condition) bool { return earlier.path == c.path && len(found) >= manyScans })
+		if c.path == "" || hasPosition(c.path) || !ix.wildcard.covers(c.path) || repeated {
 			continue
 		}
 		parts := ix.parts(list, sameOrder, c.path)

@@ -10,6 +10,9 @@ import (
 // maxRanges stops the lists of values of several fields from being multiplied out.
 const maxRanges = 4096
 
+// maxRepeatedBytes does the same for long values, which each range would repeat.
+const maxRepeatedBytes, longKey = 1 << 20, 256
+
 // A Scan reads ranges of one index.
 type Scan struct {
 	Index *Index
@@ -59,10 +62,12 @@ func (s *Scan) strength() int {
 // newScan makes ranges of the longest run of leading limits that can be joined.
 func newScan(ix *Index, parts []part) *Scan {
 	s := &Scan{Index: ix, parts: parts}
-	count := 1
+	count, width := 1, 0
 	for i, p := range parts {
 		count *= len(p.intervals)
-		if !p.narrows() || i > 0 && count > max(maxRanges, len(parts[0].intervals)) || sharesArray(parts[:i], p) {
+		width += p.widest()
+		tooMany := count > max(maxRanges, len(parts[0].intervals)) || count > 1 && width > longKey && count*width > maxRepeatedBytes
+		if !p.narrows() || i > 0 && tooMany || sharesArray(parts[:i], p) {
 			break
 		}
 		if s.used++; !p.isPoints() {
@@ -72,6 +77,27 @@ func newScan(ix *Index, parts []part) *Scan {
 	}
 	s.addRanges(nil, 0)
 	return s
+}
+
+// widest returns the size of the largest value that bounds an interval.
+func (l limit) widest() (size int) {
+	for _, in := range l.intervals {
+		size = max(size, in.low.Size(), in.high.Size())
+	}
+	return size
+}
+
+// size estimates the memory of the scan.
+func (s *Scan) size() int {
+	const partBytes, intervalBytes, rangeBytes = 128, 72, 48
+	size := 0
+	for i := range s.parts {
+		size += partBytes + intervalBytes*len(s.parts[i].intervals)
+	}
+	for _, r := range s.Ranges {
+		size += rangeBytes + len(r.Low) + len(r.High)
+	}
+	return size
 }
 
 // whole returns the scan of every key.

@@ -26,13 +26,15 @@ func planText(indexes []*Index, node *match.Filter, q *Query) (*Path, error) {
 	}
 	p := &Path{Search: s}
 	// Each $or on the way to the node adds scans for its other clauses.
-	clause := q.Filter
+	clause, cost := q.Filter, planCost{env: q.Env}
 	for !slices.Contains(clause.Conjuncts(), node) {
 		or := clause.Conjuncts()[slices.IndexFunc(clause.Conjuncts(), (*match.Filter).HasText)]
 		for _, other := range or.Children {
 			if other.HasText() {
 				clause = other
-			} else if scan := scanForClause(indexes, other, q.Collation); scan != nil {
+			} else if scan := cost.scanForClause(indexes, other, q.Collation); cost.err != nil {
+				return nil, cost.err
+			} else if scan != nil {
 				p.Scans = append(p.Scans, scan)
 			} else {
 				return nil, noTextPlan("the other clauses of an $or must be indexed as well")
@@ -79,8 +81,8 @@ func newTextSearch(indexes []*Index, node *match.Filter, q *Query) (*textSearch,
 
 // scanForClause returns a scan that meets every match of a clause beside $text in an $or. It returns
 // nil if no index starts with a field of the clause, which MongoDB refuses.
-func scanForClause(indexes []*Index, clause *match.Filter, collation value.Doc) *Scan {
-	if p := unionPath(indexes, &match.Filter{Op: match.Or, Children: []*match.Filter{clause}}, collation); p != nil {
+func (c *planCost) scanForClause(indexes []*Index, clause *match.Filter, collation value.Doc) *Scan {
+	if p := c.unionPath(indexes, &match.Filter{Op: match.Or, Children: []*match.Filter{clause}}, collation); p != nil {
 		return p.Scans[0]
 	}
 	for leaf := range clause.Leaves {

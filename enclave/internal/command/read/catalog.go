@@ -48,18 +48,21 @@ type Catalog struct {
 // openCatalog returns the state that the call reads. The caller closes it.
 func openCatalog(c *call.Call) (*Catalog, error) {
 	k := &Catalog{user: c.User, plan: c.Plan, workerPool: newWorkerPool(c), keys: c.Request.Keys, shared: c.Shared, seesTimes: c.SeesTimes()}
+	k.memory = c.Request.Memory.NewCharge()
+	caller := c.Caller()
+	caller.Memory = k.memory
 	if c.Transaction != nil {
 		draft := c.Transaction.Draft
-		k.view, k.DB = &draft.View, database.Write(&draft.Tx, c.Caller())
+		k.view, k.DB = &draft.View, database.Write(&draft.Tx, caller)
 	} else {
 		var err error
 		if k.snapshot, err = c.OpenSnapshot(); err != nil {
 			return nil, err
 		}
-		k.view, k.DB = &k.snapshot.View, database.Read(&k.snapshot.View, c.Caller())
+		k.view, k.DB = &k.snapshot.View, database.Read(&k.snapshot.View, caller)
 	}
 	c.Result.Head = k.view.Stamp()
-	k.context, k.memory = c.NewContext(c.Result.Head), c.Request.Memory.NewCharge()
+	k.context = c.NewContext(c.Result.Head)
 	k.context.Memory = k.memory
 	return k, nil
 }

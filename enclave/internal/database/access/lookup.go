@@ -2,6 +2,7 @@ package access
 
 import (
 	"bytes"
+	"cmp"
 
 	"example.com/qshield/enclave/internal/database/table"
 	"example.com/qshield/enclave/internal/storage/store"
@@ -53,8 +54,8 @@ func (l *lookup) fill(n int) error {
 		if err := l.step(); err != nil {
 			return err
 		}
-		if steps%table.PollEvery == 0 {
-			if err := l.reader.table.Interrupted(); err != nil {
+		if steps%table.PollEvery == 0 || len(l.queue) == n && len(l.seen) > table.PollEvery {
+			if err := cmp.Or(l.reader.table.Interrupted(), l.reader.hold(len(l.seen)+2*len(l.queue))); err != nil {
 				return err
 			}
 		}

@@ -23,6 +23,15 @@ type Reader struct {
 // NewReader takes a grant that allows reading.
 func NewReader(t *table.Table, g *guard.Guard) Reader { return Reader{t, g} }
 
+// hold charges for a list of records that an index has given. Some may be hidden from a restricted
+// user, to whom a refusal would tell how many, so their lists are left to the guard on the whole heap.
+func (c *Reader) hold(records int) error {
+	if c.guard.Hides() {
+		return nil
+	}
+	return c.table.HoldRecords(records)
+}
+
 // A Record is a document as the user sees it, with its place in the collection.
 type Record struct {
 	ID  uint64

@@ -10,10 +10,20 @@ import (
 )
 
 // searched is a collection as an index method's search reads it: a [mongoquery.IndexReader].
-type searched struct{ *Reader }
+type searched struct {
+	*Reader
+	// keys counts those that the search has read, and may keep.
+	keys *int
+}
 
 func (s searched) Keys(ix *mongoquery.Index, keys mongoquery.KeyRange, visit func(key []byte, id uint64) (bool, error)) error {
-	return s.table.IndexOf(ix).Each(keys, visit)
+	return s.table.IndexOf(ix).Each(keys, func(key []byte, id uint64) (bool, error) {
+		*s.keys++
+		if err := s.hold(*s.keys); err != nil {
+			return false, err
+		}
+		return visit(key, id)
+	})
 }
 
 func (s searched) Expect(ids []uint64) error {
@@ -67,7 +77,7 @@ var emptyDoc = value.NewDoc()
 func (l *lookup) stepSearch() (err error) {
 	if search := l.search; search != nil {
 		l.search = nil
-		l.hits, err = search.Open(searched{l.reader})
+		l.hits, err = search.Open(searched{l.reader, new(int)})
 		return err
 	}
 	hit, err := l.hits()

@@ -13,6 +13,7 @@ import (
 
 	"example.com/qshield/enclave/internal/database/catalog"
 	"example.com/qshield/enclave/internal/storage/store"
+	"example.com/qshield/mongoquery"
 	"example.com/qshield/mongoquery/column"
 	"example.com/qshield/mongoquery/errcode"
 	"example.com/qshield/mongoquery/value"
@@ -32,6 +33,8 @@ type Env struct {
 	Expiry int64
 	// Interrupt may be nil.
 	Interrupt func() error
+	// Lists is charged for the longest list of records that a path through indexes has made.
+	Lists mongoquery.Gauge
 	// Work counts what the request reads.
 	Work *Work
 	// Progress, if not nil, is told of the documents that [Env.EachDocument] has visited.
@@ -44,6 +47,15 @@ func (e *Env) Interrupted() error {
 		return nil
 	}
 	return e.Interrupt()
+}
+
+// HoldRecords charges for a list or a set of so many records, until the query ends.
+func (e *Env) HoldRecords(n int) error {
+	const few, recordBytes = 1024, 64
+	if n < few || e.Lists.Try(n*recordBytes) {
+		return nil
+	}
+	return e.Lists.Set(n * recordBytes)
 }
 
 // EachDocument visits every document of some leaves.

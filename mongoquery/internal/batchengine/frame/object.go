@@ -40,6 +40,7 @@ func (v *object) Field(path []string, rows []int32, a *series.Arena) (*series.Se
 
 func (v *object) Pick(keep func(string) bool, rows []int32, a *series.Arena) (*series.Series, error) {
 	var b builder
+	built := 0 // by the fields that are documents
 	for i, name := range v.names {
 		if keep != nil && !keep(name) {
 			continue
@@ -47,6 +48,11 @@ func (v *object) Pick(keep func(string) bool, rows []int32, a *series.Arena) (*s
 		s, err := v.children[i].Field(nil, rows, a)
 		if err != nil {
 			return nil, err
+		}
+		if _, nested := v.children[i].(*object); nested {
+			if built += s.Size(); built > 4*series.Room(max(count(rows, v.len), 2)) {
+				return nil, series.ErrTooLarge
+			}
 		}
 		b.names, b.fields = append(b.names, name), append(b.fields, s)
 	}

@@ -96,7 +96,7 @@ func (e *extremes) add(w *worker, f *frame.Frame, groups []int32) error {
 	if err != nil {
 		return err
 	}
-	greatest := e.better > 0
+	greatest, most := e.better > 0, e.bytes+w.frameBytes
 	for row, group := range groups {
 		best := &e.values[group]
 		switch {
@@ -109,7 +109,9 @@ func (e *extremes) add(w *worker, f *frame.Frame, groups []int32) error {
 				continue
 			}
 		}
-		e.offer(group, s.At(row))
+		if e.offer(group, s.At(row)); e.bytes > most {
+			return ErrDeclined
+		}
 	}
 	return nil
 }
@@ -154,8 +156,11 @@ func (e *ends) add(w *worker, f *frame.Frame, groups []int32) error {
 	if err != nil {
 		return err
 	}
+	most := e.bytes + w.frameBytes // Rows can share a value that each group copies.
 	for i, row := range rows {
-		e.set(groups[row], s.At(i))
+		if e.set(groups[row], s.At(i)); e.bytes > most {
+			return ErrDeclined
+		}
 		e.marks[groups[row]] = !e.last
 	}
 	return nil
@@ -187,6 +192,7 @@ func (s *states) add(w *worker, f *frame.Frame, groups []int32) error {
 	if err != nil {
 		return err
 	}
+	most := s.bytes + w.frameBytes
 	for row, group := range groups {
 		state := s.states[group]
 		if state != nil {
@@ -197,7 +203,9 @@ func (s *states) add(w *worker, f *frame.Frame, groups []int32) error {
 		if err := state.Add(values.At(row)); err != nil {
 			return decline(err)
 		}
-		s.states[group], s.bytes = state, s.bytes+state.Size()
+		if s.states[group], s.bytes = state, s.bytes+state.Size(); s.bytes > most {
+			return ErrDeclined
+		}
 	}
 	return nil
 }

@@ -78,6 +78,11 @@ func (g *groupStage) open(r *runner, in flow, _ *frame.Needs) (flow, error) {
 
 // output returns a document for each group.
 func (g *groupStage) output(r *runner, t *groups) (flow, error) {
+	copies := r.env.Gauge()
+	defer copies.Close()
+	if !copies.Try(t.charged) {
+		return flow{}, ErrDeclined
+	}
 	results := append(t.keys(), mapEach(t.accumulators, accumulator.result)...)
 	r.release(t.charged)
 	for _, s := range results {
@@ -125,6 +130,12 @@ func missingAsNull(evaluate formula) formula {
 		return s.Replace(value.TypeMissing, value.Null, f.Arena), nil
 	}
 }
+
+// largeGrowth is what one accumulator may grow by before the end of a frame without being charged.
+const largeGrowth = 16 << 10
+
+// fewKeys is how many keys are copied out of a frame without a look at their size.
+const fewKeys = 8
 
 // groups is the state of a group stage over one span of its input.
 type groups struct {
@@ -176,10 +187,27 @@ func (t *groups) add(w *worker, f *frame.Frame, keys []formula) error {
 }
 
 func (t *groups) addKeyed(w *worker, f *frame.Frame, keys []*series.Series) error {
+	if len(keys) > fewKeys { // They may all be copies of one large value.
+		size := 0
+		for _, key := range keys {
+			size += key.Size()
+		}
+		if size > w.frameBytes {
+			return ErrDeclined
+		}
+	}
 	numbers := t.number(keys, f.Arena)
 	for _, a := range t.accumulators {
+		before := a.size()
 		if err := a.add(w, f, numbers); err != nil {
 			return err
+		}
+		// Many accumulators may each copy the same large values.
+		if grown := a.size() - before; grown > largeGrowth {
+			t.charged += grown
+			if err := t.run.charge(grown); err != nil {
+				return err
+			}
 		}
 	}
 	return t.account()

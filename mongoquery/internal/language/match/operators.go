@@ -1,6 +1,7 @@
 package match
 
 import (
+	"cmp"
 	"math"
 	"strings"
 
@@ -102,9 +103,22 @@ func (p parser) operators(path string, doc value.Doc) (*Filter, error) {
 	return AllOf(tests...), nil
 }
 
+// expansion returns how many times its size an operand takes once it is parsed, unless its parser counts that.
+func expansion(operator string) int {
+	switch operator {
+	case "$geoWithin", "$within", "$geoIntersects":
+		return 16
+	case "$type", "$bitsAllSet", "$bitsAllClear", "$bitsAnySet", "$bitsAnyClear":
+		return 4
+	case "$text":
+		return 64
+	}
+	return 0
+}
+
 // operator compiles one operator, which may need its siblings.
 func (p parser) operator(path, name string, v value.Value, siblings value.Doc) (*Filter, error) {
-	if err := p.scope.Node(""); err != nil {
+	if err := cmp.Or(p.scope.Node(""), p.scope.Spend(expansion(name)*v.Size())); err != nil {
 		return nil, err
 	}
 	parse := pathOperator(name)

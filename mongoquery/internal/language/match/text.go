@@ -38,6 +38,9 @@ func (p parser) text(name string, v value.Value) (*Filter, error) {
 	if p.allowed&AllowSearch == 0 {
 		return nil, badValue("$text is not allowed in this context")
 	}
+	if err := p.scope.Spend(expansion(name) * v.Size()); err != nil {
+		return nil, err
+	}
 	request, err := text.ParseRequest(v)
 	if err != nil {
 		return nil, err
