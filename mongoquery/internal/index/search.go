@@ -66,9 +66,10 @@ type posting struct {
 	score float64
 }
 
-// need asks for the working memory of a search.
+// need asks for the working memory of a search. That depends on hidden rows too, so a restricted
+// user is not charged: a refusal would tell them how many have a word.
 func (q *Query) need(bytes int) error {
-	if q.Env == nil {
+	if q.Env == nil || q.Env.HideLayout {
 		return nil
 	}
 	return meter.Need(q.Env.Memory, bytes)
