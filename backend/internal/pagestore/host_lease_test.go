@@ -33,3 +33,21 @@ func testHostLease(t *testing.T, store Store) {
 	testenv.Must(t, restarted.Release(t.Context()))
 	take("it was given up", second, time.Hour, true, false)
 }
+
+func TestAReadOnAReplicaSetNoticesAnotherHostsCommit(t *testing.T) {
+	uri := testenv.StartReplicaSet(t, 1).URI("store")
+	own, other := mongoFixture(t, uri), mongoFixture(t, uri)
+	lease := own.HostLease("seat")
+	expect := func(when string, want bool) {
+		if moved, err := lease.HeadMoved(t.Context()); err != nil || moved != want {
+			t.Errorf("%s: got %v and %v", when, moved, err)
+		}
+	}
+	own.commit(commit(1, "", "one", nil))
+	expect("after its own commit", false)
+	other.expectHead("one")
+	other.commit(commit(2, "one", "two", nil))
+	own.expectHead("two")
+	expect("after another's, though it has read the head since", true)
+	expect("when asked again", false)
+}
