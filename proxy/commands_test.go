@@ -5,7 +5,6 @@ import (
 	"testing"
 
 	"example.com/qshield/internal/extjson"
-	"example.com/qshield/internal/testsupport/testenv"
 	"example.com/qshield/mongoquery/value"
 	"example.com/qshield/proxy"
 )
@@ -77,21 +76,6 @@ func TestOldProofsMakeRoom(t *testing.T) {
 			t.Errorf("session %d: want kept = %v", session, kept)
 		}
 	}
-}
-
-func TestUsersSeeAndKillOnlyTheirOwnOperations(t *testing.T) {
-	f := newFixture(t, proxy.Config{}, nil)
-	waiter, ann, bob := f.login("ann"), f.login("ann"), f.login("bob")
-	waiter.send(opMsg(0, extjson.Doc(`{"block": "c"}`)))
-	testenv.Await(t, "the command to start", func() bool { return f.blocked.Load() == 1 })
-
-	const list, listed = `{"aggregate": 1, "pipeline": [{"$currentOp": {}}]}`, "echo.pipeline.0.$documents.$literal"
-	expect(t, bob.run(list), `{"`+listed+`": [], "proof": null}`)
-	bob.run(`{"killOp": 1, "op": 1}`)
-	expect(t, ann.run(list), `{"`+listed+`.0.opid": 1, "`+listed+`.0.ns": "admin.c"}`)
-	ann.run(`{"killOp": 1, "op": 1}`)
-	_, reply := waiter.receive()
-	expect(t, reply, `{"codeName": "Interrupted"}`)
 }
 
 func TestUsersSeeOnlyTheirOwnCountsAndSessions(t *testing.T) {

@@ -40,8 +40,8 @@ func newBank(t *testing.T, c client) *bank {
 }
 
 // transact runs work under the driver's own retry loop.
-func (b *bank) transact(ctx context.Context, work func(context.Context) error) error {
-	return b.Client().UseSession(ctx, func(ctx context.Context) error {
+func (c client) transact(ctx context.Context, work func(context.Context) error) error {
+	return c.Client().UseSession(ctx, func(ctx context.Context) error {
 		_, err := mongo.SessionFromContext(ctx).WithTransaction(ctx, func(ctx context.Context) (any, error) { return nil, work(ctx) })
 		return err
 	})

@@ -48,10 +48,11 @@ func killInTurn(l *load, servers []server, times int, recovered func()) {
 // A business is every kind of write at once.
 type business struct {
 	*load
-	zones   *harness.Zones
-	patient client
-	ledger  *ledger
-	bank    *bank
+	zones     *harness.Zones
+	patient   client
+	ledger    *ledger
+	bank      *bank
+	warehouse *warehouse
 }
 
 func startBusiness(t *testing.T, z *harness.Zones) *business {
@@ -64,6 +65,8 @@ func startBusiness(t *testing.T, z *harness.Zones) *business {
 	}
 	b.bank.audit(b.load)
 	b.holdCursors(hasty)
+	b.warehouse = newWarehouse(t, patient, "warehouse")
+	b.warehouse.work(b.load)
 	return b
 }
 
@@ -73,6 +76,7 @@ func (b *business) verify() {
 	b.t.Helper()
 	b.pause(func() {
 		b.ledger.verify(b.t, b.patient)
+		b.warehouse.verify(b.t)
 		b.zones.Owner.Run("check")
 	})
 }

@@ -11,7 +11,6 @@ import (
 
 	"github.com/anishathalye/porcupine"
 	"go.mongodb.org/mongo-driver/v2/bson"
-	"go.mongodb.org/mongo-driver/v2/mongo"
 
 	"example.com/qshield/internal/testsupport/testenv"
 	"example.com/qshield/testing/internal/harness"
@@ -57,7 +56,7 @@ type history struct {
 func (h *history) access(l *load, c client) {
 	l.repeat(func(random *rand.Rand) {
 		op := porcupine.Operation{Call: h.clock.Add(1)}
-		a, err := perform(l.ctx, c.Collection("registers"), random, op.Call)
+		a, err := perform(l.ctx, c, random, op.Call)
 		op.Input, op.Return = a, h.clock.Add(1)
 		if a.written == unknown && !l.succeeded("a read", c.retries, err) {
 			return
@@ -71,14 +70,23 @@ func (h *history) access(l *load, c client) {
 	})
 }
 
-func perform(ctx context.Context, c *mongo.Collection, random *rand.Rand, fresh int64) (a access, err error) {
+func perform(ctx context.Context, from client, random *rand.Rand, fresh int64) (a access, err error) {
+	c := from.Collection("registers")
 	a = access{key: random.Int64N(historyKeys), read: unknown, written: fresh}
 	register, set := bson.M{"_id": a.key}, bson.M{"$set": bson.M{"value": fresh}}
 	found := struct{ Value int64 }{unknown}
-	switch random.IntN(4) {
-	case 0:
+	switch kind := random.IntN(17); {
+	case kind == 16 && from.retries:
+		err = from.transact(ctx, func(ctx context.Context) error {
+			if err := c.FindOne(ctx, register).Decode(&found); err != nil {
+				return err
+			}
+			_, err := c.UpdateOne(ctx, register, set)
+			return err
+		})
+	case kind < 4:
 		_, err = c.UpdateOne(ctx, register, set)
-	case 1:
+	case kind < 8:
 		err = c.FindOneAndUpdate(ctx, register, set).Decode(&found)
 	default:
 		a.written, err = unknown, c.FindOne(ctx, register).Decode(&found)
@@ -114,8 +122,12 @@ func TestHistoriesAreLinearizable(t *testing.T) {
 	for i := range historyClients {
 		h.access(l, clients[i%len(clients)])
 	}
+	long := newWarehouse(t, clients[0], "registers")
+	long.work(l)
 	killInTurn(l, append(serversOf(z), mongod), *kills, func() { l.await(100) })
 	l.stop()
+	long.verify(t)
+	z.Owner.Run("check")
 
 	ops := h.decided()
 	t.Logf("%d operations; %d writes left in doubt", len(ops), l.inDoubt.Load())

@@ -24,10 +24,10 @@ import (
 )
 
 // unpack returns a server on a copy of the stored folder, not yet started.
-func unpack(t *testing.T) *harness.Server {
+func unpack(t *testing.T, args ...string) *harness.Server {
 	files, err := zip.OpenReader(archive)
 	testenv.Must(t, err)
-	s := harness.NewServer(t)
+	s := harness.NewServer(t, args...)
 	testenv.Must(t, os.CopyFS(s.Dir, files))
 	testenv.Must(t, files.Close())
 	return s

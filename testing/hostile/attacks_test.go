@@ -12,7 +12,7 @@ type attack func(s *scene)
 
 func TestEachAttackIsRefusedOrHarmless(t *testing.T) {
 	all := map[string]attack{}
-	for _, table := range []map[string]attack{pageAttacks, headAttacks, tokenAttacks, answerAttacks, operatorAttacks, cursorAttacks, ownerAttacks, forkAttacks, leakAttacks} {
+	for _, table := range []map[string]attack{pageAttacks, headAttacks, longAttacks, tokenAttacks, answerAttacks, operatorAttacks, cursorAttacks, ownerAttacks, forkAttacks, leakAttacks} {
 		maps.Copy(all, table)
 	}
 	t.Logf("%d attacks", len(all))

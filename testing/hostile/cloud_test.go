@@ -95,6 +95,13 @@ func (c *cloud) lie(l lies) {
 	c.lies = l
 }
 
+// Instance implements link.InstanceReporter.
+func (c *cloud) Instance() uint64 {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	return uint64(c.process.Process.Pid)
+}
+
 // fire notes that a lie was told.
 func (c *cloud) fire() {
 	c.mu.Lock()

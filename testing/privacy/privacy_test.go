@@ -98,6 +98,7 @@ func (tw *twins) run() {
 			tw.events += len(harness.Batch(reply))
 		}
 	}
+	tw.writeAtLength()
 	if tw.answered < rounds*commandsPerRound/2 || tw.events == 0 || tw.profiled == 0 {
 		tw.t.Errorf("too little was tested: %d commands answered, %d events, and %d profiled", tw.answered, tw.events, tw.profiled)
 	}
@@ -106,6 +107,20 @@ func (tw *twins) run() {
 func (tw *twins) changeHidden(from string) {
 	for _, w := range tw.worlds {
 		w.changeHidden(from)
+	}
+}
+
+// writeAtLength has the user make writes of several slices, around an index build by the admin.
+func (tw *twins) writeAtLength() {
+	for _, command := range []string{
+		`{update: "long", updates: [{q: {}, u: {$inc: {n: 1}}, multi: true}]}`,
+		`{aggregate: "long", pipeline: [{$set: {m: "$n"}}, {$merge: "long"}], cursor: {}}`,
+		`{delete: "long", deletes: [{q: {m: {$gt: 0}}, limit: 0}]}`,
+	} {
+		tw.send(tw.commands.Doc(command))
+		for _, w := range tw.worlds {
+			w.admin.Must(extjson.Doc(`{"createIndexes": "long", "indexes": [{"key": {"n": 1}, "name": "n"}]}`))
+		}
 	}
 }
 

@@ -67,7 +67,7 @@ func (s *server) newWorld(t *testing.T, name string, seed uint64, crowded bool) 
 	if w.hidesRows {
 		rights = append(rights, "--where", `{"secret": null}`)
 	}
-	for _, collection := range []string{"c", "d", "places", "series", "log", "t"} {
+	for _, collection := range []string{"c", "d", "places", "series", "log", "t", "long"} {
 		s.Run(append([]string{"grant", userName, name + "." + collection}, rights...)...)
 	}
 	s.Run("grant", userName, name+".view", "--read")
@@ -103,6 +103,7 @@ func (s *server) newWorld(t *testing.T, name string, seed uint64, crowded bool) 
 	w.admin.Must(w.shown.Doc(`{create: "series", timeseries: {timeField: "t", metaField: "n"}}`))
 	w.admin.Must(w.shown.Doc(`{create: "log", capped: true, size: 1e9}`))
 	w.fill("series", "<fields>", 40, 2)
+	w.fill("long", "n: <digit>", 1100, 1)
 	w.fill("log", "<fields>", 20, 2)
 	if seed%2 == 0 {
 		w.admin.Must(w.shown.Doc(`{create: "d", clusteredIndex: {key: {_id: 1}, unique: true}}`))
@@ -127,8 +128,11 @@ func (w *world) fill(collection, fields string, visible, hiddenPerRow int) {
 		for i := 0; w.hidesRows && i < hiddenPerRow && (w.crowded || w.random.IntN(9) == 0); i++ {
 			docs = append(docs, w.pad(w.hidden.Doc(fmt.Sprintf("{_id: %d.%d, secret: true, %s}", id, 5+i, fields))))
 		}
+		if id%50 == 49 || id == visible-1 { // A larger insert would take more commits in the crowded world.
+			w.admin.Must(workload.Insert(collection, docs))
+			docs = nil
+		}
 	}
-	w.admin.Must(workload.Insert(collection, docs))
 }
 
 func (w *world) pad(doc value.Doc) value.Doc {

@@ -66,6 +66,8 @@ func tablesNamed(view *store.View, r *command.Request) ([]store.TableID, error) 
 
 // check reads what belongs to no collection. The validate command checks those.
 func (q *query) check(ctx context.Context, r *command.Request) (value.Doc, error) {
+	// Then the backend has no other pages than those in use. What makes this fail is reported below, or is no damage.
+	_ = q.store.FinishUpkeep(ctx, r.Keys)
 	snapshot, err := q.store.Read(ctx, r.Keys)
 	if err != nil {
 		return nil, err

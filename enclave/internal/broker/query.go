@@ -147,7 +147,7 @@ func (q *query) run(ctx context.Context, schedule []link.Call) error {
 	q.answer.Ticket = q.Ticket()
 
 	request := &command.Request{
-		Command: q.Command, Plan: plan, User: q.admitted.users[q.User], Users: q.admitted.users, Rights: q.rights, Keys: root, Memory: q.memory,
+		Command: q.Command, Origin: q.Origin, Plan: plan, User: q.admitted.users[q.User], Users: q.admitted.users, Rights: q.rights, Keys: root, Memory: q.memory,
 		// Neither clock alone can make a document expire.
 		Now: q.Clock, Expiry: min(q.Clock, time.Now().UnixMilli()),
 	}

@@ -35,8 +35,9 @@ func (e *Engine) dispatch(ctx context.Context, c *call.Call) (err error) {
 	defer c.Operation.Stop(nil)
 	c.Request.Memory.Bind(c.Ctx)
 	c.Operation.Owner = session.Key{User: c.User.Name, Session: c.Session}
-	e.running.Add(&c.Operation)
-	defer e.running.Remove(&c.Operation)
+	c.Operation.Command, c.Operation.Origin = c.Request.Command, c.Request.Origin
+	c.Running.Add(&c.Operation)
+	defer c.Running.Remove(&c.Operation)
 	// The maxTimeMS of getMore is how long it may wait for events.
 	if c.MaxTime > 0 && !cmd.Is(mongoquery.AdvancesCursor) {
 		defer c.LimitTime(c.MaxTime)()

@@ -66,7 +66,6 @@ type (
 type Engine struct {
 	shared   call.Shared
 	handlers map[string]handler
-	running  operation.List
 	cursors  *cursor.Table
 
 	stopTimer context.CancelFunc
@@ -104,6 +103,10 @@ func (e *Engine) expire(now time.Time) {
 	e.cursors.Expire(now)
 	e.shared.Transactions.Expire(now)
 	e.shared.Snapshots.Expire(now)
+	if commit := e.shared.Store.Outdated(); commit != 0 {
+		e.cursors.EndUpTo(commit)
+		e.shared.Snapshots.EndUpTo(commit)
+	}
 }
 
 // Run answers a request. The end of ctx stops the work.
@@ -147,7 +150,7 @@ func (e *Engine) Close() {
 
 // endSessions closes what the sessions that match hold, and stops their commands if there is a cause.
 func (e *Engine) endSessions(match func(session.Key) bool, cause error) {
-	e.running.Stop(func(op *operation.Operation) bool { return cause != nil && match(op.Owner) }, cause)
+	e.shared.Running.Stop(func(op *operation.Operation) bool { return cause != nil && match(op.Owner) }, cause)
 	e.shared.Transactions.Abort(match)
 	e.cursors.EndSessions(match)
 }

@@ -66,6 +66,7 @@ func (e *Engine) newHandlers() map[string]handler {
 		"usersInfo":       admin.UsersInfo,
 		"rolesInfo":       admin.RolesInfo,
 		"endSessions":     sessions.EndSessions,
+		"killOp":          admin.KillOp,
 		"killSessions":    sessions.Kill,
 		"killAllSessions": sessions.KillAll,
 		"ping":            admin.Ping,

@@ -33,7 +33,7 @@ var samples = []string{
 	`{"listIndexes": "c"}`, `{"listCollections": 1}`, `{"listDatabases": 1, "$db": "admin"}`,
 	`{"dbStats": 1}`, `{"collStats": "c"}`, `{"dataSize": "d.c"}`, `{"validate": "c"}`, `{"compact": "c"}`,
 	`{"profile": 2}`, `{"getLog": "global", "$db": "admin"}`, `{"top": 1, "$db": "admin"}`, `{"usersInfo": 1}`, `{"rolesInfo": 1}`,
-	`{"endSessions": []}`, `{"killSessions": []}`, `{"killAllSessions": []}`, `{"ping": 1}`,
+	`{"endSessions": []}`, `{"killOp": 1, "op": 1, "$db": "admin"}`, `{"killSessions": []}`, `{"killAllSessions": []}`, `{"ping": 1}`,
 }
 
 const vectorDefinition = `"definition": {"fields": [{"type": "vector", "path": "v", "numDimensions": 1, "similarity": "cosine"}]}`

@@ -1,11 +1,16 @@
 package database
 
 import (
+	"bytes"
+
 	"example.com/qshield/enclave/internal/database/table"
 	"example.com/qshield/mongoquery"
 	"example.com/qshield/mongoquery/errcode"
 	"example.com/qshield/mongoquery/value"
 )
+
+// expectedDocBytes bounds the documents whose keys are worked out ahead, and so the memory that those take.
+const expectedDocBytes = 16 << 10
 
 // A keyChange is the keys of one document in one index, before and after a write.
 type keyChange struct{ before, after mongoquery.IndexKeys }
@@ -23,6 +28,9 @@ func (w *writer) apply(id uint64, change Change) error {
 		}
 	}
 	w.changes = keys
+	if change.Kind == Deleted && !w.guard.Hides() { // the commit that it may bring on would measure what is hidden
+		w.table.Tx.Frees(len(change.Before))
+	}
 	id, err := w.table.Write(id, change.Before, change.After)
 	if err != nil {
 		return err
@@ -101,4 +109,28 @@ func (h *handle) redact(ix table.Index, err error) error {
 		return err
 	}
 	return errcode.New(errcode.Of(err), "an index of %v refuses the document", h.Namespace)
+}
+
+// ExpectInserts says that documents are about to be inserted, so that the pages in which their unique keys
+// are looked for come in a few round trips. It does the work only once a page is missing.
+func (w *writer) ExpectInserts(docs []value.Value) error {
+	for _, ix := range w.table.Indexes {
+		if !ix.RefusesDuplicates() {
+			continue
+		}
+		err := w.table.View.ExpectLater(ix.Table, func() (expected [][]byte) {
+			var keys mongoquery.IndexKeys
+			for _, doc := range docs {
+				// A document with many keys, or one that the index refuses, is left to its own turn.
+				if doc.Size() <= expectedDocBytes && ix.Keys(doc.Doc(), &keys) == nil && len(keys.List) == 1 {
+					expected = append(expected, bytes.Clone(keys.List[0]))
+				}
+			}
+			return expected
+		})
+		if err != nil {
+			return err
+		}
+	}
+	return nil
 }

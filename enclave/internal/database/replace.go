@@ -9,8 +9,6 @@ import (
 	"example.com/qshield/mongoquery/value"
 )
 
-const operationFailed errcode.Code = 96
-
 // A Replacement is an empty collection with the options and indexes of another, whose place it is to take.
 // It is made and filled in a transaction that is never committed.
 type Replacement struct {
@@ -81,7 +79,7 @@ func (db *DB) Install(r *Replacement) error {
 		copied = r.table.Entry
 	}
 	if current == nil && r.of != nil || current != nil && !sameDefinitions(current.table.Entry, copied) {
-		return errcode.New(operationFailed, "the options or indexes of %v changed while it was being replaced", r.Namespace)
+		return errcode.New(errcode.OperationFailed, "the options or indexes of %v changed while it was being replaced", r.Namespace)
 	}
 	if current != nil {
 		if _, _, err := db.Drop(r.Namespace); err != nil {

@@ -143,7 +143,7 @@ type verified struct {
 func (s *Session) exchange(ctx context.Context, c *channel, kind token.Kind, pass []byte, r *request) (*verified, error) {
 	order := token.Order{
 		Counter: c.counter.Add(1), Endurance: uint64(len(r.plan.Nodes)), Clock: time.Now().UnixMilli(),
-		Seen: s.memory.Heads(), Plan: r.planHash, Command: r.command,
+		Seen: s.memory.Heads(), Plan: r.planHash, Origin: originOf(ctx), Command: r.command,
 	}
 	if s.memory.Retired(c.certificate.Measurement) {
 		s.disconnect(c)

@@ -18,7 +18,10 @@
 package token
 
 import (
+	"bytes"
+	"encoding/binary"
 	"errors"
+	"strings"
 
 	"example.com/qshield/internal/protocol/head"
 	"example.com/qshield/internal/protocol/pack"
@@ -110,8 +113,18 @@ type Order struct {
 	// Seen is the heads that the data must descend from.
 	Seen    []head.Stamp
 	Plan    [32]byte
+	Origin  Origin
 	Command value.Doc
 }
+
+// An Origin is the connection to a proxy on which a command came. It is zero for other clients.
+type Origin struct {
+	Connection int64
+	Client     string
+}
+
+// originSize is the room for a client's address, whose length the size of a token does not show.
+const originSize = 48
 
 // A Handover is the secrets that go with the owner's next charter. They travel beside the command, which
 // the whole enclave sees. For any other request it is empty.
@@ -131,7 +144,7 @@ func (h Handover) Wipe() {
 
 // Seal returns a token.
 func Seal(kind Kind, pass []byte, sessionKey *secret.Key, o *Order, h Handover) []byte {
-	header := pack.Bytes(append(make([]byte, 0, len(pass)+len(o.Command)+48*len(o.Seen)+len(h.Share)+256), version, byte(kind)), pass)
+	header := pack.Bytes(append(make([]byte, 0, len(pass)+len(o.Command)+48*len(o.Seen)+len(h.Share)+320), version, byte(kind)), pass)
 	// The order is put where its ciphertext goes, so a large command is copied once.
 	start := len(header) + secret.SaltSize
 	b := pack.Number(header[start:start], o.Counter)
@@ -144,6 +157,9 @@ func Seal(kind Kind, pass []byte, sessionKey *secret.Key, o *Order, h Handover) 
 		deploymentKey = h.DeploymentKey[:]
 	}
 	b = pack.Bytes(pack.Bytes(b, h.Share), deploymentKey)
+	var client [originSize]byte
+	copy(client[:], o.Origin.Client)
+	b = append(binary.BigEndian.AppendUint64(b, uint64(o.Origin.Connection)), client[:]...)
 	b = append(append(b, o.Plan[:]...), o.Command...)
 	return sessionKey.Seal(header, orderPurpose, b, header)
 }
@@ -186,6 +202,9 @@ func (t Token) Open(sessionKey *secret.Key) (Order, Handover, error) {
 	if key := r.Bytes(); len(key) == len(secret.Key{}) {
 		h.DeploymentKey = (*secret.Key)(key)
 	}
+	var origin [8 + originSize]byte
+	r.Fill(origin[:])
+	o.Origin = Origin{int64(binary.BigEndian.Uint64(origin[:])), strings.ToValidUTF8(string(bytes.TrimRight(origin[8:], "\x00")), "?")}
 	r.Fill(o.Plan[:])
 	o.Command = r.Rest()
 	if r.End() != nil || seen > maxSeen {

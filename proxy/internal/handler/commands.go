@@ -23,7 +23,6 @@ var answers = map[string]answer{
 	"hostInfo":         (*Conn).hostInfo,
 	"isMaster":         (*Conn).hello,
 	"isdbgrid":         (*Conn).isdbgrid,
-	"killOp":           (*Conn).killOp,
 	"listCommands":     (*Conn).listCommands,
 	"listShards":       (*Conn).listShards,
 	"logout":           (*Conn).logout,

@@ -4,8 +4,8 @@ import (
 	"context"
 	"time"
 
+	"example.com/qshield/internal/protocol/client"
 	"example.com/qshield/mongoquery/value"
-	"example.com/qshield/proxy/internal/login"
 )
 
 // proofField is the top-level field of a reply that holds its proof.
@@ -13,9 +13,6 @@ const proofField = "proof"
 
 // forward runs a command in the enclave, and adds the proof to its reply.
 func (c *Conn) forward(ctx context.Context, request value.Doc) (value.Doc, error) {
-	if isCurrentOpPipeline(request) {
-		return c.currentOpPipeline(ctx, request)
-	}
 	if id, ok := parseSessionID(request.Get("lsid")); ok {
 		c.user.Touch(id)
 	}
@@ -37,7 +34,7 @@ func (c *Conn) forward(ctx context.Context, request value.Doc) (value.Doc, error
 // ask returns the enclave's verified reply to a command, and its proof.
 func (c *Conn) ask(ctx context.Context, command value.Doc) (body, proof value.Doc, err error) {
 	began := time.Now()
-	body, proof, err = c.user.Run(ctx, login.Operation{Command: command, Connection: c.id, Peer: c.peer})
+	body, proof, err = c.user.Run(client.WithOrigin(ctx, &c.origin), command)
 	c.handler.meter.count(began, body, err)
 	return body, proof, err
 }

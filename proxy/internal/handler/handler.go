@@ -14,6 +14,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus"
 
 	"example.com/qshield/internal/protocol/fault"
+	"example.com/qshield/internal/protocol/token"
 	"example.com/qshield/mongoquery"
 	"example.com/qshield/mongoquery/errcode"
 	"example.com/qshield/mongoquery/value"
@@ -67,6 +68,7 @@ type Conn struct {
 	id      int64
 	// local is the address that the client connected to.
 	local, peer net.Addr
+	origin      token.Origin
 	// user is nil until a login has succeeded.
 	user     *login.User
 	database string
@@ -82,7 +84,8 @@ func (h *Handler) Connect(local, peer net.Addr) (*Conn, error) {
 		h.open.Add(-1)
 		return nil, errcode.New(errcode.HostUnreachable, "connection refused: the proxy has its limit of %d connections", h.config.MaxConnections)
 	}
-	return &Conn{handler: h, id: h.created.Add(1), local: local, peer: peer}, nil
+	id := h.created.Add(1)
+	return &Conn{handler: h, id: id, local: local, peer: peer, origin: token.Origin{Connection: id, Client: peer.String()}}, nil
 }
 
 // Close ends the connection's login and frees its place.

@@ -2,11 +2,8 @@ package login
 
 import (
 	"bytes"
-	"cmp"
 	"context"
 	"maps"
-	"net"
-	"slices"
 	"sync"
 	"time"
 
@@ -24,18 +21,6 @@ const mostSessions = 10_000
 // A SessionID names a logical session of one user.
 type SessionID [16]byte
 
-// An Operation is a command on its way through the enclave.
-type Operation struct {
-	Command    value.Doc
-	Connection int64
-	Peer       net.Addr
-	// ID and Started are set by Run.
-	ID      int64
-	Started time.Time
-
-	cancel context.CancelFunc
-}
-
 // A User is shared by all connections that logged in with the same credential.
 type User struct {
 	gate    *Gate
@@ -47,14 +32,12 @@ type User struct {
 	mu      sync.Mutex
 	proofs  *recent.Map[SessionID, value.Doc]
 	lastUse *recent.Map[SessionID, time.Time]
-	lastID  int64
-	running map[int64]Operation
 }
 
 func newUser(gate *Gate, id identity, session Session) *User {
 	return &User{
 		gate: gate, id: id, session: session, lastUse: recent.New[SessionID, time.Time](mostSessions),
-		proofs: recent.New[SessionID, value.Doc](proofBudget), running: map[int64]Operation{},
+		proofs: recent.New[SessionID, value.Doc](proofBudget),
 	}
 }
 
@@ -64,42 +47,13 @@ func (u *User) Name() string { return u.id.name }
 // Leave ends one connection's login. The last one wipes the user's share.
 func (u *User) Leave() { u.gate.leave(u) }
 
-// Run runs an operation's command in the enclave.
-func (u *User) Run(ctx context.Context, op Operation) (body, proof value.Doc, err error) {
-	ctx, op.cancel = context.WithCancel(ctx)
-	defer op.cancel()
-	op.Started = time.Now()
-	u.mu.Lock()
-	u.lastID++
-	op.ID = u.lastID
-	u.running[op.ID] = op
-	u.mu.Unlock()
-
-	body, proof, err = u.session.Run(ctx, op.Command)
-
-	u.mu.Lock()
-	delete(u.running, op.ID)
-	u.mu.Unlock()
+// Run runs a command in the enclave.
+func (u *User) Run(ctx context.Context, command value.Doc) (body, proof value.Doc, err error) {
+	body, proof, err = u.session.Run(ctx, command)
 	if err != nil && ctx.Err() != nil {
 		err = errcode.New(errcode.Interrupted, "operation was interrupted")
 	}
 	return body, proof, err
-}
-
-// Operations lists the user's running operations, oldest first.
-func (u *User) Operations() []Operation {
-	u.mu.Lock()
-	defer u.mu.Unlock()
-	return slices.SortedFunc(maps.Values(u.running), func(a, b Operation) int { return cmp.Compare(a.ID, b.ID) })
-}
-
-// Kill interrupts one of the user's operations, if it is still running.
-func (u *User) Kill(id int64) {
-	u.mu.Lock()
-	defer u.mu.Unlock()
-	if op, ok := u.running[id]; ok {
-		op.cancel()
-	}
 }
 
 // Remember keeps a proof as the logical session's latest.

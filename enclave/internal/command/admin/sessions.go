@@ -2,9 +2,11 @@ package admin
 
 import (
 	"example.com/qshield/enclave/internal/command/call"
+	"example.com/qshield/enclave/internal/command/operation"
 	"example.com/qshield/enclave/internal/command/session"
 	"example.com/qshield/mongoquery"
 	"example.com/qshield/mongoquery/errcode"
+	"example.com/qshield/mongoquery/value"
 )
 
 // Sessions answers the commands that end logical sessions.
@@ -46,5 +48,17 @@ func (h Sessions) KillAll(c *call.Call) error {
 	h.End(func(key session.Key) bool {
 		return (c.User.Admin || key.User == c.User.Name) && (users[key.User] || len(users) == 0)
 	}, sessionKilled())
+	return nil
+}
+
+// KillOp answers killOp. As in MongoDB, an unknown id is no error.
+func KillOp(c *call.Call) error {
+	id, ok := c.Body.Get("op").Whole()
+	if !ok {
+		return errcode.New(errcode.BadValue, `killOp needs an "op" field with a number from currentOp`)
+	}
+	c.Running.Stop(func(op *operation.Operation) bool { return int64(op.ID) == id && op.VisibleTo(c.User) },
+		errcode.New(errcode.Interrupted, "operation was interrupted"))
+	c.Reply.Add("info", value.String("attempting to kill op"))
 	return nil
 }

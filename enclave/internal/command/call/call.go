@@ -31,6 +31,7 @@ type Shared struct {
 	Snapshots    *session.Snapshots
 	Records      session.Records
 	History      history.Log
+	Running      operation.List
 	Builds       Builds
 	Usage        *monitor.Usage
 	Profiler     *monitor.Profiler

@@ -6,6 +6,7 @@ import (
 	"example.com/qshield/enclave/internal/account"
 	"example.com/qshield/enclave/internal/keys"
 	"example.com/qshield/enclave/internal/storage/store"
+	"example.com/qshield/internal/protocol/token"
 	"example.com/qshield/mongoquery"
 	"example.com/qshield/mongoquery/value"
 	"example.com/qshield/policy"
@@ -16,6 +17,8 @@ type Request struct {
 	// Command is valid BSON with its $db, and with document sequences merged in as arrays. Cursors
 	// may keep parts of it, so it must not change afterwards.
 	Command value.Doc
+	// Origin is the proxy's word on where the command came from.
+	Origin token.Origin
 	// Plan is what the enclave compiled from Command and admitted. Operators are built from its nodes.
 	Plan mongoquery.Plan
 	// User is the same pointer for as long as the user's rights are the same.

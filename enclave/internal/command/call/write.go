@@ -1,6 +1,7 @@
 package call
 
 import (
+	"slices"
 	"strings"
 
 	"example.com/qshield/enclave/internal/command/history"
@@ -9,6 +10,7 @@ import (
 	"example.com/qshield/enclave/internal/storage/store"
 	"example.com/qshield/mongoquery/errcode"
 	"example.com/qshield/mongoquery/value"
+	"example.com/qshield/policy"
 )
 
 // A Writer is the data as one run of a write changes it.
@@ -30,6 +32,8 @@ type Slice struct {
 	Progress value.Doc
 
 	history *history.Writer // nil in a transaction
+	// restricted says that the user must not learn the size of what they write, as from the number of commits.
+	restricted bool
 }
 
 // A slice ends at about so many documents or bytes. One of inserts can be larger, since it conflicts with
@@ -41,7 +45,11 @@ const (
 
 // Full reports whether a slice that has dealt with so many documents should end. A transaction has only one.
 func (s *Slice) Full(documents int) bool {
-	return s.history != nil && (documents >= SliceDocuments || max(s.Tx.Written(), s.history.Stored()) >= SliceBytes)
+	limit := SliceBytes
+	if s.restricted {
+		limit = insertBytes
+	}
+	return s.history != nil && (documents >= SliceDocuments || max(s.Tx.Written(), s.history.Stored()) >= limit)
 }
 
 // FullOfInserts is Full for a slice that only inserts.
@@ -131,7 +139,7 @@ func (c *Call) commitSlice(work func(*Slice) error) (more bool, err error) {
 			return err
 		}
 		changes := c.History.Writer(tx, &c.events)
-		s := &Slice{Tx: tx, Changes: &changes.Packer, history: changes}
+		s := &Slice{Tx: tx, Changes: &changes.Packer, history: changes, restricted: slices.ContainsFunc(c.User.Grants, policy.Grant.Restricted)}
 		if c.Numbered {
 			record, err := attempt.Recall(&tx.View)
 			if s.Resumed = record.Progress; record.Reply != nil || err != nil {

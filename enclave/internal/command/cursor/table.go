@@ -23,6 +23,11 @@ func (t *Table) EndTransaction(ended *session.Transaction) {
 	t.Kill(func(c *cursorEntry) bool { return c.State.transaction == ended })
 }
 
+// EndUpTo closes the cursors that read the state of a commit or an earlier one. Those that wait for news hold none.
+func (t *Table) EndUpTo(commit uint64) {
+	t.Kill(func(c *cursorEntry) bool { return c.State.commit <= commit && !c.State.Awaits() })
+}
+
 // EndSessions closes the cursors of the sessions that match.
 func (t *Table) EndSessions(match func(session.Key) bool) {
 	t.Kill(func(c *cursorEntry) bool { return match(session.Key(c.Owner)) })
@@ -56,6 +61,7 @@ type openCursor struct {
 	rights      *policy.User
 	transaction *session.Transaction // nil outside one
 	batches     uint64
+	commit      uint64 // of the state in which it was opened
 	// timeLeft is what remains of maxTimeMS, which counts the work of all batches. Zero is no limit.
 	timeLeft time.Duration
 	// snapshotTime is the atClusterTime of a snapshot read.
@@ -129,7 +135,7 @@ func (t *Table) Open(c *call.Call, r Results, first FirstBatch) error {
 func (t *Table) keep(c *call.Call, r Results, first FirstBatch, elapsed time.Duration) error {
 	r.Suspend()
 	state := &openCursor{
-		Results: r, rights: c.Request.User, transaction: c.Transaction, timeLeft: c.MaxTime, snapshotTime: c.SnapshotTime(),
+		Results: r, rights: c.Request.User, commit: c.Result.Head.Commit, transaction: c.Transaction, timeLeft: c.MaxTime, snapshotTime: c.SnapshotTime(),
 		charge: c.Request.Memory.NewCharge(), commandSize: len(c.Request.Command) + c.Plan.Size(),
 	}
 	if charged, ok := r.(Charged); ok {

@@ -1,16 +1,26 @@
-// Package operation tracks the commands in progress, so that they can be stopped.
+// Package operation tracks the commands in progress, so that they can be listed and stopped.
 package operation
 
 import (
+	"math"
+	"math/rand/v2"
 	"sync"
 	"sync/atomic"
+	"time"
 
 	"example.com/qshield/enclave/internal/command/session"
+	"example.com/qshield/internal/protocol/token"
+	"example.com/qshield/mongoquery/value"
 )
 
 // An Operation is a command in progress. Its exported fields do not change while it is listed.
 type Operation struct {
-	Owner session.Key
+	// ID is random, since a counter would tell one user of the others' requests.
+	ID      int32
+	Owner   session.Key
+	Origin  token.Origin
+	Command value.Doc
+	Started time.Time
 	// Stop cancels the command's context.
 	Stop func(cause error)
 
@@ -33,8 +43,9 @@ type List struct {
 	first *Operation
 }
 
-// Add lists an operation.
+// Add lists an operation, and sets its ID and start.
 func (l *List) Add(op *Operation) {
+	op.ID, op.Started = 1+rand.Int32N(math.MaxInt32), time.Now()
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	if op.next = l.first; op.next != nil {

@@ -27,6 +27,7 @@ type Catalog struct {
 	memory     *account.Charge
 	context    mongoquery.Context
 	workerPool workerPool
+	operations operations
 
 	// keys are those of the request that reads at present, and shared has the counts and the profiles.
 	keys   *keys.Root
@@ -51,6 +52,7 @@ func openCatalog(c *call.Call) (*Catalog, error) {
 	k.memory = c.Request.Memory.NewCharge()
 	caller := c.Caller()
 	caller.Memory = k.memory
+	k.operations = operations{&c.Running, c.Request.User, c.Operation.ID}
 	if c.Transaction != nil {
 		draft := c.Transaction.Draft
 		k.view, k.DB = &draft.View, database.Write(&draft.Tx, caller)
@@ -173,6 +175,8 @@ func (k *Catalog) Scratch() mongoquery.Scratch {
 // Supply runs a first stage that reads no documents.
 func (k *Catalog) Supply(ns database.Namespace, stage string, spec value.Doc) (mongoquery.Stream, error) {
 	switch {
+	case stage == "$currentOp":
+		return k.operations.stage(spec), nil
 	case stage == "$collStats":
 		return k.collStatsStage(ns, spec)
 	case stage == "$indexStats":

@@ -69,6 +69,13 @@ func (s *Snapshots) Expire(now time.Time) {
 	s.drop(func(_ int, held heldSnapshot) bool { return now.Sub(held.since) > s.life })
 }
 
+// EndUpTo lets go of the states of a commit and of earlier ones.
+func (s *Snapshots) EndUpTo(commit uint64) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.drop(func(_ int, held heldSnapshot) bool { return held.Stamp().Commit <= commit })
+}
+
 // Close lets go of every state.
 func (s *Snapshots) Close() {
 	s.mu.Lock()

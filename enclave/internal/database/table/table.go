@@ -177,7 +177,6 @@ func (t *Table) Write(id uint64, before, after value.Doc) (uint64, error) {
 	}
 	if after == nil {
 		added.Documents--
-		t.Tx.Frees(len(before))
 	}
 	*t.counters, t.unflushed = t.counters.Plus(added), t.unflushed.Plus(added)
 	if after == nil {

@@ -75,14 +75,14 @@ func (s *Store) cut(g *group, root *keys.Root) (*attempt, error) {
 	if err != nil {
 		s.writer.Lock()
 		defer s.writer.Unlock()
-		s.notes.putBack(notes)
+		s.notes.add(notes)
 	}
 	return a, err
 }
 
 func (s *Store) seal(previous *version, g *group, notes stagingNotes, root *keys.Root) (*attempt, error) {
-	next := &version{header: g.header, logStart: previous.logStart, contents: g.applyTo(previous.replayed())}
-	dead := slices.Concat(g.dead, notes.orphans())
+	next := &version{header: g.header, logStart: max(previous.logStart, notes.logStart), contents: g.applyTo(previous.replayed())}
+	dead := slices.Concat(g.dead, notes.dead, notes.orphans())
 	if g.fold != nil {
 		next.logStart, dead = g.fold.logStart, append(dead, g.fold.overflow...)
 		if g.fold.whole {
@@ -154,7 +154,8 @@ func (s *Store) publish(a *attempt) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	frees := len(a.commit.Dead) > 0 || a.version.logStart > s.current.logStart
-	s.current, s.flight, s.unsettled = a.version, nil, nil
+	s.advance(a.version)
+	s.flight, s.unsettled = nil, nil
 	close(s.changed)
 	s.changed = make(chan struct{})
 	if frees {

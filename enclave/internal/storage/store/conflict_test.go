@@ -141,6 +141,50 @@ func TestWritersGoOnWhileAFoldWritesItsPages(t *testing.T) {
 	}
 }
 
+func TestUpkeepMakesNoCommitOfItsOwn(t *testing.T) {
+	for _, crash := range []bool{false, true} {
+		r := newRig(t, store.Options{LogBytes: 1 << 10})
+		var written store.Stamp
+		for i := 0; !r.WantsUpkeep(); i++ {
+			written = r.write(put(fmt.Sprint(i), "logged"))
+		}
+		must(t, r.Upkeep(t.Context(), r.keys))
+		snapshot := r.read()
+		if pages, err := snapshot.Size(store.Catalog); err != nil || pages == 0 || snapshot.Stamp() != written || r.WantsUpkeep() {
+			t.Errorf("%d bytes of pages at %v after %v: %v", pages, snapshot.Stamp(), written, err)
+		}
+		if snapshot.Close(); !crash {
+			r.write(put("next", "commit"))
+		}
+		if r.restart(); r.get("0") != "logged" {
+			t.Errorf("after a crash %t, the value is %q", crash, r.get("0"))
+		}
+		if crash {
+			r.expectPagesAtMost(2)
+		}
+	}
+}
+
+func TestSnapshotsMayKeepOnlySoManyFoldedLogs(t *testing.T) {
+	r := newRig(t, store.Options{LogBytes: 1 << 10})
+	var held []*store.Snapshot
+	for round := 0; r.Outdated() == 0; round++ {
+		r.write(put("k", string(make([]byte, 500))))
+		if round%2 == 0 { // The logs of the other rounds cost nothing.
+			held = append(held, r.read())
+		}
+		if r.fold(); round > 1000 {
+			t.Fatal("the logs are kept without end")
+		}
+	}
+	if len(held) < 32 || r.Outdated() != held[0].Stamp().Commit {
+		t.Errorf("of %d snapshots, those up to commit %d are to end", len(held), r.Outdated())
+	}
+	if held[0].Close(); r.Outdated() != 0 {
+		t.Error("closing the oldest snapshot was not enough")
+	}
+}
+
 func TestACommitWritesOnlyItsOwnEdits(t *testing.T) {
 	r := newRig(t, store.Options{})
 	var sizes []int

@@ -38,7 +38,7 @@ func (g *group) applyTo(c contents) contents {
 	case g.fold.whole:
 		c.directory, c.logs = g.fold.directory, []log{{}}
 	default:
-		c.directory, c.logs = g.fold.directory, c.logs[:1]
+		c.directory, c.logs = g.fold.directory, c.logs[:1:1]
 	}
 	return c
 }
@@ -50,9 +50,6 @@ func (w *writer) handOver(tx *Tx) (*group, error) {
 	for next := tx.number; ; {
 		w.writer.Lock()
 		others, known := w.window.since(next)
-		if tx.commutes {
-			others, known = nil, true
-		}
 		if known && len(others) <= lockedValidations {
 			defer w.writer.Unlock()
 			if !tx.validate(others) {
@@ -72,9 +69,6 @@ func (w *writer) join(tx *Tx, edits []tree.Entry) (*group, error) {
 	w.mu.Lock()
 	newest, _, err := w.newest()
 	w.mu.Unlock()
-	if err == nil && tx.commutes {
-		tx.header, tx.basisConfig = newest.header, newest.config
-	}
 	// Whatever makes newest fail is reported by the next run, or has passed by then.
 	if err != nil || tx.epoch != w.epoch || newest.config != tx.basisConfig ||
 		!w.alone && (w.paused != nil || w.queue.ahead(&w.place, tx.footprint.changes) != nil) {

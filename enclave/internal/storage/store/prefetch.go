@@ -16,7 +16,16 @@ import (
 func (v *View) Expect(id TableID, keys [][]byte) error {
 	t, err := v.table(id)
 	if err == nil {
-		t.expected = keys
+		t.expected, t.expectedLater = keys, nil
+	}
+	return err
+}
+
+// ExpectLater is [View.Expect] for keys that take work to list. It asks for them once a page is missing.
+func (v *View) ExpectLater(id TableID, keys func() [][]byte) error {
+	t, err := v.table(id)
+	if err == nil {
+		t.expected, t.expectedLater = nil, keys
 	}
 	return err
 }
@@ -55,6 +64,9 @@ func (t *table) missed(key []byte) error {
 func (v *View) fetchExpected(wants []*tree.Want) error {
 	byTable := map[*table][]*tree.Want{}
 	for _, t := range v.tables {
+		if later := t.expectedLater; later != nil {
+			t.expected, t.expectedLater = later(), nil
+		}
 		if !slices.IsSortedFunc(t.expected, bytes.Compare) {
 			t.expected = slices.SortedFunc(slices.Values(t.expected), bytes.Compare)
 		}

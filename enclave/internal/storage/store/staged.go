@@ -22,8 +22,14 @@ type batch struct {
 	addresses []link.Address
 }
 
-// stagingNotes are what the next commit has to say about batches that belong to none of its members.
-type stagingNotes struct{ sent, abandoned []batch }
+// stagingNotes are what the next commit has to say about pages that belong to none of its members.
+type stagingNotes struct {
+	sent, abandoned []batch
+	// taken, dead and logStart are those of a fold that has taken effect in memory.
+	taken    []batch
+	dead     []link.Address
+	logStart uint64
+}
 
 // register returns a new batch, and the tag for its pages.
 func (tx *Tx) register(pages []link.Page) (batch, link.Attempt, error) {
@@ -54,8 +60,9 @@ func (n *stagingNotes) take() (taken stagingNotes) {
 	return taken
 }
 
-func (n *stagingNotes) putBack(taken stagingNotes) {
-	n.sent, n.abandoned = append(taken.sent, n.sent...), append(taken.abandoned, n.abandoned...)
+func (n *stagingNotes) add(more stagingNotes) {
+	n.sent, n.abandoned, n.taken = append(n.sent, more.sent...), append(n.abandoned, more.abandoned...), append(n.taken, more.taken...)
+	n.dead, n.logStart = append(n.dead, more.dead...), max(n.logStart, more.logStart)
 }
 
 func (n stagingNotes) orphans() (addresses []link.Address) {
@@ -67,7 +74,7 @@ func (n stagingNotes) orphans() (addresses []link.Address) {
 
 // edits returns the changes to the table staged by a commit that takes some batches.
 func (n stagingNotes) edits(taken []batch) (edits []tree.Entry) {
-	if len(n.sent)+len(n.abandoned)+len(taken) == 0 {
+	if len(n.sent)+len(n.abandoned)+len(n.taken)+len(taken) == 0 {
 		return nil
 	}
 	changed := map[string]tree.Entry{}
@@ -78,7 +85,7 @@ func (n stagingNotes) edits(taken []batch) (edits []tree.Entry) {
 		}
 		changed[string(b.key)] = e
 	}
-	for _, b := range slices.Concat(n.abandoned, taken) {
+	for _, b := range slices.Concat(n.abandoned, n.taken, taken) {
 		if _, unlisted := changed[string(b.key)]; unlisted {
 			delete(changed, string(b.key))
 		} else {

@@ -111,7 +111,8 @@ type Store struct {
 	fenced    bool
 	changed   chan struct{}
 	pins      map[uint64]int // snapshots, by commit
-	retired   []uint64       // commits whose dead pages are still held
+	spent     []spentLog
+	retired   []uint64 // commits whose dead pages are still held
 }
 
 // Open reads the head. The Store can be read at once, and written after [Store.Boot].

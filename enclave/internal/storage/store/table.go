@@ -78,7 +78,8 @@ type table struct {
 	cache                          *page.Cache
 	baseTree, deltaTree, inboxTree *tree.Tree
 	// expected are the keys from [View.Expect] that have not been prefetched.
-	expected [][]byte
+	expected      [][]byte
+	expectedLater func() [][]byte
 	// fields, if not nil, chooses the fields that get takes from a Columns leaf.
 	fields func(name string) bool
 }

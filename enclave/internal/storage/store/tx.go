@@ -29,8 +29,7 @@ type Tx struct {
 	// retried, rewriting and alone are as its writer's.
 	retried, rewriting, alone bool
 
-	// commutes says that it conflicts with nothing.
-	bulk, commutes bool
+	bulk bool
 	// held is how much of the buffer the last spill left there, and freed what [Tx.Frees] was told.
 	held, freed int
 	// created are the pieces that it has written.

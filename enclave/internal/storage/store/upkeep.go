@@ -70,15 +70,39 @@ func (s *Store) Upkeep(ctx context.Context, root *keys.Root) error {
 		return nil
 	}
 	defer w.unlockPages()
-	err := w.foldAbove(s.foldDue())
+	limit := s.foldDue()
+	err := w.foldAbove(limit)
+	if err == nil && limit == 0 { // it was for the space
+		err = w.commitFold()
+	}
 	if err == nil {
 		s.upkeep.asked.Store(0)
 	}
 	return err
 }
 
-// Fold moves every committed edit to pages.
-func (s *Store) Fold(ctx context.Context, root *keys.Root) error { return s.shorten(ctx, root, -1) }
+// Fold moves every committed edit to pages, and lets the pages go that this replaces.
+func (s *Store) Fold(ctx context.Context, root *keys.Root) error { return s.tidy(ctx, root, 0) }
+
+// FinishUpkeep is Fold if reads alone could make a fold due. Otherwise it only finishes the last one.
+func (s *Store) FinishUpkeep(ctx context.Context, root *keys.Root) error {
+	return s.tidy(ctx, root, min(s.foldDue(), s.options.LogBytes/scannedShare))
+}
+
+func (s *Store) tidy(ctx context.Context, root *keys.Root, limit int) error {
+	w := &writer{Store: s, ctx: ctx, root: root}
+	if err := w.lockPages(); err != nil {
+		return err
+	}
+	defer w.unlockPages()
+	if _, err := s.unlock(ctx, s.committed(), root); err != nil {
+		return err
+	}
+	if err := w.foldAbove(limit); err != nil {
+		return err
+	}
+	return w.commitFold()
+}
 
 // Pace is called between the slices of a long write, so that it is not the small ones which find the log too long.
 func (s *Store) Pace(ctx context.Context, root *keys.Root) error {
@@ -113,14 +137,49 @@ func (s *Store) shorten(ctx context.Context, root *keys.Root, limit int) error {
 }
 
 // foldAbove folds the log if it is longer than limit. The writer holds the pages lock.
+//
+// A fold changes no data, so it makes no commit, whose number would tell a restricted user how much the others
+// write. It takes effect in memory, and the next commit records it. A crash before that only wastes it.
 func (w *writer) foldAbove(limit int) error {
 	if w.logBytes() <= limit {
 		return nil
 	}
+	tx, err := w.begin(nil)
+	if err != nil {
+		return err
+	}
+	defer tx.Close()
+	if err := w.foldWith(tx); err != nil {
+		return err
+	}
+	return w.betweenCommits(w.ctx, func() {
+		w.writer.Lock()
+		defer w.writer.Unlock()
+		if tx.epoch != w.epoch { // The tags of its pages may be of a commit that was abandoned.
+			return
+		}
+		w.notes.add(stagingNotes{taken: tx.staging.sent, dead: append(tx.dead, tx.fold.overflow...), logStart: tx.fold.logStart})
+		tx.staging.sent = nil
+		w.mu.Lock()
+		defer w.mu.Unlock()
+		next := *w.current
+		next.contents.directory, next.contents.logs = tx.fold.directory, next.contents.logs[:1:1]
+		w.advance(&next)
+	})
+}
+
+// commitFold makes a commit if the last fold, or pages that were abandoned, still wait for one.
+func (w *writer) commitFold() error {
+	w.writer.Lock()
+	waiting := w.notes.logStart != 0 || len(w.notes.abandoned) > 0
+	w.writer.Unlock()
+	if !waiting {
+		return nil
+	}
+	w.ctx = Reclaiming(w.ctx)
 	_, err := w.run(func(tx *Tx) error {
-		// A fold commutes with all that can be handed over meanwhile, so it is spared their conflicts.
-		tx.commutes = true
-		return w.foldWith(tx)
+		tx.dirty = true
+		return nil
 	})
 	return err
 }

@@ -88,6 +88,8 @@ var endSessionsCommand = Command{
 	Traits: Stable | InProxy,
 }
 
+var killOpCommand = Command{Name: "killOp", Help: "interrupts a command that currentOp lists", Traits: Lenient | AdminOnly}
+
 var killSessionsCommand = Command{
 	Name:  "killSessions",
 	Help:  "is endSessions that also stops running commands; an empty list means all the user's sessions",

@@ -18,7 +18,7 @@ var table = index(slices.Concat([]*Command{
 	&createSearchIndexesCommand, &updateSearchIndexCommand, &dropSearchIndexCommand,
 	&listCollectionsCommand, &listDatabasesCommand,
 	&dbStatsCommand, &collStatsCommand, &dataSizeCommand, &validateCommand, &compactCommand,
-	&endSessionsCommand, &killSessionsCommand, &killAllSessionsCommand,
+	&endSessionsCommand, &killOpCommand, &killSessionsCommand, &killAllSessionsCommand,
 	&pingCommand, &listCommandsCommand,
 }, monitorCommands, proxyCommands))
 
