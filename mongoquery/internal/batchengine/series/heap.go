@@ -18,8 +18,12 @@ type heap struct {
 	start  int64    // of data
 }
 
-// blockBytes balances the bytes that a point read wastes against the calls that a scan makes.
-const blockBytes = 2 << 10
+const (
+	// blockBytes balances the bytes that a point read wastes against the calls that a scan makes.
+	blockBytes = 1 << 10
+	// maxUncut is the size of a heap that is not worth cutting.
+	maxUncut = 3 * blockBytes
+)
 
 // Blocks says where the blocks of a series are: block i is section First+i of Source.
 type Blocks struct {
@@ -46,7 +50,7 @@ func (h *Heap) Size() int { return len(h.data) }
 // groups, a short heap needs no blocks.
 func (h *Heap) Cut(packed []byte, groupEnds []int) (_ []byte, blocks [][]byte, groups []int) {
 	if groupEnds == nil {
-		if len(h.data) <= 2*blockBytes {
+		if len(h.data) <= maxUncut {
 			return append(binary.LittleEndian.AppendUint32(packed, 0), h.data...), nil, nil
 		}
 		groupEnds = []int{len(h.ends)}
