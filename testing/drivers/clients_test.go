@@ -97,7 +97,7 @@ func TestClients(t *testing.T) {
 
 // python runs python3 with the clients and the verifier on its path.
 func python(t *testing.T, args ...string) string {
-	packages := testenv.Pip(t, "pymongo==4.20.3", "mongoengine==0.29.3", "cryptography==51.0.1")
+	packages := testenv.Pip(t, "pymongo==4.20.3", "mongoengine==0.29.3", harness.Cryptography)
 	cmd := exec.CommandContext(t.Context(), "python3", args...)
 	cmd.Env = append(os.Environ(), "PYTHONPATH="+packages+string(os.PathListSeparator)+verifyFolder, "PYTHONDONTWRITEBYTECODE=1")
 	return testenv.Run(t, cmd)

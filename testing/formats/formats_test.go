@@ -54,6 +54,20 @@ func find(t *testing.T, c *mongo.Collection, filter bson.M, hint string) (found 
 	return found
 }
 
+// expectClerk checks that the clerk sees their shelves, and no code.
+func expectClerk(t *testing.T, uri string) {
+	t.Helper()
+	clerk := testenv.Connect(t, uri).Database("shop").Collection("items")
+	visible := find(t, clerk, bson.M{}, "_id_")
+	for i, it := range visible {
+		if it.Code != "" {
+			t.Fatal("the clerk sees a hidden field")
+		}
+		visible[i].Code = code(it.ID)
+	}
+	expectItems(t, "as the clerk", visible, func(it item) bool { return it.Shelf < 3 })
+}
+
 func everything(item) bool { return true }
 
 func TestBackendOpensOfflineWithEitherKey(t *testing.T) {
@@ -109,15 +123,7 @@ func TestDeploymentServes(t *testing.T) {
 	expectItems(t, "by _id", find(t, items, bson.M{}, "_id_"), everything)
 	expectItems(t, "by shelf", find(t, items, bson.M{"shelf": 7}, "shelf_1"), func(it item) bool { return it.Shelf == 7 })
 
-	clerk := testenv.Connect(t, "mongodb://clerk:"+harness.Password+"@"+s.Address).Database("shop").Collection("items")
-	visible := find(t, clerk, bson.M{}, "_id_")
-	for i, it := range visible {
-		if it.Code != "" {
-			t.Fatal("the clerk sees a hidden field")
-		}
-		visible[i].Code = code(it.ID)
-	}
-	expectItems(t, "as the clerk", visible, func(it item) bool { return it.Shelf < 3 })
+	expectClerk(t, "mongodb://clerk:"+harness.Password+"@"+s.Address)
 
 	want, err := bson.Marshal(everyType())
 	testenv.Must(t, err)

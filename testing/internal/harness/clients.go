@@ -9,15 +9,26 @@ import (
 	"example.com/qshield/internal/testsupport/testenv"
 )
 
-// Mongosh runs a script in mongosh, connected to uri, and returns what it prints.
-func Mongosh(t testing.TB, uri, script string) string {
+// Cryptography is the package that the Python verifier needs, as pip names it.
+const Cryptography = "cryptography==51.0.1"
+
+// MongoshPath returns mongosh, and an environment in which it sends no telemetry and looks for no update.
+func MongoshPath(t testing.TB) (path string, environment []string) {
 	t.Helper()
 	home := t.TempDir()
 	settings := filepath.Join(home, ".mongodb", "mongosh")
 	testenv.Must(t, os.MkdirAll(settings, 0o700))
 	testenv.Must(t, os.WriteFile(filepath.Join(settings, "config"), []byte(`{"enableTelemetry": false, "updateURL": ""}`), 0o600))
-	cmd := exec.Command(filepath.Join(testenv.Npm(t, "mongosh@2.12.0"), ".bin", "mongosh"), uri, "--quiet", "--norc", "--eval", script)
-	cmd.Env = append(os.Environ(), "HOME="+home, "MONGOSH_FORCE_DISABLE_TELEMETRY_FOR_TESTING=1")
+	return filepath.Join(testenv.Npm(t, "mongosh@2.12.0"), ".bin", "mongosh"),
+		append(os.Environ(), "HOME="+home, "MONGOSH_FORCE_DISABLE_TELEMETRY_FOR_TESTING=1")
+}
+
+// Mongosh runs a script in mongosh, connected to uri, and returns what it prints.
+func Mongosh(t testing.TB, uri, script string) string {
+	t.Helper()
+	path, environment := MongoshPath(t)
+	cmd := exec.Command(path, uri, "--quiet", "--norc", "--eval", script)
+	cmd.Env = environment
 	return testenv.Run(t, cmd)
 }
 

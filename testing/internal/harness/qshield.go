@@ -119,6 +119,12 @@ func (s *Server) Restart() {
 	})
 }
 
+// UseBinary has later starts and commands run another qshield, and returns the one that they ran before.
+func (s *Server) UseBinary(path string) (previous string) {
+	previous, s.binary = s.binary, path
+	return previous
+}
+
 // RestartWith stops the server, and starts it again with other arguments.
 func (s *Server) RestartWith(args ...string) {
 	s.t.Helper()
