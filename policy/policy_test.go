@@ -6,6 +6,7 @@ import (
 
 	"example.com/qshield/internal/extjson"
 	"example.com/qshield/mongoquery/errcode"
+	"example.com/qshield/mongoquery/value"
 	"example.com/qshield/policy"
 )
 
@@ -70,6 +71,24 @@ func TestRulesThatCannotBeEnforcedAreRefused(t *testing.T) {
 		if err := (&policy.Policy{Users: []*policy.User{user}}).Validate(); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("want %q, got %v", want, err)
 		}
+	}
+}
+
+func TestParametersOfGeoNearStayValues(t *testing.T) {
+	query := func(options string) (value.Doc, error) {
+		user := &policy.User{Name: "ana", Queries: []policy.Query{{
+			Name: "q", DB: "d", Collection: "c", Parameters: map[string]string{"w": "string", "n": "number"},
+			Pipeline: extjson.Value(`[{"$geoNear": {` + options + `}}]`).Array(),
+		}}}
+		command, _, err := user.Query("q", extjson.Doc(`{"w": "$ssn", "n": 2}`))
+		return command.At("pipeline.0.$geoNear").Doc(), err
+	}
+	got, err := query(`"near": ["$$param.n", 0], "maxDistance": "$$param.n", "query": {"ward": "$$param.w"}`)
+	if want := extjson.Value(`{"near": [{"$literal": 2}, 0], "maxDistance": 2, "query": {"ward": "$ssn"}}`); err != nil || got.Value() != want {
+		t.Errorf("got %v: %v", got, err)
+	}
+	if got, err := query(`"key": "$$param.w"`); err == nil {
+		t.Errorf("a parameter named a field: %v", got)
 	}
 }
 

@@ -44,7 +44,7 @@ type nameFinder struct {
 func (n nameFinder) check(ctx context.Context, g policy.Grant, warn func(string, ...any)) error {
 	var collections []string
 	err := owner.Each(ctx, n.runner, owner.Command(g.DB, "listCollections", value.Int32(1), value.F("nameOnly", value.Bool(true))), func(info value.Doc) error {
-		if name := info.Get("name").Str(); g.Collection == policy.Every || name == g.Collection {
+		if name := info.Get("name").Str(); g.Collection == policy.Every && !owner.IsBuckets(name) || name == g.Collection {
 			collections = append(collections, name)
 		}
 		return nil

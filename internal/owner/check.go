@@ -3,6 +3,7 @@ package owner
 import (
 	"context"
 	"fmt"
+	"strings"
 
 	"example.com/qshield/internal/protocol/charter"
 	"example.com/qshield/mongoquery/errcode"
@@ -63,7 +64,7 @@ func (o *Owner) Check(ctx context.Context) (Checkup, error) {
 	for _, entry := range databases.Get("databases").Array().All() {
 		db := entry.Doc().Get("name").Str()
 		err := Each(ctx, o, Command(db, "listCollections", value.Int32(1), value.F("nameOnly", value.Bool(true))), func(info value.Doc) error {
-			if info.Get("type").Str() != "collection" {
+			if info.Get("type").Str() == "view" || IsBuckets(info.Get("name").Str()) {
 				return nil
 			}
 			return o.checkCollection(ctx, db, info.Get("name").Str(), &found)
@@ -74,6 +75,10 @@ func (o *Owner) Check(ctx context.Context) (Checkup, error) {
 	}
 	return found, nil
 }
+
+// IsBuckets reports whether a listed name stands for the buckets of a time series. QShield lists it as
+// MongoDB does, but keeps the measurements under the series' own name.
+func IsBuckets(name string) bool { return strings.HasPrefix(name, "system.buckets.") }
 
 func (o *Owner) checkCollection(ctx context.Context, db, name string, found *Checkup) error {
 	reply, err := o.Run(ctx, Command(db, "validate", value.String(name), value.F("full", value.Bool(true))))

@@ -68,7 +68,7 @@ func (Sphere) Cover(r *Region) ([]s2.CellID, bool) {
 
 // cover is the work of [Sphere.Cover].
 func (r *Region) cover() []s2.CellID {
-	const level, count = 24, 12
+	const level, count = 24, 8
 	if r.shape != nil {
 		return r.shape.cover(level, count)
 	}
