@@ -163,3 +163,14 @@ func (r *Reader) nextChange() (value.Doc, error) {
 	}
 	return event, err
 }
+
+// IsWhole reports whether the changes after a head are all recorded, with no gap for a bulk write.
+func IsWhole(view *store.View, after store.Stamp) (bool, error) {
+	chunks := view.Range(store.Changes, After(after).token.moment.key(), nil, false)
+	for chunks.Next() {
+		if Chunk(chunks.Value()).isGap() {
+			return false, nil
+		}
+	}
+	return chunks.Err() == nil, chunks.Err()
+}

@@ -49,12 +49,22 @@ func openChangeStream(c *call.Call, ns database.Namespace) (*changeStream, error
 	if everything {
 		s.watch.Scope = database.Namespace{}
 	}
+	// The stream starts where its request arrived, though marking the history may take a commit.
+	arrived, _ := c.Store.Status()
 	if err := cmp.Or(checkChangeStream(c), checkWatched(c, ns, everything), markWatched(c)); err != nil {
 		return nil, err
 	}
-	head, _ := c.Store.Status()
+	marked, _ := c.Store.Status()
 	var err error
-	s.position, err = startPosition(options, head)
+	if s.position, err = startPosition(options, marked); err == nil && marked != arrived && !hasStart(options) {
+		err = With(c, func(k *Catalog) error {
+			whole, err := history.IsWhole(k.view, arrived)
+			if whole {
+				s.position = history.After(arrived)
+			}
+			return err
+		})
+	}
 	return s, err
 }
 
@@ -97,6 +107,10 @@ func markWatched(c *call.Call) error {
 		}
 		return err
 	})
+}
+
+func hasStart(options value.Doc) bool {
+	return !options.Get("resumeAfter").IsNullish() || !options.Get("startAfter").IsNullish() || !options.Get("startAtOperationTime").IsNullish()
 }
 
 func startPosition(options value.Doc, head store.Stamp) (history.Position, error) {

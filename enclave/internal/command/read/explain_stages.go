@@ -9,11 +9,11 @@ import (
 	"example.com/qshield/mongoquery/value"
 )
 
-// stages returns the access path, under the stages by which a find sorts, skips and limits. It is nil
+// stages returns the access path, under the stages by which a find sorts, skips, projects and limits. It is nil
 // for a query that reads no collection.
 func (p *pathRecorder) stages(c *call.Call) value.Doc {
-	stages := p.path
-	if c.Name != "find" || stages == nil || stages.Get("stage") == value.String("EOF") {
+	stages, access := p.path, p.path.Get("stage").Str()
+	if c.Name != "find" || stages == nil || access == "EOF" {
 		return stages
 	}
 	wrap := func(stage, field string, v value.Value) {
@@ -25,7 +25,12 @@ func (p *pathRecorder) stages(c *call.Call) value.Doc {
 	if skip := mongoquery.IntArgument(c.Arg("skip")); skip > 0 {
 		wrap("SKIP", "skipAmount", value.Int(skip))
 	}
-	if limit := mongoquery.IntArgument(c.Arg("limit")); limit > 0 {
+	if projection := c.Arg("projection"); !projection.Doc().IsEmpty() && access == "IXSCAN" {
+		wrap("PROJECTION_COVERED", "transformBy", projection)
+	} else if !projection.Doc().IsEmpty() {
+		wrap("PROJECTION_DEFAULT", "transformBy", projection)
+	}
+	if limit := mongoquery.IntArgument(c.Arg("limit")); limit > 0 && access != "IDHACK" {
 		wrap("LIMIT", "limitAmount", value.Int(limit))
 	}
 	return stages
@@ -83,6 +88,8 @@ func withCounts(stage value.Doc, work *database.Work) value.Doc {
 	switch stage.Get("stage").Str() {
 	case "COLLSCAN", "FETCH":
 		return stage.With("docsExamined", value.Int(work.Documents()))
+	case "IDHACK":
+		return stage.With("keysExamined", value.Int(work.Keys)).With("docsExamined", value.Int(work.Documents()))
 	case "IXSCAN":
 		return stage.With("keysExamined", value.Int(work.Keys))
 	}

@@ -51,6 +51,9 @@ func (c *Reader) Estimate(r *mongoquery.Request) (mongoquery.Access, error) {
 
 // Explain describes how [Reader.Find] would serve a request, as MongoDB's winningPlan does.
 func (c *Reader) Explain(r *mongoquery.Request) (value.Doc, error) {
+	if c.isByID(r) {
+		return value.NewDoc(value.F("stage", value.String("IDHACK"))), nil
+	}
 	l, err := planner{c, r}.choose()
 	if err != nil {
 		return nil, err

@@ -116,5 +116,5 @@ func (p parser) unknown(name string) error {
 		}
 		return errcode.Unsupported("the stage " + name)
 	}
-	return errcode.New(errcode.UnknownStage, "unrecognized pipeline stage name: %q", name)
+	return errcode.New(errcode.UnknownStage, "Unrecognized pipeline stage name: '%s'", name)
 }
