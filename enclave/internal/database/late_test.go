@@ -99,7 +99,8 @@ func (g generator) lateQuery() string {
 	filter := g.pick(`{}`, fmt.Sprintf(`{'state': %d}`, n%4), fmt.Sprintf(`{'at': {'$gte': %d, '$lt': %d}}`, n/2, n), fmt.Sprintf(`{'tags': %d}`, n%5),
 		fmt.Sprintf(`{'group': {'$gt': %d, '$lte': %d}}`, n%300, n%300+g.IntN(20)), fmt.Sprintf(`{'state': {'$in': [1, 3]}, 'odd': {'$lt': %d}}`, n%9-4),
 		fmt.Sprintf(`{'state': 2, 'group': {'$lt': %d}}`, n%300), `{'odd': {'$gte': ''}}`, `{'odd': null}`, `{'state': 1, 'odd': {'$exists': true}}`,
-		`{'tags': {'$gt': 2}}`, fmt.Sprintf(`{'_id': {'$in': [1, 38, %d, %d]}}`, n, n+1), `{'odd': {'$type': 'long'}}`)
+		`{'tags': {'$gt': 2}}`, fmt.Sprintf(`{'_id': {'$in': [1, 38, %d, %d]}}`, n, n+1), `{'odd': {'$type': 'long'}}`,
+		`{'_id': {'$in': `+strings.ReplaceAll(fmt.Sprint(g.Perm(lateRows + 500)[:100]), " ", ",")+`}}`)
 	if g.IntN(6) == 0 {
 		return fmt.Sprintf(`'distinct': '%s', 'filter': %s`, g.pick("state", "odd", "group", "tags"), filter)
 	}

@@ -6,6 +6,7 @@ import (
 
 	"example.com/qshield/enclave/internal/database/table"
 	"example.com/qshield/enclave/internal/storage/store"
+	"example.com/qshield/internal/process/solo"
 	"example.com/qshield/mongoquery"
 )
 
@@ -97,6 +98,9 @@ func (l *lookup) step() error {
 
 func (l *lookup) startRange() error {
 	t := l.reader.table
+	if len(l.starts) >= manyIDs && l.index.IsID() && l.path.IsLookup() && !l.scan.Reverse && l.wanted == 0 {
+		return l.lookUpIDs()
+	}
 	if len(l.starts) > 0 {
 		if err := t.View.Expect(l.index.Table, l.starts[:min(len(l.starts), maxExpected)]); err != nil {
 			return err
@@ -112,6 +116,23 @@ func (l *lookup) startRange() error {
 		l.enqueueKey(l.keys.Low, nil, id)
 	}
 	return err
+}
+
+// manyIDs are worth looking up together, on several cores.
+const manyIDs = 32
+
+// lookUpIDs takes the next ranges, each of which is one _id.
+func (l *lookup) lookUpIDs() error {
+	t, keys := l.reader.table, l.starts[:min(len(l.starts), maxExpected)]
+	l.starts, l.ranges = l.starts[len(keys):], l.ranges[len(keys):]
+	solo.Widen()
+	ids, err := t.RecordsOfIDs(keys)
+	for i, id := range ids {
+		if id != 0 && !l.sieve.rejects(id) {
+			l.enqueueKey(keys[i], nil, id)
+		}
+	}
+	return cmp.Or(err, t.Interrupted())
 }
 
 func (l *lookup) enqueueKey(key, types []byte, id uint64) {

@@ -3,6 +3,7 @@ package table
 import (
 	"bytes"
 	"encoding/binary"
+	"math"
 	"slices"
 
 	"example.com/qshield/enclave/internal/database/catalog"
@@ -59,6 +60,23 @@ func (t *Table) RecordOfID(key []byte) (id uint64, found bool, err error) {
 		return 0, false, t.damaged()
 	}
 	return binary.BigEndian.Uint64(number), true, nil
+}
+
+// RecordsOfIDs is [Table.RecordOfID] for keys in ascending order. It gives zero for one that is not found.
+func (t *Table) RecordsOfIDs(keys [][]byte) ([]uint64, error) {
+	numbers, err := t.View.GetAll(t.Entry.Indexes[0].Table, store.Wanted{Keys: keys, Bytes: math.MaxInt, Parallel: t.Tx == nil})
+	if err != nil {
+		return nil, err
+	}
+	ids := make([]uint64, len(keys))
+	for i, number := range numbers {
+		if len(number) == recordSize {
+			ids[i] = binary.BigEndian.Uint64(number)
+		} else if number != nil {
+			return nil, t.damaged()
+		}
+	}
+	return ids, nil
 }
 
 // row returns the row that stands for one key of a record.

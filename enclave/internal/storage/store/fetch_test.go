@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"math"
 	"math/rand/v2"
+	"slices"
 	"sync"
 	"testing"
 
@@ -158,6 +159,23 @@ func TestLookupsTakeOneTripForEachLevel(t *testing.T) {
 			d.get(t, view, d.rows, rows[i])
 		}
 	})
+}
+
+func TestLookupsOfShortFieldsFetchNoStripe(t *testing.T) {
+	keys := randomKeys(100, distantDocs)
+	slices.SortFunc(keys, bytes.Compare)
+	for field, most := range map[string]int{"n": 500 << 10, "body": 3 << 20} {
+		d, view := cold(t, 64<<20)
+		d.expectAtMost(t, 4, most, func() {
+			docs, err := view.GetAll(d.docs, store.Wanted{Keys: keys, Bytes: math.MaxInt, Fields: func(name string) bool { return name == field }})
+			must(t, err)
+			for i, doc := range docs {
+				if value.Doc(doc).Get(field) != value.Doc(wideDocument(tree.RecordID(keys[i]))).Get(field) {
+					t.Fatalf("key %x has the wrong %s", keys[i], field)
+				}
+			}
+		})
+	}
 }
 
 func TestAScanFetchesTheColumnsThatItReads(t *testing.T) {

@@ -50,9 +50,8 @@ func (c *Child) eachPart(yield func(part) bool) {
 }
 
 // serves reports whether a reader of the records with the given keys, which are in order, may need the part.
-// No keys stand for all records.
 func (p part) serves(keys [][]byte) bool {
-	if p.end == 0 || len(keys) == 0 {
+	if p.end == 0 {
 		return true
 	}
 	i, _ := slices.BinarySearchFunc(keys, p.first, func(key []byte, id uint64) int { return cmp.Compare(RecordID(key), id) })

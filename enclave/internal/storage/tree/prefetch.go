@@ -65,7 +65,7 @@ func (r *prefetch) visit(d descent) error {
 		d.Covered = d.from
 	case d.height == 0:
 		for p := range d.child.eachPart {
-			if d.Whole || p.serves(d.Keys[d.from:d.to]) {
+			if d.Whole || d.Tree.needs(p, d.Keys[d.from:d.to]) {
 				r.add(p)
 			}
 		}

@@ -20,6 +20,8 @@ type Tree struct {
 	// recent serves walks, whose callers keep entries. Lookups copy theirs, so probed can reuse its memory.
 	recent, probed []remembered
 	probing        [1][]byte // the key of the lookup
+	// A lookup of some fields is taken to need no stripe, until one has been missed.
+	someFields, missedStripe bool
 }
 
 type remembered struct {
@@ -96,8 +98,15 @@ type lookup Tree
 
 func (*lookup) used(part) {}
 
-func (l *lookup) missed(part, *load) (func(part) bool, error) {
-	return func(p part) bool { return p.serves(l.probing[:]) }, (*Tree)(l).miss(l.probing[0])
+func (l *lookup) missed(missing part, _ *load) (func(part) bool, error) {
+	t := (*Tree)(l)
+	t.missedStripe = t.missedStripe || missing.end > 0 && t.someFields
+	return func(p part) bool { return t.needs(p, t.probing[:]) }, t.miss(t.probing[0])
+}
+
+// needs reports whether lookups of some keys are likely to read a part of their leaf.
+func (t *Tree) needs(p part, keys [][]byte) bool {
+	return p.serves(keys) && (p.end == 0 || !t.someFields || t.missedStripe)
 }
 
 // Get returns the entry of a key.
@@ -109,7 +118,7 @@ func (t *Tree) GetFields(key []byte, keep func(name string) bool) (Entry, bool, 
 	if t.Empty() {
 		return Entry{}, false, nil
 	}
-	t.probing[0] = key
+	t.probing[0], t.someFields = key, keep != nil
 	n, err := t.probe(t.Child, t.Height)
 	for height := t.Height; height > 0 && err == nil; height-- {
 		var e Entry
