@@ -10,6 +10,7 @@ import (
 
 	"example.com/qshield/internal/testsupport/testenv"
 	"example.com/qshield/mongoquery/errcode"
+	"example.com/qshield/testing/internal/harness"
 )
 
 func hasCode(err error, code errcode.Code) bool {
@@ -26,7 +27,8 @@ func (l *load) countAlarm(err error) {
 
 // holdCursors keeps a query's cursor and an idle change stream open through whatever happens. Unlike a
 // driver it asks again after a failure, so each must go on where it was, or end with CursorNotFound.
-func (l *load) holdCursors(c client) {
+func (l *load) holdCursors(proxy *harness.Zone) {
+	c := proxy.Connect().Database("app") // with no time-out, which the driver would add to each getMore
 	const pages = 200
 	docs := make([]bson.M, pages)
 	for i := range docs {
@@ -40,7 +42,7 @@ func (l *load) holdCursors(c client) {
 	}, bson.E{Key: "maxTimeMS", Value: 100})
 }
 
-func (l *load) hold(c client, collection string, open bson.D, option bson.E) {
+func (l *load) hold(c *mongo.Database, collection string, open bson.D, option bson.E) {
 	var session *mongo.Session
 	var id, next int64
 	l.repeat(func(*rand.Rand) {

@@ -78,7 +78,7 @@ func TestDriverMovesToAnotherProxy(t *testing.T) {
 	for range 4 {
 		ledger.write(l, c)
 	}
-	l.holdCursors(c)
+	l.holdCursors(z.Proxy)
 	for _, proxy := range []*harness.Zone{z.Proxy, other} {
 		l.await(50)
 		proxy.Kill()

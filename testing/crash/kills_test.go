@@ -64,7 +64,7 @@ func startBusiness(t *testing.T, z *harness.Zones) *business {
 		b.bank.transfer(b.load)
 	}
 	b.bank.audit(b.load)
-	b.holdCursors(hasty)
+	b.holdCursors(z.Proxy)
 	b.warehouse = newWarehouse(t, patient, "warehouse")
 	b.warehouse.work(b.load)
 	return b

@@ -122,10 +122,13 @@ func (db *DB) Modify(ns Namespace, changes value.Doc) error {
 		options = options.With("validationLevel", cmp.Or(options.Get("validationLevel"), value.String("strict")))
 		options = options.With("validationAction", cmp.Or(options.Get("validationAction"), value.String("error")))
 	}
-	if options, err = normalizeOptions(ns, options); err != nil || changes.IsEmpty() {
+	if options, err = normalizeOptions(ns, options); err != nil {
 		return err
 	}
 	change := c.modification(changes, nil)
+	if changes.IsEmpty() {
+		return c.report(change) // as mongod does
+	}
 	return db.atomically(func() error {
 		if c.table.Entry.Options = options; c.table.Entry.IsView() {
 			db.sign(c.table.Entry, changes.Has("viewOn") && changes.Has("pipeline") && !options.Has("collation"))

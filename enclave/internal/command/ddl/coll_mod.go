@@ -29,8 +29,10 @@ func CollMod(c *call.Call) error {
 		if err := checkModification(c, info, changes); err != nil {
 			return err
 		}
-		if err := w.Modify(ns, changes); err != nil || !c.Given("index") {
-			return err
+		if !changes.IsEmpty() || !c.Given("index") {
+			if err := w.Modify(ns, changes); err != nil || !c.Given("index") {
+				return err
+			}
 		}
 		collection, err := w.Collection(ns)
 		if err != nil {
