@@ -22,7 +22,7 @@ type sweep struct {
 	// source is the transaction whose state the records come from.
 	source  *store.Tx
 	records recordSource
-	uuid    [16]byte
+	first   *database.Collection // as source has it
 
 	// found are the next documents. After them comes failure, or the end if records is nil.
 	found   []database.Record
@@ -30,6 +30,8 @@ type sweep struct {
 	// done counts the slices that are committed. A run takes so many of found, and brings done to after.
 	done, after outcome
 	taken       int
+	// searching is set while the next documents are being found, beside a slice's commit. It gets a panic, or nil.
+	searching chan any
 }
 
 type recordSource interface {
@@ -53,7 +55,7 @@ func (s *selection) changeEach(in *slice, every bool, change change) (o outcome,
 		}
 		if o.matched > 0 && in.splits && in.Full(in.documents) {
 			in.Tx.Keep()
-			in.rest = &sweep{selection: s, change: change, source: in.Tx, records: records, uuid: s.collection.UUID, found: []database.Record{record}, after: o}
+			in.rest = &sweep{selection: s, change: change, source: in.Tx, records: records, first: s.collection, found: []database.Record{record}, after: o}
 			break
 		}
 		if o.matched > 0 {
@@ -73,12 +75,36 @@ func (o *outcome) count(modified bool, err error) error {
 
 // advance follows a slice's commit, and finds the documents of the next.
 func (w *sweep) advance() {
+	w.awaitSearch()
+	w.search()
 	w.done, w.found, w.taken = w.after, w.found[w.taken:], 0
+}
+
+func (w *sweep) startSearch() {
+	done := make(chan any, 1)
+	w.searching = done
+	go func() {
+		defer func() { done <- recover() }()
+		w.search()
+	}()
+}
+
+func (w *sweep) awaitSearch() {
+	if done := w.searching; done != nil {
+		w.searching = nil
+		if bug := <-done; bug != nil {
+			panic(bug) // in the request's goroutine, where it ends only the request
+		}
+	}
+}
+
+// search finds a slice's worth of documents beyond those that are taken.
+func (w *sweep) search() {
 	size := 0
-	for _, record := range w.found {
+	for _, record := range w.found[w.taken:] {
 		size += len(record.Doc)
 	}
-	for w.records != nil && len(w.found) < call.SliceDocuments && size < call.SliceBytes {
+	for w.records != nil && len(w.found)-w.taken < call.SliceDocuments && size < call.SliceBytes {
 		record, found, err := w.records.Next()
 		if found {
 			w.found, size = append(w.found, record), size+len(record.Doc)
@@ -94,7 +120,7 @@ func (w *sweep) resume(in *slice) (_ outcome, err error) {
 	if w.collection, err = w.Writable(w.namespace, false); err != nil {
 		return w.after, err
 	}
-	if w.collection == nil || w.collection.UUID != w.uuid {
+	if w.collection == nil || w.collection.UUID != w.first.UUID {
 		return w.after, errcode.New(errcode.QueryPlanKilled, "collection %v was dropped or renamed", w.namespace)
 	}
 	err = w.Changes.Begin(w.cause)
@@ -103,6 +129,7 @@ func (w *sweep) resume(in *slice) (_ outcome, err error) {
 	}
 	if err == nil && (w.taken < len(w.found) || w.records != nil) {
 		in.rest = w
+		in.Tx.OnHandOver(w.startSearch)
 	} else if err == nil {
 		err = w.failure
 	}
@@ -110,7 +137,7 @@ func (w *sweep) resume(in *slice) (_ outcome, err error) {
 }
 
 func (w *sweep) changeIfMatching(found database.Record) error {
-	record, err := w.collection.Reread(found.ID)
+	record, err := w.collection.Reread(&w.first.Reader, found)
 	if record.Doc == nil || err != nil {
 		return err
 	}
@@ -125,6 +152,7 @@ func (w *sweep) changeIfMatching(found database.Record) error {
 
 func (w *sweep) close() {
 	if w != nil {
-		w.source.Close()
+		defer w.source.Close()
+		w.awaitSearch()
 	}
 }

@@ -142,6 +142,11 @@ func (t *Table) Fields(id uint64, keep func(name string) bool) (value.Doc, error
 	return doc, err
 }
 
+// Unchanged reports whether a record surely is as it was in an earlier state of the table.
+func (t *Table) Unchanged(since *Table, id uint64) (bool, error) {
+	return t.View.Unchanged(since.View, t.Entry.Table, recordKey(id))
+}
+
 // Indexed returns the document that an index refers to, which must exist.
 func (t *Table) Indexed(id uint64) (value.Doc, error) {
 	doc, err := t.Get(id)

@@ -16,6 +16,14 @@ import (
 type attempt struct {
 	commit  link.Commit
 	version *version
+	// extended, if not nil, is closed once the version's log has the commit's edits.
+	extended chan struct{}
+}
+
+func (a *attempt) awaitLog() {
+	if a.extended != nil {
+		<-a.extended
+	}
 }
 
 // await returns once the group's commit has succeeded or failed. Whichever member gets there first
@@ -95,9 +103,6 @@ func (s *Store) seal(previous *version, g *group, notes stagingNotes, root *keys
 		return nil, err
 	}
 	logs := slices.Clone(next.contents.logs)
-	if logs[0], err = (&View{store: s, keys: root}).extend(logs[0], edits); err != nil {
-		return nil, err
-	}
 	logs[0].bytes += headOverhead + len(body)
 	for _, piece := range overflow {
 		logs[0].bytes, logs[0].overflow = logs[0].bytes+len(piece.Data), append(slices.Clip(logs[0].overflow), piece.Address)
@@ -105,7 +110,18 @@ func (s *Store) seal(previous *version, g *group, notes stagingNotes, root *keys
 	next.contents.logs = logs
 	commit := next.commitAfter(previous, body)
 	commit.Pages, commit.Dead = overflow, dead
-	return &attempt{commit, next}, nil
+	a := &attempt{commit, next, make(chan struct{})}
+	// This takes about as long as sealing the head, and fits in the wait for the backend.
+	go func() {
+		defer close(a.extended)
+		var err error
+		if logs[0], err = (&View{store: s, keys: root}).extend(logs[0], edits); err != nil {
+			// It reads only what this Store has sealed, under keys that have just worked. The commit cannot be
+			// taken back, so after such a bug the next boot has to read it from the backend.
+			panic(err)
+		}
+	}()
+	return a, nil
 }
 
 // abandon drops a group whose commit was never sent, and with it all that was built on it. The caller
@@ -133,13 +149,14 @@ func (s *Store) send(a *attempt) error {
 	defer cancel()
 	err := link.ErrUnavailable // if the call panics
 	defer func() {
-		if err != nil {
+		if a.awaitLog(); err != nil {
 			s.mu.Lock()
 			defer s.mu.Unlock()
 			s.flight, s.unsettled, s.fenced = nil, a, s.fenced || errors.Is(err, link.ErrFenced)
 		}
 	}()
 	if err = s.storage.Commit(ctx, a.commit); err == nil {
+		a.awaitLog()
 		s.publish(a)
 		return nil
 	}

@@ -22,7 +22,7 @@ type fold struct {
 // reads that version, and is only to be handed over.
 func (tx *Tx) foldOn(frozen state) error {
 	tx.forgetTables()
-	tx.directory, tx.logs, tx.pending = frozen.directory, frozen.logs, nil
+	tx.directory, tx.logs, tx.pending, tx.moved = frozen.directory, frozen.logs, nil, true
 	edits, err := tx.allEdits()
 	if err != nil {
 		return err

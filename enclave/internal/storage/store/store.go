@@ -189,7 +189,7 @@ func (s *Store) Boot(ctx context.Context, storage link.Storage) error {
 	}
 	commit := next.commitAfter(s.current, next.backlog.legacy)
 	commit.Pages, commit.Dead = notes, s.current.lineage.Addresses(nil)
-	first, own := &attempt{commit, &next}, &host{Storage: storage, unswept: lineage}
+	first, own := &attempt{commit: commit, version: &next}, &host{Storage: storage, unswept: lineage}
 	err = own.Commit(ctx, commit)
 	refused := link.IsRefusal(err)
 	if err != nil && (!refused || s.current.stamp.Commit == 0) {

@@ -29,7 +29,8 @@ type Tx struct {
 	// retried, rewriting and alone are as its writer's.
 	retried, rewriting, alone bool
 
-	bulk bool
+	bulk       bool
+	handedOver func()
 	// held is how much of the buffer the last spill left there, and freed what [Tx.Frees] was told.
 	held, freed int
 	// created are the pieces that it has written.
@@ -58,6 +59,9 @@ func (tx *Tx) Retried() bool { return tx.retried }
 // ExpectBulk says that the transaction adds many keys which others are unlikely to write. Its edits may
 // then go straight to pages, which spares writing them twice but is wasted on a conflict.
 func (tx *Tx) ExpectBulk() { tx.bulk = true }
+
+// OnHandOver has start called if this run is the one that takes effect, before the wait for its commit.
+func (tx *Tx) OnHandOver(start func()) { tx.handedOver = start }
 
 // Written returns about how many bytes of edits the transaction holds.
 func (tx *Tx) Written() int { return tx.buffer.size }

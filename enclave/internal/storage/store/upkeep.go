@@ -12,10 +12,14 @@ import (
 // clients send it beside their own. These multiples of a full log are for when they do not keep up.
 const (
 	// pacedLogs is where a long write folds between its slices, and mostLogs where any write does first.
-	pacedLogs = 8
+	pacedLogs = 12
 	mostLogs  = 16
+	// Scattered edits make a fold rewrite far more than they take. After such a fold the log grows to a
+	// share of what it wrote, but to no more than longestLogs, so that more edits share the next.
+	foldShare, longestLogs = 4, 6
 
-	// A log of more than a scannedShare is also folded once scans have read half a log's bytes from it.
+	// A log of more than a scannedShare is also folded once scans have read from it as much as the last fold
+	// wrote, and at least half a log.
 	scannedShare = 128
 	// askEvery is how soon the store asks again.
 	askEvery = 250 * time.Millisecond
@@ -26,6 +30,8 @@ type upkeep struct {
 	scanned atomic.Int64
 	// freed is the bytes of the entries that its edits delete.
 	freed atomic.Int64
+	// written is the bytes of pages that the last fold wrote.
+	written atomic.Int64
 	// asked is when a fold was last asked for, in Unix nanoseconds, or zero if that fold is done.
 	asked atomic.Int64
 }
@@ -41,13 +47,14 @@ func (s *Store) logBytes() int { return s.committed().replayed().logBytes() }
 
 // foldDue returns the size above which the log should be folded.
 func (s *Store) foldDue() int {
-	switch half := int64(s.options.LogBytes / 2); {
+	half, written := int64(s.options.LogBytes/2), s.upkeep.written.Load()
+	switch {
 	case s.upkeep.freed.Load() > half:
 		return 0
-	case s.upkeep.scanned.Load() > half:
+	case s.upkeep.scanned.Load() > max(half, written):
 		return s.options.LogBytes / scannedShare
 	}
-	return s.options.LogBytes
+	return min(max(int(written/foldShare), s.options.LogBytes), longestLogs*s.options.LogBytes)
 }
 
 // Frees notes that the transaction deletes so many bytes. Their space comes back only with a fold, which
@@ -152,6 +159,7 @@ func (w *writer) foldAbove(limit int) error {
 	if err := w.foldWith(tx); err != nil {
 		return err
 	}
+	w.upkeep.written.Store(int64(tx.staging.bytes))
 	return w.betweenCommits(w.ctx, func() {
 		w.writer.Lock()
 		defer w.writer.Unlock()

@@ -2,6 +2,7 @@ package store
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"sync"
 
@@ -19,6 +20,8 @@ type View struct {
 	ctx    context.Context // of the request that lent the keys
 	tables map[TableID]*table
 	missed bool
+	// moved says that a fold has put the view on a later state than it was read in.
+	moved  bool
 	opened *openedNodes
 	// footprint is nil unless the view is that of a transaction which can be handed over.
 	footprint *footprint
@@ -96,6 +99,27 @@ func (v *View) Get(id TableID, key []byte) (val []byte, ok bool, err error) {
 		return nil, false, err
 	}
 	return t.get(key)
+}
+
+// Unchanged reports whether a key surely has the value that it had in an earlier view of the same store.
+// It reads no page of the table.
+func (v *View) Unchanged(since *View, id TableID, key []byte) (bool, error) {
+	now, errNow := v.table(id)
+	then, errThen := since.table(id)
+	if err := cmp.Or(errNow, errThen); err != nil || since.moved {
+		return false, err
+	}
+	for i, pages := range now.trees() {
+		if !bytes.Equal(pages.Ref, then.trees()[i].Ref) {
+			return false, nil
+		}
+	}
+	full := prefixed(id, key)
+	_, edited, err := v.recent(full)
+	if !edited && err == nil { // an edit can vanish in a fold that leaves the pages as they were
+		_, edited, err = since.recent(full)
+	}
+	return !edited, err
 }
 
 // recent returns the newest edit to a prefixed key, if no page holds that yet.

@@ -80,7 +80,9 @@ func (w *writer) try(write func(*Tx) error) (Stamp, footprint, error) {
 	if errors.Is(err, errConflict) {
 		return Stamp{}, f, err
 	}
-	w.leaveQueue(&w.place)
+	if w.leaveQueue(&w.place); err == nil && tx.handedOver != nil {
+		tx.handedOver()
+	}
 	if g != nil {
 		if err := w.await(g, root); err != nil {
 			return Stamp{}, f, err
