@@ -3,9 +3,11 @@ package hostile
 import (
 	"path/filepath"
 
+	"example.com/qshield/internal/extjson"
 	"example.com/qshield/internal/owner"
 	"example.com/qshield/internal/protocol/client"
 	"example.com/qshield/internal/protocol/link"
+	"example.com/qshield/internal/protocol/token"
 	"example.com/qshield/mongoquery/errcode"
 )
 
@@ -28,16 +30,42 @@ func (s *scene) sharedFolder() func() *client.Memory {
 	}
 }
 
+// A switchboard is a host that passes each message to the cloud of its choice.
+type switchboard struct{ *cloud }
+
 var forkAttacks = map[string]attack{
+	"transaction begun in two enclaves, and committed in the one without its writes": func(s *scene) {
+		const start, within = `, "autocommit": false, "startTransaction": true`, `, "autocommit": false`
+		other, host := s.twin(), &switchboard{s.cloud}
+		other.lie(lies{commit: func(func() error) error { return link.ErrRefused }}) // so it serves, and has no head of its own
+		ana := s.login(host, s.memory, "ana")
+		s.ok(ana, total)
+		s.lie(lies{query: func(sealed []byte, schedule []link.Call, honest ask) []byte {
+			s.lie(lies{})
+			honest(sealed, schedule)
+			host.cloud = other
+			return token.Refusal()
+		}})
+		_, err := s.try(ana, inSession(total, 1, start))
+		if err == nil {
+			s.ok(ana, inSession(increment, 1, within))
+			host.cloud = s.cloud
+			reply, _, _ := ana.Run(s.t.Context(), extjson.Doc(inSession(`{"commitTransaction": 1, "$db": "admin"}`, 1, within)))
+			s.t.Fatalf("the transaction began twice, and its commit without the write got %s", reply)
+		}
+		s.expect(err, errcode.HostUnreachable)
+		s.restart()
+		s.ok(s.ana, inSession(total, 2, start)) // An honest restart costs no transaction.
+	},
 	"write acknowledged on one fork while its proxy sees a longer one": func(s *scene) {
 		other, memory := s.twin(), &client.Memory{}
 		here, there := s.login(s.cloud, memory, "ana"), s.login(other, memory, "ana")
-		s.onWrites(func(token []byte, schedule []link.Call, honest ask) []byte {
+		s.onWrites(func(sealed []byte, schedule []link.Call, honest ask) []byte {
 			s.lie(lies{})
 			for range 3 {
 				s.ok(there, increment)
 			}
-			return honest(token, schedule)
+			return honest(sealed, schedule)
 		})
 		s.ok(here, `{"insert": "c", "documents": [{"_id": "acknowledged"}]}`)
 		for _, session := range []*client.Session{there, here, there} {

@@ -69,6 +69,14 @@ var tokenAttacks = map[string]attack{
 		s.refused(s.ana, increment, errcode.HostUnreachable)
 		s.counted(2)
 	},
+	"write with a null number run, and reported lost": func(s *scene) {
+		s.onWrites(func(token []byte, schedule []link.Call, honest ask) []byte {
+			honest(token, schedule)
+			return nil
+		})
+		s.refused(s.ana, increment[:len(increment)-1]+`, "txnNumber": null}`, errcode.HostUnreachable)
+		s.counted(2)
+	},
 	"retryable write run, and reported lost across a restart": func(s *scene) {
 		lost := false
 		s.onWrites(func(token []byte, schedule []link.Call, honest ask) []byte {

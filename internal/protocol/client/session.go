@@ -91,10 +91,10 @@ func (s *Session) do(ctx context.Context, r *request) (body, proof value.Doc, er
 	if s.outdated != nil && s.outdated() {
 		return nil, nil, r.label(errOtherGeneration())
 	}
-	if !r.repeatable && r.plan.Writes() && !r.inTransaction && s.inDoubt() {
-		// This write cannot be sent twice, not even if a new enclave refuses it, since anyone could say so.
+	if (r.startsTransaction || !r.repeatable && r.plan.Writes() && !r.inTransaction) && s.inDoubt() {
+		// This command cannot be sent twice, not even if a new enclave refuses it, since anyone could say so.
 		if _, err := s.run(ctx, newRequest(ping())); err != nil {
-			return nil, nil, err
+			return nil, nil, r.label(err)
 		}
 	}
 	run := s.runAndFollow
@@ -179,7 +179,7 @@ type request struct {
 	planHash [32]byte
 	handover token.Handover
 
-	inTransaction, advancesCursor bool
+	inTransaction, startsTransaction, advancesCursor bool
 	// retryableWrite marks a write that the enclave applies once however often it comes, and
 	// repeatable any command that may be sent again.
 	retryableWrite, repeatable bool
@@ -188,13 +188,16 @@ type request struct {
 func newRequest(command value.Doc) *request {
 	r := &request{command: command, plan: mongoquery.Compile(command)}
 	r.planHash = r.plan.Hash()
-	numbered := command.Has("txnNumber")
-	r.inTransaction = numbered && command.Has("autocommit")
+	given := func(field string) bool { return !command.Get(field).IsNullish() } // The enclave ignores a null.
+	numbered := given("txnNumber")
+	r.inTransaction = numbered && given("autocommit")
+	r.startsTransaction = r.inTransaction && given("startTransaction")
 	name, _ := command.First()
 	known := mongoquery.CommandNamed(name)
 	r.advancesCursor = known.Is(mongoquery.AdvancesCursor)
 	r.retryableWrite = known.Is(mongoquery.EndsTransaction) || known.Is(mongoquery.Retryable) && numbered && !r.inTransaction
-	r.repeatable = r.retryableWrite || !r.plan.Writes() && !r.advancesCursor
+	// With two tokens that start one transaction, a host could send its writes to one start and its commit to the other.
+	r.repeatable = r.retryableWrite || !r.plan.Writes() && !r.advancesCursor && !r.startsTransaction
 	return r
 }
 
