@@ -66,6 +66,8 @@ func TestUncommittedDataHasNoProof(t *testing.T) {
 	expect("a retryable write", nil, command(madeUp))
 	expect("its retry", nil, command(madeUp).With("maxTimeMS", value.Int32(60000)))
 	expect("another command as its retry", verify.ErrUncommitted, command(strings.Replace(madeUp, "scratch", "ledger", 1)))
+	expect("a write that wants no counts", nil, command(inSession(increment, 4, `, "writeConcern": {"w": 0}`)))
+	expect("its zeros as the counts of a retry", verify.ErrUncommitted, command(inSession(increment, 4, "")))
 	s.right()
 }
 

@@ -127,7 +127,7 @@ func (c *Call) commitSlice(work func(*Slice) error) (more bool, err error) {
 	attempt := session.Attempt{Key: c.Operation.Owner, Number: c.TxnNumber, Command: c.Name}
 	if c.Numbered && !c.InTransaction {
 		if c.digest == "" {
-			c.digest = session.Digest(c.Body)
+			c.digest = session.Digest(c.Body, c.WriteConcern.Unacknowledged)
 		}
 		attempt.Digest = c.digest
 	}

@@ -4,7 +4,7 @@
 // the write. A retry finds it, even after a crash, and gets the recorded reply. A write in slices
 // records its progress with each, and a retry goes on from there. Numbers are big-endian.
 //
-//	session id (16) | user → txnNumber (8) | seconds (4) | length of the name (1) | command name [| 00 | digest (16)] | reply
+//	session id (16) | user → txnNumber (8) | seconds (4) | length of the name (1) | command name [| 00 | digest (32)] | reply
 //
 // A transaction runs on a private draft of a snapshot, and keeps a sealed list of its changes. Its
 // commit repeats them on the newest state, provided that each document is still as it found it.
@@ -50,9 +50,10 @@ type Attempt struct {
 
 // Digest returns a hash of the fields that say what a write does. Without it a user could send one write,
 // "retry" with another, and get the first one's reply signed as the answer to the second. Drivers change
-// the other fields between tries.
-func Digest(command value.Doc) string {
+// the other fields between tries. Of the write concern, only whether it is unacknowledged changes the reply.
+func Digest(command value.Doc, unacknowledged bool) string {
 	hash := sha256.New()
+	hashField(hash, "writeConcern", value.Bool(unacknowledged))
 	for name, v := range command.All() {
 		switch name {
 		case "$clusterTime", "$readPreference", "lsid", "txnNumber", "writeConcern", "readConcern", "maxTimeMS", "comment":
@@ -60,7 +61,7 @@ func Digest(command value.Doc) string {
 			hashField(hash, name, v)
 		}
 	}
-	return string(hash.Sum(nil)[:16])
+	return string(hash.Sum(nil)) // whole, since the user chooses both commands
 }
 
 // hashField writes a field as BSON. A batch of documents is not copied on the way.
