@@ -1,6 +1,7 @@
 package enclavetest
 
 import (
+	"encoding/binary"
 	"errors"
 	"math"
 	"testing"
@@ -108,6 +109,25 @@ func (th *Thief) Alias(backend link.Storage, of, name mongoquery.Namespace) {
 		}
 		entry.Namespace = name
 		return catalog.Put(tx, entry)
+	})
+}
+
+// AliasAsSearchIndex gives the second collection a search index whose table holds the documents of the first.
+func (th *Thief) AliasAsSearchIndex(backend link.Storage, of, in mongoquery.Namespace) {
+	th.forge(backend, func(tx *store.Tx) error {
+		source, err := catalog.Get(&tx.View, of)
+		testenv.Must(th.t, err)
+		entry, err := catalog.Get(&tx.View, in)
+		testenv.Must(th.t, err)
+		entry.SearchIndexes = []catalog.Index{{Index: entry.Indexes[0].Index, Table: source.Table}}
+		return catalog.Put(tx, entry)
+	})
+}
+
+// PlantCounters says that a table which has yet to be made has documents.
+func (th *Thief) PlantCounters(backend link.Storage) {
+	th.forge(backend, func(tx *store.Tx) error {
+		return tx.Put(store.Catalog, binary.BigEndian.AppendUint64([]byte{'n'}, 1000), []byte{7, 7, 7})
 	})
 }
 

@@ -181,5 +181,5 @@ func (o Offline) RootKey(generation [16]byte, signedCharter []byte) (*secret.Key
 
 func errRetiredGeneration() error {
 	return fault.Integrity(`the backend was rolled back to before a full rotation, or the host shows an enclave from then. ` +
-		`After restoring a backup on purpose, run "qshield accept-restore"`)
+		`If "qshield rotate --full" is running, wait for it; if it was interrupted, run it again. After restoring a backup on purpose, run "qshield accept-restore"`)
 }

@@ -41,6 +41,19 @@ func (s *scene) withdraw(name string) {
 	}))
 }
 
+// forgedCatalog expects a full rotation to refuse what a thief has written.
+func forgedCatalog(forge func(*enclavetest.Thief, link.Storage)) attack {
+	return func(s *scene) {
+		sound := s.backup()
+		forge(s.steal(), s.storage())
+		s.restart()
+		_, err := s.owner.RotateAll(s.t.Context(), s.approval)
+		s.says(err, "was forged")
+		s.restore(sound)
+		s.must(s.owner.AcceptRestore(s.t.Context()))
+	}
+}
+
 // leakAttacks are those of a host that has had the enclave's keys, which is what a full rotation is for.
 var leakAttacks = map[string]attack{
 	"leaked keys plant a data key for the rotation to keep": func(s *scene) {
@@ -90,15 +103,13 @@ var leakAttacks = map[string]attack{
 		s.rotateAll()
 		s.refused(s.login(s.cloud, s.memory, "bo"), total, errcode.Unauthorized)
 	},
-	"leaked keys give a table a second name": func(s *scene) {
-		sound := s.backup()
-		s.steal().Alias(s.storage(), mongoquery.Namespace{DB: "d", Collection: "c"}, mongoquery.Namespace{DB: "mine", Collection: "c"})
-		s.restart()
-		_, err := s.owner.RotateAll(s.t.Context(), s.approval)
-		s.says(err, "was forged")
-		s.restore(sound)
-		s.must(s.owner.AcceptRestore(s.t.Context()))
-	},
+	"leaked keys give a table a second name": forgedCatalog(func(thief *enclavetest.Thief, backend link.Storage) {
+		thief.Alias(backend, mongoquery.Namespace{DB: "d", Collection: "c"}, mongoquery.Namespace{DB: "mine", Collection: "c"})
+	}),
+	"leaked keys make a table another collection's search index": forgedCatalog(func(thief *enclavetest.Thief, backend link.Storage) {
+		thief.AliasAsSearchIndex(backend, mongoquery.Namespace{DB: "d", Collection: "c"}, mongoquery.Namespace{DB: "d", Collection: "counter"})
+	}),
+	"leaked keys plant the counts of a later collection": forgedCatalog((*enclavetest.Thief).PlantCounters),
 	"leaked keys serve a session from before the rotation": func(s *scene) {
 		loggedIn, thief, old := s.login(s.cloud, &client.Memory{}, "ana"), s.steal(), s.backup()
 		s.ok(loggedIn, total)

@@ -1,7 +1,9 @@
 package catalog
 
 import (
+	"encoding/binary"
 	"fmt"
+	"slices"
 
 	"example.com/qshield/enclave/internal/storage/store"
 	"example.com/qshield/internal/protocol/fault"
@@ -24,7 +26,7 @@ func CheckTables(v *store.View) error {
 			continue
 		}
 		tables := []store.TableID{e.Table}
-		for _, ix := range e.Indexes {
+		for _, ix := range slices.Concat(e.Indexes, e.SearchIndexes) {
 			tables = append(tables, ix.Table)
 		}
 		for _, id := range tables {
@@ -34,5 +36,16 @@ func CheckTables(v *store.View) error {
 			taken[id] = true
 		}
 	}
-	return nil
+	return checkCounters(v)
+}
+
+// checkCounters refuses counters, and marks of the oldest record, that a later collection would inherit.
+func checkCounters(v *store.View) error {
+	it := v.Range(store.Catalog, []byte{counterTag}, []byte{oldestTag + 1}, false)
+	for it.Next() {
+		if id := it.Key()[1:]; len(id) != 8 || !v.Allotted(store.TableID(binary.BigEndian.Uint64(id))) {
+			return fault.Integrity("the catalog was forged: it counts the documents of a table that was never made; restore a backup from before the leak")
+		}
+	}
+	return it.Err()
 }

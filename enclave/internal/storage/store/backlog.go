@@ -79,6 +79,9 @@ func (b *backlog) replay(v *View) (contents, error) {
 		if err != nil {
 			return c, err
 		}
+		if body.nextTable < c.nextTable || body.nextTable > lastTable {
+			return c, fault.Integrity("the log would give out the id of a table twice")
+		}
 		for i := range body.edits.Len() {
 			e := body.edits.At(i)
 			if len(e.Key) < prefixSize || tableOf(e) >= body.nextTable {

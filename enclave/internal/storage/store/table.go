@@ -25,6 +25,8 @@ const (
 	staged
 
 	firstTable TableID = 16
+	// lastTable is never reached. It keeps a forged count of tables from wrapping round.
+	lastTable TableID = 1 << 62
 )
 
 // A Layout is how a table keeps its values.
