@@ -63,6 +63,7 @@ func Main(platform Platform, host io.ReadWriteCloser, args []string) int {
 	options.Logger = logger()
 	defer heapfloor.Hold(min(sizes.Query/16, 32<<20))()
 	options.Store.CacheBytes, options.Limits.QueryMemory, options.Limits.Account.Memory = sizes.Cache, sizes.Query, sizes.Work()
+	options.Store.Fit(sizes.Work())
 	// The first figure keeps garbage from doubling what the cache and one large query hold.
 	options.Limits.Account.Heap = account.WatchHeap(sizes.Cache+sizes.Query*3/2, sizes.Total)
 	if platform.Name() == attest.Simulated {

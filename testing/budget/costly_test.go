@@ -157,6 +157,13 @@ var costlyKinds = []costly{
 			doc(`{"drop": %q}`, own),
 		}
 	}},
+	{name: "a large $out", spills: true, commands: func(mib int, own string) []value.Doc {
+		return []value.Doc{
+			aggregate("many", fmt.Sprintf(`{"$limit": %d}, {"$set": {"s": %s}}, {"$out": %q}`, mib, doubled(16, `"$letter"`), own)),
+			doc(`{"createIndexes": %q, "indexes": [{"name": "i", "key": {"s": 1}}]}`, own),
+			doc(`{"drop": %q}`, own),
+		}
+	}},
 	{name: "a large sort", spills: true, commands: one(func(mib int) value.Doc {
 		return aggregate("many", fmt.Sprintf(`{"$limit": %d}, {"$set": {"s": %s}}, {"$sort": {"_id": -1}}, {"$group": {"_id": 1, "n": {"$sum": {"$strLenBytes": "$s"}}}}`,
 			min(4*mib, 400), doubled(16, `"$letter"`)))

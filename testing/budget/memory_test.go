@@ -148,6 +148,22 @@ func TestOneUserCannotTakeEveryonesMemory(t *testing.T) {
 	}
 }
 
+func TestTheWritesOfATransactionAreInTheAccount(t *testing.T) {
+	server := startCapped(t)
+	session := harness.NewSession(t, server.user(t, "ana"))
+	session.Must(doc(`{"insert": "own", "documents": [%s]}`, list(40, `{"letter": "a"}`)))
+	grow := doc(`{"update": "own", "updates": [{"q": {}, "multi": true, "u": [{"$set": {"s": %s}}]}]}`, mebibyte)
+	testenv.Must(t, session.StartTransaction())
+	if reply := session.Send(grow); !namesMemoryLimit(reply) {
+		t.Errorf("in a transaction: %.300v", reply)
+	}
+	testenv.Must(t, session.AbortTransaction(t.Context()))
+	if got := session.Must(grow).Get("nModified"); got.Int64() != 40 {
+		t.Errorf("outside one, in slices, it changed %v documents", got)
+	}
+	server.checkSound(t)
+}
+
 func TestLargeMessagesWaitTheirTurn(t *testing.T) {
 	server := startCapped(t)
 	db := server.user(t, "ana")

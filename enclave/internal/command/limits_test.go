@@ -2,6 +2,7 @@ package command
 
 import (
 	"fmt"
+	"os"
 	"slices"
 	"strings"
 	"testing"
@@ -82,6 +83,27 @@ func TestOutputEvaluatesNothingAsTheWriterBeforeItsRightIsChecked(t *testing.T) 
 		})
 		if err != nil {
 			t.Fatal(err)
+		}
+	}
+}
+
+func TestTheDefaultsAreTheStatedLimits(t *testing.T) {
+	page, err := os.ReadFile("../../../docs/limits.md")
+	if err != nil {
+		t.Fatal(err)
+	}
+	l, text := DefaultLimits(), strings.NewReplacer(",0", "0").Replace(string(page))
+	for _, stated := range []string{
+		fmt.Sprintf("| %d MiB, then sorts", l.QueryMemory>>20),
+		fmt.Sprintf("| %d GiB a user, and four times", l.Account.Spill>>30),
+		fmt.Sprintf("| %d, and %d a user; idle for %.0f min, or %.0f hours", l.Cursors.Total, l.Cursors.PerUser, l.Cursors.Idle.Minutes(), l.Cursors.NoTimeoutIdle.Hours()),
+		fmt.Sprintf("| %d open, and %d a user; %.0f s", l.Transactions.Open, l.Transactions.OpenPerUser, l.Transactions.Lifetime.Seconds()),
+		fmt.Sprintf("| %d, and %d a user |", l.Transactions.Remembered, l.Transactions.RememberedPerUser),
+		fmt.Sprintf("| %.0f min, and the latest %d states", l.SnapshotLife.Minutes(), l.Snapshots),
+		fmt.Sprintf("| %.0f hours, or %d GiB", l.HistoryLife.Hours(), l.HistoryBytes>>30),
+	} {
+		if !strings.Contains(text, stated) {
+			t.Errorf("docs/limits.md does not say %q", stated)
 		}
 	}
 }

@@ -89,7 +89,7 @@ func (o *observation) passesFilter(ctx context.Context, entry value.Doc) bool {
 	if spec == nil || err != nil {
 		return false
 	}
-	evaluation := &mongoquery.Context{Now: o.Request.Now, Interrupt: ctx.Err}
+	evaluation := &mongoquery.Context{Now: o.Request.Now, Interrupt: ctx.Err, Memory: o.StatementMemory()}
 	scope, _ := mongoquery.NewScope(evaluation, nil) // only variables can fail
 	filter, err := mongoquery.ParseFilter(spec, scope)
 	if err != nil {

@@ -59,7 +59,7 @@ type Caller struct {
 	Built   []*IndexBuild
 	// Interrupt, if not nil, is polled during long work, which its error ends.
 	Interrupt func() error
-	// Memory, if not nil, grants what validators and index keys hold.
+	// Memory, if not nil, grants what validators, index keys and edits hold.
 	Memory mongoquery.Meter
 	// Observe, if not nil, is told of each change just after it is made.
 	Observe func(*Change) error
@@ -83,7 +83,7 @@ func Read(view *store.View, caller Caller) *DB { return newDB(view, nil, caller)
 func Write(tx *store.Tx, caller Caller) *DB { return newDB(&tx.View, tx, caller) }
 
 func newDB(view *store.View, tx *store.Tx, caller Caller) *DB {
-	db := &DB{env: table.Env{View: view, Tx: tx, Lists: mongoquery.Gauge{Meter: caller.Memory}}}
+	db := &DB{env: table.Env{View: view, Tx: tx, Memory: caller.Memory}}
 	db.Resume(caller)
 	return db
 }

@@ -22,12 +22,17 @@ func (w *writer) apply(id uint64, change Change) error {
 	if w.changes = nil; len(keys) != w.table.IndexCount() {
 		keys = make([]keyChange, w.table.IndexCount())
 	}
+	size := len(change.Before)/2 + len(change.After) // The old document goes only to the history.
 	for i, ix := range w.table.Indexes {
 		if err := w.planKeys(ix, &change, &keys[i]); err != nil {
 			return err
 		}
+		size += keys[i].before.Size() + keys[i].after.Size()
 	}
 	w.changes = keys
+	if err := w.table.Reserve(size); err != nil {
+		return err
+	}
 	if change.Kind == Deleted && !w.guard.Hides() { // the commit that it may bring on would measure what is hidden
 		w.table.Tx.Frees(len(change.Before))
 	}
@@ -46,7 +51,7 @@ func (w *writer) apply(id uint64, change Change) error {
 // planKeys finds a change's keys in one index, and checks that the new ones are free.
 func (w *writer) planKeys(ix table.Index, change *Change, keys *keyChange) error {
 	keys.before.List, keys.after.List, keys.after.Multikey = keys.before.List[:0], keys.after.List[:0], 0
-	keys.before.Memory.Meter, keys.after.Memory.Meter = w.db.caller.Memory, w.db.caller.Memory
+	keys.before.Memory.Meter, keys.after.Memory.Meter = w.table.Memory, w.table.Memory
 	if ix.IsID() && change.Kind == Replaced {
 		return nil
 	}

@@ -4,7 +4,9 @@ import (
 	"bufio"
 	"bytes"
 	"context"
+	"encoding/binary"
 	"errors"
+	"io"
 	"reflect"
 	"testing"
 )
@@ -76,4 +78,13 @@ func decodeCommit(ctx context.Context, payload []byte) (Commit, error) {
 	var recorder commitRecorder
 	_, err := storageServer{&recorder}.handle(ctx, opCommit, payload)
 	return recorder.commit, err
+}
+
+func TestACommitFrameHasRoomForSixtyMillionDeadPages(t *testing.T) {
+	for pages, want := range map[uint32]error{60_000_000: io.EOF, 70_000_000: ErrTooLarge} {
+		header := append(binary.BigEndian.AppendUint32(nil, pages*uint32(len(Address{}))), make([]byte, headerSize-4)...)
+		if _, err := readFrame(bufio.NewReader(bytes.NewReader(header)), maxCommit, nil); !errors.Is(err, want) {
+			t.Errorf("the header for %d pages: got %v, want %v", pages, err, want)
+		}
+	}
 }

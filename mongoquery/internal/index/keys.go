@@ -39,6 +39,15 @@ func (k *Keys) Contains(key []byte) bool {
 	return found
 }
 
+// Size estimates the memory of the keys as rows of their index.
+func (k *Keys) Size() int {
+	const rowBytes = 80
+	if len(k.List) == 0 {
+		return 0
+	}
+	return k.filled + len(k.buffer) + rowBytes*len(k.List)
+}
+
 // add takes what was appended to the buffer from start on as one key.
 func (k *Keys) add(start int) error {
 	size := k.filled + len(k.buffer)

@@ -17,6 +17,10 @@ const latestVersion = 2
 // Normalize checks a specification from createIndexes, for a collection with the given default
 // collation, and returns the index with the specification that listIndexes will show.
 func Normalize(spec, defaultCollation value.Doc) (*Index, error) {
+	const largest = 32 << 10 // Each request on the collection parses it again.
+	if len(spec) > largest {
+		return nil, errcode.New(errcode.CannotCreateIndex, "the specification of an index may have at most %d bytes", largest)
+	}
 	options, err := normalizeOptions(spec)
 	if err != nil {
 		return nil, err

@@ -12,7 +12,8 @@ import (
 
 const (
 	// buildBytes is how much of a new index is sorted in memory at a time.
-	buildBytes = 32 << 20
+	// If memory is short it is less, down to leastRun.
+	buildBytes, leastRun = 32 << 20, 256 << 10
 	// rowOverhead is what a row takes in memory beside its bytes.
 	rowOverhead = 32
 )
@@ -28,14 +29,20 @@ func (t *Table) Build(definition *mongoquery.Index) (Index, error) {
 	if err != nil {
 		return ix, err
 	}
-	var keys mongoquery.IndexKeys
+	keys, sorted := mongoquery.IndexKeys{Memory: mongoquery.Gauge{Meter: t.Memory}}, mongoquery.Gauge{Meter: t.Memory}
+	defer keys.Memory.Close()
+	defer sorted.Close()
 	var run [][]byte // of rows, each followed by its types and their count (1)
 	size := 0
 	write := func() error {
 		slices.SortFunc(run, bytes.Compare)
+		defer clear(run)
 		for _, row := range run {
 			end := len(row) - 1
 			split := end - int(row[end])
+			if err := t.Reserve(0); err != nil {
+				return err
+			}
 			if err := t.Tx.Put(rows, row[:split:split], row[split:end]); err != nil {
 				return err
 			}
@@ -53,7 +60,7 @@ func (t *Table) Build(definition *mongoquery.Index) (Index, error) {
 			row = append(append(row, keys.Types...), byte(len(keys.Types)))
 			run, size = append(run, row), size+len(row)+rowOverhead
 		}
-		if size < buildBytes {
+		if size < leastRun || size < buildBytes && sorted.Try(size) {
 			return nil
 		}
 		return write()
@@ -74,6 +81,9 @@ func (t *Table) buildSearch(definition *mongoquery.Index) (Index, error) {
 	var none, keys mongoquery.IndexKeys
 	return ix, t.Each(func(id uint64, doc value.Doc) error {
 		if err := ix.Keys(doc, &keys); err != nil {
+			return err
+		}
+		if err := t.Reserve(keys.Size()); err != nil {
 			return err
 		}
 		return ix.Write(id, &none, &keys)

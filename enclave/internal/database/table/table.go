@@ -33,8 +33,10 @@ type Env struct {
 	Expiry int64
 	// Interrupt may be nil.
 	Interrupt func() error
-	// Lists is charged for the longest list of records that a path through indexes has made.
-	Lists mongoquery.Gauge
+	// Memory may be nil.
+	Memory mongoquery.Meter
+	// lists is the longest list of records that a query's paths through indexes have made.
+	lists mongoquery.Gauge
 	// Work counts what the request reads.
 	Work *Work
 	// Progress, if not nil, is told of the documents that [Env.EachDocument] has visited.
@@ -47,15 +49,6 @@ func (e *Env) Interrupted() error {
 		return nil
 	}
 	return e.Interrupt()
-}
-
-// HoldRecords charges for a list or a set of so many records, until the query ends.
-func (e *Env) HoldRecords(n int) error {
-	const few, recordBytes = 1024, 64
-	if n < few || e.Lists.Try(n*recordBytes) {
-		return nil
-	}
-	return e.Lists.Set(n * recordBytes)
 }
 
 // EachDocument visits every document of some leaves.

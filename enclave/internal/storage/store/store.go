@@ -62,6 +62,11 @@ const (
 	defaultBufferBytes = 24 << 20
 )
 
+// Fit makes the log and the buffers smaller than by default if the enclave has little memory for its work.
+func (o *Options) Fit(work int64) {
+	o.LogBytes, o.BufferBytes = int(min(defaultLogBytes, work/96)), int(min(defaultBufferBytes, work/16))
+}
+
 // A Backend is the part of link.Storage that reading needs.
 type Backend interface {
 	page.Source
