@@ -115,3 +115,9 @@ func TestNamedQueryTakesOnlyItsTypedParameters(t *testing.T) {
 		t.Errorf("another query: %v", err)
 	}
 }
+
+func TestNamesHaveAtMost128Bytes(t *testing.T) {
+	if policy.ValidName(strings.Repeat("n", 128)) != nil || policy.ValidName(strings.Repeat("n", 129)) == nil {
+		t.Error("the limit is not between 128 and 129 bytes")
+	}
+}

@@ -1,6 +1,7 @@
 package pagestore
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"strings"
@@ -198,5 +199,15 @@ func TestMongoErrorsHidePasswords(t *testing.T) {
 		if err == nil || !strings.Contains(err.Error(), want) || strings.Contains(err.Error(), "hunter2") || strings.Contains(err.Error(), "%zz") {
 			t.Errorf("%s: got %v, want %q", uri, err, want)
 		}
+	}
+}
+
+func TestAnAbsentServerIsGivenUpWithoutATimeoutInTheURI(t *testing.T) {
+	t.Parallel()
+	// The driver's own time-out is six times as long, and so outlasts this context.
+	ctx, cancel := context.WithTimeout(t.Context(), 5*selectionTimeout)
+	defer cancel()
+	if _, err := OpenMongo(ctx, "mongodb://"+testenv.FreeAddress(t)); err == nil || ctx.Err() != nil {
+		t.Errorf("got %v", err)
 	}
 }

@@ -17,7 +17,7 @@ import (
 
 func TestWhatAUserKeepsBetweenRequestsIsBounded(t *testing.T) {
 	limits := DefaultLimits()
-	limits.QueryMemory, limits.Account.Memory = 1<<20, 5<<20
+	limits.QueryMemory, limits.Account.Memory = 1<<20, 8<<20
 	d := newDeployment(t, linktest.NewStorage(), limits)
 	d.fill("open", 300, padded)
 	send := func(user, format string, args ...any) Result {
@@ -45,6 +45,7 @@ func TestWhatAUserKeepsBetweenRequestsIsBounded(t *testing.T) {
 			t.Errorf("%s: after %d, got codes %v", name, held, got)
 		}
 		d.engine.Revoke("reader")
+		d.engine.Revoke("clerk")
 	}
 }
 

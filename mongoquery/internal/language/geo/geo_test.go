@@ -92,7 +92,7 @@ func ring(n int, radius func(i int) float64) string {
 	return "[" + strings.Join(corners, ",") + "]"
 }
 
-func TestLimits(t *testing.T) {
+func TestLimitsOfGeometries(t *testing.T) {
 	round := func(int) float64 { return 10 }
 	large := shape("Polygon", "["+ring(20_000, round)+"]")
 	r, err := region(large, true)
