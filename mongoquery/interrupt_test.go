@@ -90,6 +90,17 @@ func TestWorkOnOneDocumentStopsOnAnInterrupt(t *testing.T) {
 	}
 }
 
+func TestALeafOfAFilterStopsWithoutAnEnv(t *testing.T) {
+	scope, _ := stopsAt(2, nil)
+	parsed, err := mongoquery.ParseFilter(extjson.Doc(`{"a": -1, "b": -1}`), scope)
+	if err != nil {
+		t.Fatal(err)
+	}
+	if _, err := parsed.Children[0].Accepts(extjson.Value("[" + list(2000, "#") + "]")); !errors.Is(err, errStop) {
+		t.Errorf("got %v", err)
+	}
+}
+
 func TestManyVariablesKeepTheirMeanings(t *testing.T) {
 	scope, err := mongoquery.NewScope(&mongoquery.Context{}, extjson.Doc(`{"v0": "old", `+list(100, `"v#": #`)+`}`))
 	if err != nil {

@@ -14,9 +14,16 @@ import (
 type RowFilter struct {
 	filter *match.Filter
 	worker worker
-	test   condition // nil under a collation
+	test   condition // nil under a collation, and for a huge filter
 	bounds []bound
 }
+
+// Each clause takes a series for each batch, and a batch is not interrupted. So a filter of more than
+// 2,000 clauses is tested on documents.
+const (
+	clauseBytes    = 32
+	maxFilterBytes = 2000 * clauseBytes
+)
 
 // NewRowFilter compiles a filter. The env may be nil if the filter has no expression.
 func NewRowFilter(filter *match.Filter, env *expr.Env) *RowFilter {
@@ -24,11 +31,14 @@ func NewRowFilter(filter *match.Filter, env *expr.Env) *RowFilter {
 		env = expr.NewEnv(&expr.Context{})
 	}
 	rf := &RowFilter{filter: filter, worker: worker{env: env, frameBytes: value.MaxDocSize}, bounds: boundsOf(filter)}
-	collated := env.Collator != nil
+	collated, size := env.Collator != nil, 0
 	for leaf := range filter.Leaves {
 		collated = collated || leaf.Collator != nil
+		if size += clauseBytes; leaf.Op == match.Expr {
+			size += leaf.Value.Size()
+		}
 	}
-	if !collated {
+	if !collated && size <= maxFilterBytes {
 		rf.test = compileFilter(match.AllOf(filter))
 	}
 	return rf

@@ -7,6 +7,7 @@
 package match
 
 import (
+	"maps"
 	"slices"
 	"strings"
 
@@ -88,7 +89,7 @@ type Filter struct {
 	numbers []int64 // the length of Size, the divisor and remainder of Mod, or bit positions
 	mask    []byte  // of a bit test, little-endian
 	schema  *schema.Schema
-	// context is set in the root of a parsed filter, for those who evaluate it without an Env.
+	// context is set in a parsed filter, for those who evaluate it without an Env.
 	context *expr.Context
 }
 
@@ -169,8 +170,12 @@ func asMembership(clauses []*Filter) *Filter {
 
 // settleMembers sorts the values of In, and reduces it to a simpler node if it has under two members.
 func (f *Filter) settleMembers() *Filter {
-	slices.SortStableFunc(f.Values, f.order)
-	f.Values = slices.CompactFunc(f.Values, func(a, b value.Value) bool { return f.order(a, b) == 0 })
+	if f.Collator != nil {
+		f.sortByKeys()
+	} else {
+		slices.SortStableFunc(f.Values, f.order)
+		f.Values = slices.CompactFunc(f.Values, func(a, b value.Value) bool { return f.order(a, b) == 0 })
+	}
 	switch {
 	case len(f.Values)+len(f.Patterns) != 1:
 	case len(f.Values) == 1:
@@ -179,6 +184,31 @@ func (f *Filter) settleMembers() *Filter {
 		f.Op, f.Value = Regex, f.Patterns[0].Source
 	}
 	return f
+}
+
+// sortByKeys sorts the values and drops repeats. It collates each only once, since that is slow.
+func (f *Filter) sortByKeys() {
+	first := make(map[string]value.Value, len(f.Values))
+	var key []byte
+	for _, v := range slices.Backward(f.Values) {
+		key = value.AppendKey(key[:0], v, f.Collator)
+		first[string(key)] = v
+	}
+	f.Values = f.Values[:0]
+	for _, key := range slices.Sorted(maps.Keys(first)) {
+		f.Values = append(f.Values, first[key])
+	}
+}
+
+// interruptBy gives each node the context whose interrupt stops it.
+func (f *Filter) interruptBy(context *expr.Context) {
+	if f == nil {
+		return
+	}
+	f.context = context
+	for _, c := range f.Children {
+		c.interruptBy(context)
+	}
 }
 
 func (f *Filter) order(a, b value.Value) int { return value.Compare(a, b, f.Collator) }

@@ -20,6 +20,9 @@ func Operators() []string {
 	}
 }
 
+// collationKeyBytes is the size of a string's key under a collation, for each of its bytes.
+const collationKeyBytes = 6
+
 // An operatorParser compiles {path: {operator: v}}.
 type operatorParser func(p parser, path string, v value.Value) (*Filter, error)
 
@@ -184,7 +187,11 @@ func (p parser) membership(path string, v value.Value) (*Filter, error) {
 	}
 	f := &Filter{Op: In, Path: path, Value: v, Collator: p.collator}
 	for _, member := range v.Array().All() {
-		if err := p.scope.Spend(memberBytes); err != nil {
+		size := memberBytes
+		if p.collator != nil {
+			size += collationKeyBytes * member.Size()
+		}
+		if err := p.scope.Spend(size); err != nil {
 			return nil, err
 		}
 		switch {

@@ -32,18 +32,14 @@ func Parse(filter value.Doc, scope *expr.Scope, allowed Features) (*Filter, erro
 	if err == nil && allowed&AllowNear != 0 {
 		err = f.CheckNear()
 	}
-	if f != nil {
-		f.context = scope.Context
-	}
+	f.interruptBy(scope.Context)
 	return f, err
 }
 
 // ParseElemMatch compiles {$elemMatch: condition} for [Filter.MatchesElement]. It allows no features.
 func ParseElemMatch(condition value.Value, scope *expr.Scope) (*Filter, error) {
 	f, err := newParser(scope, AllowNone).elemMatch("", condition)
-	if f != nil {
-		f.context = scope.Context
-	}
+	f.interruptBy(scope.Context)
 	return f, err
 }
 

@@ -13,7 +13,7 @@ const (
 	// maxBatchNodes bounds a query on the batch engine, where each node has a series for each frame.
 	maxBatchNodes = 2000
 	// maxRewriteWork bounds the stages times the nodes of a query whose filters the optimiser moves.
-	maxRewriteWork = 1 << 22
+	maxRewriteWork = 1 << 19
 )
 
 // A holder is a stream that charges for its input's own memory, and for the latest document.

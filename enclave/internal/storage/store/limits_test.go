@@ -2,6 +2,8 @@ package store_test
 
 import (
 	"context"
+	"errors"
+	"fmt"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -37,4 +39,19 @@ func TestACommitIsGivenUpAfterTwentySeconds(t *testing.T) {
 		}
 		time.Sleep(time.Hour) // of the test's own clock, for the store's timers to run out
 	})
+}
+
+func TestAnAtomicWriteHasALimit(t *testing.T) {
+	r, shared, accepted := newRig(t, store.Options{}), make([]byte, 1<<20), 0
+	_, err := r.Write(t.Context(), r.keys, func(tx *store.Tx) error {
+		for ; accepted < 1000; accepted++ {
+			if err := tx.Put(store.Catalog, fmt.Append(nil, accepted), shared); err != nil {
+				return err
+			}
+		}
+		return errors.New("no limit")
+	})
+	if errcode.Of(err) != errcode.TransactionTooLarge || accepted != 383 {
+		t.Errorf("after %d MiB: %v", accepted, err)
+	}
 }
