@@ -68,6 +68,17 @@ func TestDamageCostsOnlyWhatItTouches(t *testing.T) {
 	}
 }
 
+func TestNoChangedByteChangesADocument(t *testing.T) {
+	whole := written(t)
+	for at := range len(whole) {
+		for _, mask := range []byte{0x01, 0x40, 0xFF} {
+			changed := []byte(whole)
+			changed[at] ^= mask
+			_, _ = sound(t, string(changed)) // which fails the test if a wrong document passes
+		}
+	}
+}
+
 func TestSegmentsMayInterleave(t *testing.T) {
 	const end = "\xff\xff\xff\xff"
 	whole, one := written(t), string(extjson.Doc(`{"_id": "one"}`))

@@ -135,6 +135,20 @@ func TestLimits(t *testing.T) {
 	}
 }
 
+func TestAChangedByteGivesAnErrorOrSoundDocuments(t *testing.T) {
+	whole, refused := orders(t), 0
+	for at := range whole {
+		changed := bytes.Clone(whole)
+		changed[at] ^= []byte{0x01, 0x10, 0xFF}[at%3]
+		if _, _, err := read(t, changed, false); err != nil { // it fails the test if a document is malformed
+			refused++
+		}
+	}
+	if refused < len(whole)/10 {
+		t.Errorf("only %d of %d changes are noticed", refused, len(whole))
+	}
+}
+
 func FuzzParquet(f *testing.F) {
 	f.Add(orders(f))
 	f.Add(orders(f, parquet.DataPageVersion(1), parquet.Compression(&parquet.Snappy)))
