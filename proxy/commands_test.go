@@ -12,6 +12,7 @@ import (
 func TestLocalCommands(t *testing.T) {
 	f := newFixture(t, proxy.Config{Version: "v9", Warnings: []string{"simulated"}}, nil)
 	user, stranger := f.login("ann"), f.dial()
+	expect(t, stranger.run(`{"hello": 1}`), `{"$clusterTime.clusterTime": {"$timestamp": {"t": 1, "i": 0}}, "operationTime": null}`)
 	for _, c := range []struct {
 		command, want string
 		anonymous     bool
@@ -32,6 +33,11 @@ func TestLocalCommands(t *testing.T) {
 		{`{"getCmdLineOpts": 1}`, `{"parsed.security.authorization": "enabled"}`, false},
 		{`{"hostInfo": 1}`, `{"ok": 1}`, false},
 		{`{"serverStatus": 1, "network": 0}`, `{"connections.current": 2, "network": null, "mem": null, "qshield.counts": "user"}`, false},
+		{`{"fsync": 1}`, `{"ok": 1}`, false},
+		{`{"fsync": 1, "lock": true}`, `{"code": 115}`, false},
+		{`{"aggregate": "c", "pipeline": [{"$collStats": {"count": {}}}], "apiVersion": "1", "apiStrict": true}`, `{"ok": 1}`, false},
+		{`{"aggregate": "c", "pipeline": [{"$collStats": {"storageStats": {}}}], "apiVersion": "1", "apiStrict": true}`, `{"code": 323}`, false},
+		{`{"aggregate": "c", "pipeline": [], "apiVersion": "1", "apiStrict": true}`, `{"ok": 1}`, false},
 		{`{"listShards": 1}`, `{"shards.0.host": "` + f.address + `"}`, false},
 		{`{"aggregate": 1, "pipeline": [{"$listLocalSessions": {"all": true}}]}`, `{"code": 9}`, false},
 		{`{"listCommands": 1}`, `{"commands.find.apiVersions": ["1"], "commands.renameCollection.adminOnly": true, "commands.ping.requiresAuth": false}`, false},

@@ -94,6 +94,7 @@ func work(t *testing.T, db *mongo.Database) {
 		command string
 		fails   bool
 	}{
+		{`{"profile": 2, "filter": {"ns": {"$ne": "filter@"}}}`, false},
 		{`{"insert": "own@", "documents": [{"_id": "key@", "field@": "value@3"}], "comment": "comment@"}`, false},
 		{`{"createIndexes": "own@", "indexes": [{"key": {"field@": 1}, "name": "index@"}]}`, false},
 		{`{"update": "own@", "updates": [{"q": {"_id": "key@"}, "u": {"$set": {"new@": "@"}}}]}`, false},
@@ -105,6 +106,7 @@ func work(t *testing.T, db *mongo.Database) {
 		{`{"aggregate": "rows@", "pipeline": [{"$project": {"n": {"$toInt": "$field@"}}}], "cursor": {}}`, true},
 		{`{"find": "forbidden@"}`, true},
 		{`{"command@": 1}`, true},
+		{`{"find": "system.profile"}`, false},
 	} {
 		if err := db.RunCommand(t.Context(), bson.Raw(extjson.Doc(marked(step.command)))).Err(); (err != nil) != step.fails {
 			t.Errorf("%s: %v", step.command, err)

@@ -15,6 +15,7 @@ var answers = map[string]answer{
 	"connectionStatus": (*Conn).connectionStatus,
 	"currentOp":        (*Conn).currentOp,
 	"endSessions":      (*Conn).endSessions,
+	"fsync":            (*Conn).fsync,
 	"getCmdLineOpts":   (*Conn).getCmdLineOpts,
 	"getLastProof":     (*Conn).getLastProof,
 	"getLog":           (*Conn).getLog,

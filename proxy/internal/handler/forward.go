@@ -13,6 +13,9 @@ const proofField = "proof"
 
 // forward runs a command in the enclave, and adds the proof to its reply.
 func (c *Conn) forward(ctx context.Context, request value.Doc) (value.Doc, error) {
+	if err := checkStableStages(request); err != nil {
+		return nil, err
+	}
 	if id, ok := parseSessionID(request.Get("lsid")); ok {
 		c.user.Touch(id)
 	}

@@ -25,7 +25,7 @@ var absent = map[string]string{
 	"its settings and processes belong to its operator": `getClusterParameter setClusterParameter setParameter getDefaultRWConcern
 		setDefaultRWConcern setFeatureCompatibilityVersion setIndexCommitQuorum setUserWriteBlockMode getAuditConfig setAuditConfig
 		logApplicationMessage logRotate rotateCertificates shutdown lockInfo features getDiagnosticData validateDBMetadata`,
-	"every acknowledged write is durable already": `fsync fsyncUnlock`,
+	"nothing is ever locked":           `fsyncUnlock`,
 	"it has no oplog":                  `appendOplogNote`,
 	"it has no Queryable Encryption":   `compactStructuredEncryptionData`,
 	"use killAllSessions":              `killAllSessionsByPattern`,

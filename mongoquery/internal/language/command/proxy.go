@@ -17,6 +17,7 @@ var proxyCommands = []*Command{
 	{Name: "refreshSessions", Help: "marks logical sessions as in use", Traits: local | Stable},
 	{Name: "getLastProof", Help: "returns the logical session's latest proof", Traits: local | Stable},
 	{Name: "currentOp", Help: "lists the user's running commands, or for an admin everyone's", Traits: local | AdminOnly},
+	{Name: "fsync", Help: "does nothing, since acknowledged writes are durable", Traits: local | AdminOnly},
 	{Name: "getCmdLineOpts", Help: "reports the proxy's settings", Traits: local | AdminOnly},
 	{Name: "listShards", Aliases: []string{"listshards"}, Help: "lists the one shard that stands for the deployment", Traits: local | AdminOnly},
 	{Name: "getParameter", Help: "returns server parameters", Traits: local | AdminOnly},
