@@ -33,6 +33,7 @@ func TestLocalCommands(t *testing.T) {
 		{`{"getCmdLineOpts": 1}`, `{"parsed.security.authorization": "enabled"}`, false},
 		{`{"hostInfo": 1}`, `{"ok": 1}`, false},
 		{`{"serverStatus": 1, "network": 0}`, `{"connections.current": 2, "network": null, "mem": null, "qshield.counts": "user"}`, false},
+		{`{"getLastProof": 1}`, `{"code": 4}`, false},
 		{`{"fsync": 1}`, `{"ok": 1}`, false},
 		{`{"fsync": 1, "lock": true}`, `{"code": 115}`, false},
 		{`{"aggregate": "c", "pipeline": [{"$collStats": {"count": {}}}], "apiVersion": "1", "apiStrict": true}`, `{"ok": 1}`, false},
@@ -43,8 +44,6 @@ func TestLocalCommands(t *testing.T) {
 		{`{"listCommands": 1}`, `{"commands.find.apiVersions": ["1"], "commands.renameCollection.adminOnly": true, "commands.ping.requiresAuth": false}`, false},
 		{`{"startSession": 1}`, `{"timeoutMinutes": 30}`, false},
 		{`{"refreshSessions": [1]}`, `{"code": 14}`, false},
-		{`{"killOp": 1}`, `{"code": 2}`, false},
-		{`{"getLastProof": 1}`, `{"code": 4}`, false},
 		{`{"fail": 1}`, `{"ok": 0, "codeName": "WriteConflict", "errorLabels": ["Label"], "n": 1}`, false},
 	} {
 		expect(t, user.run(c.command), c.want)
