@@ -65,7 +65,10 @@ func seed() []value.Doc {
 	for i := range many {
 		many[i] = doc(`{"_id": %d, "a": 1, "letter": "a"}`, i)
 	}
-	return []value.Doc{workload.Insert("one", many[:1]), workload.Insert("many", many)}
+	return []value.Doc{
+		workload.Insert("one", many[:1]), workload.Insert("many", many),
+		aggregate("many", `{"$limit": 3}, {"$set": {"s": {"$concat": [{"$toString": "$_id"}, `+doubled(21, `"$letter"`)+`]}}}, {"$out": "large"}`),
+	}
 }
 
 var costlyKinds = []costly{
@@ -145,6 +148,9 @@ var costlyKinds = []costly{
 	{name: "idle cursors", commands: func(mib int, _ string) []value.Doc {
 		command := aggregate("one", `{"$project": {"a": {"$range": [0, 400000]}}}, {"$unwind": "$a"}`)
 		return repeated(mib/5+1, command.With("cursor", doc(`{"batchSize": 1}`).Value()))
+	}},
+	{name: "idle cursors on large leaves", commands: func(mib int, _ string) []value.Doc {
+		return repeated(mib/2, doc(`{"find": "large", "filter": {"s": {"$ne": ""}}, "projection": {"_id": 1}, "batchSize": 1}`))
 	}},
 	{name: "idle sorts", commands: func(mib int, _ string) []value.Doc {
 		command := aggregate("many", fmt.Sprintf(`{"$set": {"s": %s}}, {"$sort": {"a": 1}}`, doubled(8, `"$letter"`)))

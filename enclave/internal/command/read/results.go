@@ -68,7 +68,14 @@ func (r *queryResults) Next(c *call.Call, size int64, _ *value.Builder) (value.A
 }
 
 // Held implements [cursor.Results].
-func (r *queryResults) Held() int64 { return int64(r.Batcher.Held()) }
+func (r *queryResults) Held() int64 {
+	// A scan's own charge covers an ordinary leaf. The size of a larger one would tell a restricted user of hidden data.
+	const ordinary = 1 << 20
+	if page := r.view.LargestPage(); page > ordinary && !r.context.HideLayout {
+		return int64(r.Batcher.Held()) + page
+	}
+	return int64(r.Batcher.Held())
+}
 
 // Charge implements [cursor.Charged].
 func (r *queryResults) Charge() *account.Charge { return r.memory }

@@ -18,6 +18,7 @@ package page
 
 import (
 	"encoding/binary"
+	"slices"
 
 	"example.com/qshield/enclave/internal/keys"
 	"example.com/qshield/internal/protocol/fault"
@@ -123,6 +124,14 @@ func tableOfLengths(lengths []byte, start int) []byte {
 func appendRow(table []byte, part, start, end int) []byte {
 	table = binary.LittleEndian.AppendUint16(table, uint16(part))
 	return binary.LittleEndian.AppendUint32(binary.LittleEndian.AppendUint32(table, uint32(start)), uint32(end))
+}
+
+// Size returns about how many bytes the page's sections take when all are decrypted.
+func (p *Page) Size() (size int) {
+	for row := range slices.Chunk(p.table, rowSize) {
+		size += int(binary.LittleEndian.Uint32(row[6:]) - binary.LittleEndian.Uint32(row[2:]))
+	}
+	return size
 }
 
 // SetParts says where the page's other parts come from.

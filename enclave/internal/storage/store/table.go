@@ -117,6 +117,9 @@ func (t *table) OpenPage(first []byte, buffer *page.Buffer) (*page.Page, error) 
 	}
 	p, err := page.Open(key, first, buffer)
 	if err == nil {
+		if buffer == nil { // A lookup's page goes with its request.
+			t.view.noteOpened(p)
+		}
 		return p, nil
 	}
 	for wrapped := range slices.Chunk(t.oldKeys, keys.WrappedSize) {
@@ -129,6 +132,16 @@ func (t *table) OpenPage(first []byte, buffer *page.Buffer) (*page.Page, error) 
 	}
 	return p, err
 }
+
+// noteOpened keeps the size of the largest page. Leaves are opened on several cores, and a lost update is no harm.
+func (v *View) noteOpened(p *page.Page) {
+	if size := int64(p.Size()); size > v.largest.Load() {
+		v.largest.Store(size)
+	}
+}
+
+// LargestPage returns the size of the largest page that the view's scans have opened. A paused one may keep that much.
+func (v *View) LargestPage() int64 { return v.largest.Load() }
 
 // get looks a key up in the table's pages.
 func (t *table) get(key []byte) ([]byte, bool, error) {

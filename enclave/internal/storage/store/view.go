@@ -5,6 +5,7 @@ import (
 	"cmp"
 	"context"
 	"sync"
+	"sync/atomic"
 
 	"example.com/qshield/enclave/internal/keys"
 	"example.com/qshield/enclave/internal/storage/page"
@@ -21,8 +22,9 @@ type View struct {
 	tables map[TableID]*table
 	missed bool
 	// moved says that a fold has put the view on a later state than it was read in.
-	moved  bool
-	opened *openedNodes
+	moved   bool
+	opened  *openedNodes
+	largest atomic.Int64
 	// footprint is nil unless the view is that of a transaction which can be handed over.
 	footprint *footprint
 
