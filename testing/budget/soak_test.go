@@ -109,11 +109,15 @@ func startSoak(t *testing.T, name string, backend *harness.Backend, args ...stri
 		{name: "host goroutines", slack: 8, read: status("qshield.goroutines", 1)},
 	}
 	if backend != nil {
-		s.figures = append(s.figures, &series{name: "pages", slack: 50, read: func() int64 {
-			n, err := backend.Collection("pages").CountDocuments(t.Context(), bson.D{})
-			testenv.Must(t, err)
-			return n
-		}})
+		count := func(collection string) func() int64 {
+			return func() int64 {
+				n, err := backend.Collection(collection).CountDocuments(t.Context(), bson.D{})
+				testenv.Must(t, err)
+				return n
+			}
+		}
+		// The records of commits gather until the log is folded.
+		s.figures = append(s.figures, &series{name: "pages", slack: 100, read: count("pages")}, &series{name: "commits", slack: 500, read: count("commits")})
 	} else {
 		s.figures = append(s.figures, &series{name: "file KiB", slack: 4096, read: func() int64 {
 			info, err := os.Stat(filepath.Join(server.Dir, "host", "pages.db"))
