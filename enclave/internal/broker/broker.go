@@ -80,7 +80,7 @@ func (b *Broker) serve(ctx context.Context) (*service, error) {
 	if s := b.service.Load(); s != nil {
 		return s, nil
 	}
-	s, err := b.resume(ctx)
+	s, err := b.resume(ctx, b.options.Store)
 	if err == nil {
 		b.service.Store(s)
 	}
@@ -88,22 +88,22 @@ func (b *Broker) serve(ctx context.Context) (*service, error) {
 }
 
 // resume starts a service from the sealed state. The caller holds mu.
-func (b *Broker) resume(ctx context.Context) (*service, error) {
+func (b *Broker) resume(ctx context.Context, options store.Options) (*service, error) {
 	if err := b.loadIdentity(ctx); err != nil {
 		return nil, err
 	}
 	if b.identity == nil {
 		return nil, control.Unprovisioned
 	}
-	return b.start(ctx, b.identity, nil)
+	return b.start(ctx, b.identity, nil, options)
 }
 
 // start opens the store, without writing to it. A first charter creates it if the backend is empty.
-func (b *Broker) start(ctx context.Context, id *identity.Identity, firstCharter []byte) (*service, error) {
-	st, err := store.Open(ctx, b.storage, id.Deployment, b.options.Store)
+func (b *Broker) start(ctx context.Context, id *identity.Identity, firstCharter []byte, options store.Options) (*service, error) {
+	st, err := store.Open(ctx, b.storage, id.Deployment, options)
 	booted := new(atomic.Bool)
 	if errors.Is(err, store.ErrNoHead) && firstCharter != nil {
-		st = store.New(b.storage, id.Deployment, firstCharter, b.options.Store)
+		st = store.New(b.storage, id.Deployment, firstCharter, options)
 		err = st.Boot(ctx, b.storage)
 		booted.Store(true)
 	}

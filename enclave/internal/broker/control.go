@@ -51,14 +51,15 @@ func (b *Broker) greet(ctx context.Context, challenge control.Challenge) (contro
 	return s.identity.Greet(challenge, current.Retired)
 }
 
-// probe tries what a greeting needs and keeps none of it, since a standby's head goes stale.
+// probe tries what a greeting needs and keeps none of it, since a standby's head goes stale. It leaves out
+// the log, which is long, and which the active host may be deleting.
 func (b *Broker) probe(ctx context.Context) error {
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	if b.service.Load() != nil {
 		return nil
 	}
-	s, err := b.resume(ctx)
+	s, err := b.resume(ctx, store.Options{HeadOnly: true})
 	if err == nil {
 		s.engine.Close()
 	}
@@ -105,7 +106,7 @@ func (b *Broker) adopt(ctx context.Context, p *identity.Provision) (err error) {
 		next = new(*running)
 		next.identity, next.pool = p.Identity, b.newPool(p.Identity)
 	} else if p.Charter != nil {
-		if next, err = b.start(ctx, p.Identity, p.Charter); err != nil {
+		if next, err = b.start(ctx, p.Identity, p.Charter, b.options.Store); err != nil {
 			return err
 		}
 	}

@@ -61,7 +61,7 @@ type Call struct {
 	// applied is when the wait that wtimeout is about began.
 	applied time.Time
 	// digest is that of a retryable write, and events the bytes of change events that its slices have made.
-	digest string
+	digest func() string
 	events int
 
 	Reply  value.Builder

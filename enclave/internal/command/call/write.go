@@ -126,7 +126,7 @@ func (c *Call) Commit(work func(*store.Tx, *history.Packer) error) error {
 func (c *Call) commitSlice(work func(*Slice) error) (more bool, err error) {
 	attempt := session.Attempt{Key: c.Operation.Owner, Number: c.TxnNumber, Command: c.Name}
 	if c.Numbered && !c.InTransaction {
-		if c.digest == "" {
+		if c.digest == nil {
 			c.digest = session.Digest(c.Body, c.WriteConcern.Unacknowledged)
 		}
 		attempt.Digest = c.digest

@@ -17,6 +17,7 @@ import (
 	"math"
 	"slices"
 	"strings"
+	"sync"
 	"sync/atomic"
 	"time"
 
@@ -44,14 +45,24 @@ type Attempt struct {
 	Key
 	Number  int64
 	Command string
-	// Digest is that of the command's content. A commit, which has none, leaves it empty.
-	Digest string
+	// Digest gives that of the command's content. A commit, which has none, leaves it nil.
+	Digest func() string
 }
 
-// Digest returns a hash of the fields that say what a write does. Without it a user could send one write,
-// "retry" with another, and get the first one's reply signed as the answer to the second. Drivers change
-// the other fields between tries. Of the write concern, only whether it is unacknowledged changes the reply.
-func Digest(command value.Doc, unacknowledged bool) string {
+// Digest returns a function that gives a hash of the fields that say what a write does. Without it a user
+// could send one write, "retry" with another, and get the first one's reply signed as the answer to the second.
+// Drivers change the other fields between tries. Of the write concern, only whether it is unacknowledged
+// changes the reply. A large command is hashed while it runs.
+func Digest(command value.Doc, unacknowledged bool) func() string {
+	const large = 256 << 10
+	digest := sync.OnceValue(func() string { return hashCommand(command, unacknowledged) })
+	if len(command) >= large {
+		go digest()
+	}
+	return digest
+}
+
+func hashCommand(command value.Doc, unacknowledged bool) string {
 	hash := sha256.New()
 	hashField(hash, "writeConcern", value.Bool(unacknowledged))
 	for name, v := range command.All() {
@@ -75,10 +86,10 @@ func hashField(hash io.Writer, name string, v value.Value) {
 }
 
 func (a Attempt) name() string {
-	if a.Digest == "" {
+	if a.Digest == nil {
 		return a.Command
 	}
-	return a.Command + "\x00" + a.Digest
+	return a.Command + "\x00" + a.Digest()
 }
 
 func (k Key) encode() []byte { return append(append(make([]byte, 0, 48), k.Session[:]...), k.User...) }
@@ -103,7 +114,8 @@ func (a Attempt) Recall(view *store.View) (Record, error) {
 		return Record{}, err
 	}
 	replyAt := recordHeader + int(record[recordHeader-1])
-	command, digest, _ := strings.Cut(string(record[recordHeader:replyAt]), "\x00")
+	name := string(record[recordHeader:replyAt])
+	command, _, _ := strings.Cut(name, "\x00")
 	reply := value.Doc(record[replyAt:])
 	progress := reply.Get(progressField).Doc()
 	switch last := int64(binary.BigEndian.Uint64(record)); {
@@ -111,12 +123,12 @@ func (a Attempt) Recall(view *store.View) (Record, error) {
 		return Record{}, nil
 	case last > a.Number:
 		return Record{}, tooOld(a.Number, last)
-	case command != a.Command, progress != nil && digest != a.Digest:
+	case command != a.Command, progress != nil && name != a.name():
 		return Record{}, reused(a.Number)
 	case progress != nil:
 		return Record{Progress: progress}, nil
 	}
-	return Record{Reply: reply, Bound: digest == a.Digest}, nil
+	return Record{Reply: reply, Bound: name == a.name()}, nil
 }
 
 func tooOld(number, last int64) error {

@@ -60,25 +60,31 @@ func newBatch(c *call.Call, list string, start func(*slice, value.Doc) (outcome,
 }
 
 func (b *batch) run() error {
-	var rest *sweep
-	defer func() { rest.close() }()
+	var rest *sweep // as the last commit left it
+	s := &slice{}
+	// closeOther ends the last run's sweep, unless it is that one.
+	closeOther := func() {
+		if s.rest != rest {
+			s.rest.close()
+		}
+	}
+	defer func() {
+		closeOther()
+		rest.close()
+	}()
 	for {
-		var s *slice
 		more, err := b.WriteSlice(func(w *call.Writer) error {
-			if s != nil && s.rest != rest { // of a run that has lost
-				s.rest.close()
-			}
+			closeOther()
 			s = &slice{Writer: w, namespace: b.namespace, tally: b.done, splits: !b.Numbered}
 			return b.fill(s, rest)
 		})
-		if s != nil && s.rest != rest {
-			rest.close()
-			rest = s.rest
-		}
 		if !more || err != nil {
 			return err
 		}
-		if b.done = s.tally; rest != nil {
+		if s.rest != rest {
+			rest.close()
+		}
+		if b.done, rest = s.tally, s.rest; rest != nil {
 			rest.advance()
 		}
 	}

@@ -22,7 +22,7 @@ type backlog struct {
 }
 
 // readVersion returns the version of the newest head, with its backlog.
-func readVersion(ctx context.Context, backend Backend, deployment *keys.Deployment, sealed []byte) (*version, error) {
+func (s *Store) readVersion(ctx context.Context, deployment *keys.Deployment, sealed []byte) (*version, error) {
 	newest, err := parseHead(deployment, sealed)
 	if err != nil {
 		return nil, err
@@ -31,8 +31,8 @@ func readVersion(ctx context.Context, backend Backend, deployment *keys.Deployme
 	v.backlog = &backlog{bodies: [][]byte{newest.body}}
 	if newest.format == firstHeadFormat {
 		v.backlog.legacy = newest.body
-	} else if v.logStart < v.stamp.Commit {
-		v.backlog.bodies, err = v.readBodies(ctx, backend)
+	} else if v.logStart < v.stamp.Commit && !s.options.HeadOnly {
+		v.backlog.bodies, err = v.readBodies(ctx, s.backend)
 	}
 	return v, err
 }

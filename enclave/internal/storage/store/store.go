@@ -53,6 +53,8 @@ type Options struct {
 	LogBytes int
 	// BufferBytes is how much a transaction holds before it moves the edits to its own tables to pages.
 	BufferBytes int
+	// HeadOnly has Open leave the log unread. The Store then serves only its status.
+	HeadOnly bool
 }
 
 // The defaults of Options.
@@ -130,7 +132,7 @@ func Open(ctx context.Context, backend Backend, deployment *keys.Deployment, opt
 	if sealed == nil {
 		return nil, ErrNoHead
 	}
-	if s.current, err = readVersion(ctx, backend, deployment, sealed); err != nil {
+	if s.current, err = s.readVersion(ctx, deployment, sealed); err != nil {
 		return nil, err
 	}
 	lineage, err := s.readNote(ctx, s.current.lineage)

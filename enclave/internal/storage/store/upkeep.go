@@ -78,8 +78,12 @@ func (s *Store) Upkeep(ctx context.Context, root *keys.Root) error {
 	}
 	defer w.unlockPages()
 	limit := s.foldDue()
+	forSpace := limit == 0
+	if forSpace {
+		w.ctx = Reclaiming(ctx)
+	}
 	err := w.foldAbove(limit)
-	if err == nil && limit == 0 { // it was for the space
+	if err == nil && forSpace {
 		err = w.commitFold()
 	}
 	if err == nil {
