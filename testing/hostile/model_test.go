@@ -42,8 +42,9 @@ type modelProxy struct {
 }
 
 type modelHost struct {
-	backend *linktest.Storage
-	enclave enclavetest.Enclave
+	backend  *linktest.Storage
+	enclave  enclavetest.Enclave
+	instance uint64
 }
 
 // A model is three proxies, the owner and a cloud of two hosts. The first proxy shares the owner's folder.
@@ -59,6 +60,7 @@ type model struct {
 
 	hosts   [2]modelHost
 	active  int
+	started uint64 // enclaves
 	backups []*linktest.Storage
 	late    []func()
 	// meanwhile, if set, runs once, while the next answer is on its way.
@@ -84,8 +86,11 @@ func (m *model) Query(ctx context.Context, token []byte, shape []link.Node) ([]b
 	return answer, err
 }
 
+func (m *model) Instance() uint64 { return m.hosts[m.active].instance }
+
 func (m *model) start(host int, backend *linktest.Storage) {
-	m.hosts[host] = modelHost{backend, enclavetest.Start([32]byte{1}, backend)}
+	m.started++
+	m.hosts[host] = modelHost{backend, enclavetest.Start([32]byte{1}, backend), m.started}
 	m.t.Cleanup(m.hosts[host].enclave.Close)
 }
 
@@ -138,20 +143,30 @@ func (m *model) note(what string, err error) bool {
 	return err == nil
 }
 
-// request has a proxy ask something, and compares the answer with what its folder knew when it asked.
-func (m *model) request(p *modelProxy) {
+// The kinds of request.
+const (
+	inserting = iota
+	reading
+	usingRight
+	requestKinds
+)
+
+func (m *model) request(p *modelProxy) { m.ask(p, m.random.IntN(requestKinds)) }
+
+// ask has a proxy make a request, and compares the answer with what its folder knew when it asked.
+func (m *model) ask(p *modelProxy, kind int) {
 	knew := p.clone()
 	var err error
-	switch m.random.IntN(3) {
-	case 0:
+	switch kind {
+	case inserting:
 		m.nextID++
 		id := m.nextID
 		if _, err = m.try(p.ana, fmt.Sprintf(`{"insert": "log", "documents": [{"_id": %d}]}`, id)); m.note("insert", err) {
 			p.written = append(p.written, id)
 		}
-	case 1:
+	case reading:
 		err = m.readLog(p, knew)
-	default:
+	case usingRight:
 		right := m.random.IntN(rights)
 		_, err = m.try(p.bo, fmt.Sprintf(`{"find": "r%d"}`, right))
 		if m.note("use of a right", err) && (knew.withdrawn[right] || m.rotatedAway[right]) {
@@ -238,6 +253,27 @@ func (m *model) fork() {
 	m.start(1-m.active, from.Clone())
 }
 
+// overlap has a new fork answer a proxy while the answer to its insert is on its way, so that it sees both.
+// Then it reads from each.
+func (m *model) overlap(p *modelProxy) {
+	m.ask(p, reading) // so that the insert needs no new session
+	m.fork()
+	m.meanwhile = func() {
+		m.active = 1 - m.active
+		second := *p // with sessions of its own
+		m.logIn(&second)
+		m.request(&second)
+		m.request(&second)
+		m.active = 1 - m.active
+	}
+	m.ask(p, inserting)
+	m.meanwhile = nil
+	for range m.hosts {
+		m.active = 1 - m.active
+		m.ask(p, reading)
+	}
+}
+
 func (m *model) step() {
 	p := m.random.IntN(len(m.proxies))
 	switch choice := m.random.IntN(40); {
@@ -272,18 +308,8 @@ func (m *model) step() {
 		m.active = 1 - m.active
 	case choice < 39:
 		m.active = 1 - m.active
-	case p > 0: // the other host answers a proxy while this one's answer to it is on its way
-		m.fork()
-		m.meanwhile = func() {
-			m.active = 1 - m.active
-			second := *m.proxies[p] // with sessions of its own
-			m.logIn(&second)
-			m.request(&second)
-			m.request(&second)
-			m.active = 1 - m.active
-		}
-		m.request(m.proxies[p])
-		m.meanwhile = nil
+	case p > 0:
+		m.overlap(m.proxies[p])
 	}
 }
 
