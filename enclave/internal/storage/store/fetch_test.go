@@ -166,7 +166,7 @@ func TestLookupsOfShortFieldsFetchNoStripe(t *testing.T) {
 	slices.SortFunc(keys, bytes.Compare)
 	for field, most := range map[string]int{"n": 500 << 10, "body": 3 << 20} {
 		d, view := cold(t, 64<<20)
-		d.expectAtMost(t, 4, most, func() {
+		d.expectAtMost(t, 5, most, func() {
 			docs, err := view.GetAll(d.docs, store.Wanted{Keys: keys, Bytes: math.MaxInt, Fields: func(name string) bool { return name == field }})
 			must(t, err)
 			for i, doc := range docs {

@@ -76,10 +76,10 @@ func (g *getter) work(v *View) error {
 		if start >= len(g.Keys) {
 			return nil
 		}
-		if err := v.Expect(g.id, g.Keys[start:min(start+maxExpected, len(g.Keys))]); err != nil {
-			return err
-		}
 		for i := start; i < min(start+keysPerTurn, len(g.Keys)); i++ {
+			if err := v.Expect(g.id, g.Keys[i:min(i+maxExpected, len(g.Keys))]); err != nil {
+				return err
+			}
 			value, _, err := v.GetFields(g.id, g.Keys[i], g.Fields)
 			if g.values[i] = value; err != nil || g.size.Add(int64(len(value))) > int64(g.Bytes) {
 				return err

@@ -82,8 +82,6 @@ type table struct {
 	// expected are the keys from [View.Expect] that have not been prefetched.
 	expected      [][]byte
 	expectedLater func() [][]byte
-	// fields, if not nil, chooses the fields that get takes from a Columns leaf.
-	fields func(name string) bool
 }
 
 func (v *View) newTable(d descriptor, cache *page.Cache) *table {
@@ -154,7 +152,7 @@ func (t *table) get(key []byte) ([]byte, bool, error) {
 			return valueOf(fromDelta(e))
 		}
 	}
-	e, found, err := t.baseTree.GetFields(key, t.fields)
+	e, found, err := t.baseTree.Get(key)
 	return e.Value, found, err
 }
 
@@ -165,8 +163,8 @@ func (v *View) GetFields(id TableID, key []byte, keep func(name string) bool) ([
 	if err != nil {
 		return nil, false, err
 	}
-	t.fields = keep
-	defer func() { t.fields = nil }()
+	t.baseTree.Fields = keep
+	defer func() { t.baseTree.Fields = nil }()
 	return v.Get(id, key)
 }
 

@@ -14,6 +14,8 @@ type Tree struct {
 	// OnMiss, which may be nil, is called with a key whose way down leads to a page that is not cached. It
 	// can [Prefetch] whatever else is going to be read.
 	OnMiss func(key []byte) error
+	// Fields, if not nil, chooses the top-level fields that Get takes from a Columns leaf.
+	Fields func(name string) bool
 
 	pages  Pages
 	layout Layout
@@ -21,7 +23,7 @@ type Tree struct {
 	recent, probed []remembered
 	probing        [1][]byte // the key of the lookup
 	// A lookup of some fields is taken to need no stripe, until one has been missed.
-	someFields, missedStripe bool
+	missedStripe bool
 }
 
 type remembered struct {
@@ -100,25 +102,21 @@ func (*lookup) used(part) {}
 
 func (l *lookup) missed(missing part, _ *load) (func(part) bool, error) {
 	t := (*Tree)(l)
-	t.missedStripe = t.missedStripe || missing.end > 0 && t.someFields
+	t.missedStripe = t.missedStripe || missing.end > 0 && t.Fields != nil
 	return func(p part) bool { return t.needs(p, t.probing[:]) }, t.miss(t.probing[0])
 }
 
 // needs reports whether lookups of some keys are likely to read a part of their leaf.
 func (t *Tree) needs(p part, keys [][]byte) bool {
-	return p.serves(keys) && (p.end == 0 || !t.someFields || t.missedStripe)
+	return p.serves(keys) && (p.end == 0 || t.Fields == nil || t.missedStripe)
 }
 
 // Get returns the entry of a key.
-func (t *Tree) Get(key []byte) (Entry, bool, error) { return t.GetFields(key, nil) }
-
-// GetFields is Get for a caller who needs only the top-level fields that keep accepts, or all if it is
-// nil. Only a Columns tree leaves the others out.
-func (t *Tree) GetFields(key []byte, keep func(name string) bool) (Entry, bool, error) {
+func (t *Tree) Get(key []byte) (Entry, bool, error) {
 	if t.Empty() {
 		return Entry{}, false, nil
 	}
-	t.probing[0], t.someFields = key, keep != nil
+	t.probing[0] = key
 	n, err := t.probe(t.Child, t.Height)
 	for height := t.Height; height > 0 && err == nil; height-- {
 		var e Entry
@@ -135,7 +133,7 @@ func (t *Tree) GetFields(key []byte, keep func(name string) bool) (Entry, bool, 
 	}
 	var e Entry
 	if n.batch != nil {
-		e.Value, err = n.batch.Fields(i, keep) // in fresh memory
+		e.Value, err = n.batch.Fields(i, t.Fields) // in fresh memory
 	} else {
 		e, err = n.at(i)
 		e.Value = bytes.Clone(e.Value)
