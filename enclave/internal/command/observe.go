@@ -55,7 +55,8 @@ func (o *observation) end(ctx context.Context, reply value.Doc) {
 		slow = o.passesFilter(ctx, entry)
 	}
 	profiled := s.Level == 2 || s.Level == 1 && slow
-	if !profiled && !slow {
+	// A change of the user's rights has dropped their entries, and the name may be somebody else's by now.
+	if !profiled && !slow || o.CheckRights() != nil {
 		return
 	}
 	if sealed, err := monitor.Seal(o.Request.Keys, entry); err == nil {

@@ -6,6 +6,7 @@ import (
 
 	"example.com/qshield/enclave/internal/database/catalog"
 	"example.com/qshield/enclave/internal/storage/store"
+	"example.com/qshield/mongoquery"
 	"example.com/qshield/mongoquery/errcode"
 	"example.com/qshield/policy"
 )
@@ -99,12 +100,15 @@ func (db *DB) takeOver(e *catalog.Entry) error {
 	return catalog.Put(db.env.Tx, e)
 }
 
-// InheritAuthors gives a collection the authors of the one whose options it has copied.
-func (c *Collection) InheritAuthors(from *Collection) error {
+// inheritAuthors gives a collection the authors of the one whose options it has copied. Whoever copies
+// them to another name is an author too, as after a rename.
+func (c *Collection) inheritAuthors(from *Collection) error {
 	if !hasAuthors(c.table.Entry) {
 		return nil
 	}
-	c.table.Entry.Authors = c.db.authors(from.table.Entry)
+	if c.table.Entry.Authors = slices.Clone(c.db.authors(from.table.Entry)); c.Namespace != from.Namespace {
+		c.db.sign(c.table.Entry, false)
+	}
 	return catalog.Put(c.db.env.Tx, c.table.Entry)
 }
 
@@ -126,14 +130,18 @@ func (db *DB) checkAuthors(e *catalog.Entry, sources []Namespace) error {
 	if len(authors) == 0 {
 		return nil
 	}
-	sources, err := db.expandSources(sources)
+	sources, personal, err := db.expandSources(sources)
 	if err != nil {
 		return err
 	}
+	personal = personal || isPersonal(e)
 	for _, name := range authors {
 		author, known := db.caller.Users[name]
 		if !known {
 			author = db.sender()
+		}
+		if personal && author.Name != db.sender().Name {
+			return ErrAuthorRights
 		}
 		for _, ns := range sources {
 			if !known && ns == e.Namespace {
@@ -147,24 +155,37 @@ func (db *DB) checkAuthors(e *catalog.Entry, sources []Namespace) error {
 	return nil
 }
 
-// expandSources adds what the views among the sources read, at any depth.
-func (db *DB) expandSources(sources []Namespace) ([]Namespace, error) {
-	all := slices.Clone(sources)
+// isPersonal reports whether an entry is a view that shows each reader their own profile, counts or
+// operations. No grant gives its author those of another user.
+func isPersonal(e *catalog.Entry) bool {
+	return e.IsView() && slices.ContainsFunc(viewPlan(e).Nodes, func(n mongoquery.Node) bool {
+		_, collection := n.Names()
+		stage := n.Params.Get("stage").Str()
+		return n.Kind == mongoquery.KindSource &&
+			(collection == catalog.Profile || stage != "" && stage != "$documents" && stage != "$listSearchIndexes")
+	})
+}
+
+// expandSources adds what the views among the sources read, at any depth, and reports whether one of
+// them is personal.
+func (db *DB) expandSources(sources []Namespace) (all []Namespace, personal bool, err error) {
+	all = slices.Clone(sources)
 	for i := 0; i < len(all); i++ {
 		e, err := catalog.Get(db.env.View, all[i])
 		if err != nil {
-			return nil, err
+			return nil, false, err
 		}
 		if e == nil || !e.IsView() {
 			continue
 		}
+		personal = personal || isPersonal(e)
 		for _, ns := range viewSources(e) {
 			if !slices.Contains(all, ns) {
 				all = append(all, ns)
 			}
 		}
 	}
-	return all, nil
+	return all, personal, nil
 }
 
 // covers reports whether an author may read all of a collection that a reader may.

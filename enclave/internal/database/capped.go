@@ -24,11 +24,11 @@ func normalizeCapped(options value.Doc) value.Doc {
 	return options.With("max", value.Int(cmp.Or(max(mongoquery.IntArgument(options.Get("max")), 0), math.MaxInt32)))
 }
 
-// checkEvicting refuses to insert into a capped collection under a grant that hides anything. The
-// insert could remove hidden rows, and what it removes would measure the hidden data.
-func (w *writer) checkEvicting() error {
-	if w.Kind == catalog.Capped && w.guard.Hides() {
-		return errcode.New(errcode.Unauthorized, "not authorized to insert into the capped collection %v, of which this user's grant hides part", w.Namespace)
+// checkEvicting refuses to add bytes to a capped collection under a grant that hides anything. They would
+// push out hidden rows, at once or at the next insert, and what goes would measure the hidden data.
+func (w *writer) checkEvicting(added int) error {
+	if w.Kind == catalog.Capped && added > 0 && w.guard.Hides() {
+		return errcode.New(errcode.Unauthorized, "not authorized to insert or enlarge a document in the capped collection %v, of which this user's grant hides part", w.Namespace)
 	}
 	return nil
 }
@@ -101,7 +101,7 @@ func (db *DB) CloneAsCapped(from, to Namespace, size value.Value) error {
 	if err != nil {
 		return err
 	}
-	if err := clone.InheritAuthors(source); err != nil {
+	if err := clone.inheritAuthors(source); err != nil {
 		return err
 	}
 	return db.env.EachDocument(source.Leaves(), func(_ uint64, doc value.Doc) error {

@@ -2,7 +2,9 @@ package database
 
 import (
 	"bytes"
+	"cmp"
 
+	"example.com/qshield/enclave/internal/database/guard"
 	"example.com/qshield/enclave/internal/database/table"
 	"example.com/qshield/mongoquery"
 	"example.com/qshield/mongoquery/errcode"
@@ -64,7 +66,7 @@ func (w *writer) planKeys(ix table.Index, change *Change, keys *keyChange) error
 		return nil
 	}
 	if err := ix.Keys(change.After, &keys.after); err != nil {
-		return w.redact(ix, err)
+		return w.refuseKeys(ix, change.After, &keys.after, err)
 	}
 	for _, key := range keys.after.List {
 		if ix.RefusesDuplicates() && !keys.before.Contains(key) {
@@ -99,21 +101,36 @@ func (w *writer) claim(ix table.Index, key []byte, doc value.Doc) error {
 
 // duplicate returns the error for a key that is taken. It quotes only the document that asks for it.
 func (h *handle) duplicate(ix table.Index, key []byte, doc value.Doc) error {
+	if !h.guard.ShowsIndex(ix.Index.Index) {
+		return h.redacted(errcode.DuplicateKey)
+	}
 	fields, err := ix.KeyValue(doc, key)
 	if err != nil {
 		return err
 	}
 	refusal := errcode.New(errcode.DuplicateKey, "E11000 duplicate key error collection: %v index: %s dup key: %v", h.Namespace, ix.Name, fields)
 	refusal.Details = value.NewDoc(value.F("keyPattern", ix.Pattern.Value()), value.F("keyValue", fields.Value()))
-	return h.redact(ix, refusal)
+	return refusal
 }
 
-// redact strips an index's error down to its code if the index reads hidden fields.
-func (h *handle) redact(ix table.Index, err error) error {
-	if h.guard.ShowsIndex(ix.Index.Index) {
-		return err
+// refuseKeys returns the error for a whole document that has no keys in an index. That error may quote any
+// of the document, so it is made again from what the sender sees. Their own grant counts, since a
+// transaction's commit writes with every right.
+func (h *handle) refuseKeys(ix table.Index, doc value.Doc, scratch *mongoquery.IndexKeys, refusal error) error {
+	g, err := guard.New(h.db.sender().Access(h.Namespace.DB, h.Namespace.Collection))
+	if err != nil || !g.HidesFields() {
+		return cmp.Or(err, refusal)
 	}
-	return errcode.New(errcode.Of(err), "an index of %v refuses the document", h.Namespace)
+	seen, err := g.Strip(doc)
+	if err == nil && g.ShowsIndex(ix.Index.Index) {
+		err = ix.Keys(seen, scratch)
+	}
+	return cmp.Or(err, h.redacted(errcode.Of(refusal)))
+}
+
+// redacted stands for the error of an index that reads hidden fields.
+func (h *handle) redacted(code errcode.Code) error {
+	return errcode.New(code, "an index of %v refuses the document", h.Namespace)
 }
 
 // ExpectInserts says that documents are about to be inserted, so that the pages in which their unique keys

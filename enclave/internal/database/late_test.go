@@ -162,6 +162,30 @@ func TestHiddenFieldsChangeNoPlan(t *testing.T) {
 	}
 }
 
+// Large documents shorten a lookup's rounds, which must not move the point where it starts to skip keys.
+func TestLargeHiddenFieldsChangeNoCount(t *testing.T) {
+	const rows = 12_000
+	keysRead := func(hidden string) int64 {
+		f := newFixture(t)
+		f.must(f.edit(func(c *database.Collection) (err error) {
+			for i := int64(0); i < rows && err == nil; i++ {
+				row := value.NewDoc(value.F("_id", value.Int(i)), value.F("at", value.Int(i)))
+				if i >= rows-128 {
+					row = row.With("secret", value.String(hidden))
+				}
+				_, err = c.Insert(row, false)
+			}
+			return err
+		}))
+		f.must(f.index("at", `{'at': 1}`))
+		_, work := f.as(policy.Access{Hidden: []string{"secret"}}).query(`{'pipeline': [{'$match': {'at': {'$lt': 6000}}}, {'$sort': {'_id': -1}}, {'$limit': 128}]}`)
+		return work.Keys
+	}
+	if short, long := keysRead(""), keysRead(strings.Repeat("x", 100_000)); short != long {
+		t.Errorf("%d keys were read, or %d with large hidden fields", short, long)
+	}
+}
+
 // tripCounter counts a call as a round trip, unless it is full and so has others beside it.
 type tripCounter struct {
 	link.Storage

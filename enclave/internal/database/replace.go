@@ -49,7 +49,7 @@ func (db *DB) NewReplacement(ns Namespace) (*Replacement, error) {
 			return nil, err
 		}
 	}
-	return &Replacement{fresh, old.table.Entry}, fresh.InheritAuthors(old)
+	return &Replacement{fresh, old.table.Entry}, fresh.inheritAuthors(old)
 }
 
 // RestoreIndexes builds indexes from the specifications that a collection listed, but for the one on _id.

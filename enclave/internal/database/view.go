@@ -43,12 +43,14 @@ func (db *DB) View(ns Namespace) (*mongoquery.View, error) {
 }
 
 // viewSources lists what a view reads directly, starting with what it is on.
-func viewSources(view *catalog.Entry) []Namespace {
-	return mongoquery.Sources(mongoquery.Compile(value.NewDoc(
+func viewSources(view *catalog.Entry) []Namespace { return mongoquery.Sources(viewPlan(view)) }
+
+func viewPlan(view *catalog.Entry) mongoquery.Plan {
+	return mongoquery.Compile(value.NewDoc(
 		value.F("aggregate", view.Options.Get("viewOn")),
 		value.F("pipeline", view.Options.Get("pipeline")),
 		value.F("$db", value.String(view.Namespace.DB)),
-	)))
+	))
 }
 
 func (db *DB) createView(ns Namespace, options value.Doc) error {

@@ -20,7 +20,7 @@ type writer struct {
 // Insert adds a document and returns it as the user will see it. A refused write, here or in
 // Replace, has changed nothing.
 func (w *writer) Insert(doc value.Doc, bypassValidator bool) (value.Doc, error) {
-	if err := cmp.Or(w.require(toWrite), w.checkEvicting()); err != nil {
+	if err := cmp.Or(w.require(toWrite), w.checkEvicting(len(doc))); err != nil {
 		return nil, err
 	}
 	doc, err := w.guard.Complete(doc, nil)
@@ -63,7 +63,7 @@ func (w *writer) ClaimUpsert(filter value.Doc) {
 // stay as they are.
 func (w *writer) Replace(r Record, doc value.Doc, bypassValidator bool) error {
 	before, err := w.whole(r)
-	if err != nil {
+	if err = cmp.Or(err, w.checkEvicting(len(doc)-len(r.Doc))); err != nil {
 		return err
 	}
 	if !value.Equal(doc.Get("_id"), r.Doc.Get("_id"), nil) {

@@ -5,13 +5,14 @@ import (
 
 	"example.com/qshield/enclave/internal/command/monitor"
 	"example.com/qshield/enclave/internal/database"
+	"example.com/qshield/enclave/internal/database/catalog"
 	"example.com/qshield/mongoquery"
 	"example.com/qshield/mongoquery/column"
 	"example.com/qshield/mongoquery/value"
 )
 
 // IsProfile reports whether a name is that of the user's own profile, which no grant governs.
-func IsProfile(ns database.Namespace) bool { return ns.Collection == "system.profile" }
+func IsProfile(ns database.Namespace) bool { return ns.Collection == catalog.Profile }
 
 // Lookup returns the definition of a collection or a view, or nil if there is none.
 func (k *Catalog) Lookup(ns database.Namespace) (*database.Info, error) {

@@ -53,10 +53,11 @@ func (c planner) keysOf(scan *mongoquery.IndexScan, limit int64) (int64, error) 
 		return int64(rows), nil
 	}
 	ix, sampled := c.table.IndexOf(scan.Index), min(len(scan.Ranges), sampledRanges)
+	// Which edits have reached an index's base depends on hidden data, in this collection or any other.
+	exact := c.guard.Hides() || c.request.Env != nil && c.request.Env.HideLayout
 	var total int64
 	for i := range sampled {
-		// Which edits have reached an index's base depends on the sizes of hidden fields.
-		keys, err := ix.Count(scan.Ranges[i*len(scan.Ranges)/sampled], limit, c.guard.Hides())
+		keys, err := ix.Count(scan.Ranges[i*len(scan.Ranges)/sampled], limit, exact)
 		if err != nil {
 			return 0, err
 		}
@@ -125,7 +126,11 @@ func (m model) ofPath(l, narrowest *lookup) float64 {
 		l.pretest.due, l.round = true, int(min(keys, 8*firstRound))
 	}
 	// The matches may lie late in the order. Once the fetches in vain have cost as much as the sieve, it is made.
-	if l.sieve = (&sieve{from: narrowest}); direct < sieved {
+	switch l.sieve = (&sieve{from: narrowest}); {
+	case direct >= sieved:
+	case m.guard.HidesFields():
+		l.sieve = nil // it would be made between two rounds, whose lengths depend on the sizes of hidden fields
+	default:
 		l.sieve.patience = int(keys + sieving/costOfLeaf)
 	}
 	return min(direct, sieved)

@@ -25,7 +25,7 @@ func (c *Reader) Follow(t *Tail, r *mongoquery.Request) (mongoquery.Stream, erro
 	if t.Last != 0 {
 		if doc, err := c.table.Get(t.Last); err != nil {
 			return nil, err
-		} else if doc == nil {
+		} else if doc == nil || !c.guard.Admits(doc) {
 			return nil, errcode.New(errcode.CappedPositionLost, "the last document that the tailable cursor read in %v has been removed", c.table.Entry.Namespace)
 		}
 		if low = binary.BigEndian.AppendUint64(nil, t.Last+1); t.Backward {

@@ -13,8 +13,9 @@ const (
 	maxNamespace    = 255
 
 	// Views is the collection that lists a database's views.
-	Views   = "system.views"
-	profile = "system.profile"
+	Views = "system.views"
+	// Profile is the name under which each user reads their own profile.
+	Profile = "system.profile"
 	// BucketsPrefix starts the name under which MongoDB stores a time series.
 	BucketsPrefix = "system.buckets."
 )
@@ -46,7 +47,7 @@ func CheckName(ns mongoquery.Namespace) error {
 		return invalidName("Invalid collection name: %q", name)
 	case len(ns.DB)+1+len(name) > maxNamespace:
 		return invalidName("Fully qualified namespace is too long. Namespace: %v Max: %d", ns, maxNamespace)
-	case IsOplog(ns), IsSystem(ns) && !slices.Contains([]string{Views, profile, "system.js", "system.users"}, name):
+	case IsOplog(ns), IsSystem(ns) && !slices.Contains([]string{Views, Profile, "system.js", "system.users"}, name):
 		return invalidName("Invalid system namespace: %v", ns)
 	}
 	return nil
@@ -54,7 +55,7 @@ func CheckName(ns mongoquery.Namespace) error {
 
 // CheckWritable refuses a name whose documents and indexes a client may not write.
 func CheckWritable(ns mongoquery.Namespace) error {
-	if ns.Collection == Views || ns.Collection == profile {
+	if ns.Collection == Views || ns.Collection == Profile {
 		return invalidName("cannot write to %v", ns)
 	}
 	return CheckName(ns)
