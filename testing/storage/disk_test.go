@@ -148,7 +148,7 @@ func TestAStoreThatIsFullOfHistoryRecovers(t *testing.T) {
 	server, disk := onSmallDisk(t)
 	c := server.Connect().Database("t").Collection("c")
 	rewrite := func() error {
-		blob := make([]byte, 60_000)
+		blob := make([]byte, 30_000) // With its predecessor, it is still a small write.
 		rand.Read(blob)
 		_, err := c.ReplaceOne(t.Context(), bson.M{"_id": 0}, bson.M{"blob": blob}, options.Replace().SetUpsert(true))
 		return err
@@ -157,7 +157,12 @@ func TestAStoreThatIsFullOfHistoryRecovers(t *testing.T) {
 		testenv.Must(t, rewrite())
 	}
 	fillDisk(t, disk)
-	testenv.Await(t, "the store to be full", func() bool { return isDiskFull(rewrite()) })
+	// Rewrites alone would trim the history as it grows, so other data takes what is free within the file.
+	other := 0
+	testenv.Await(t, "the store to be full", func() bool {
+		other++
+		return isDiskFull(insertBlobs(t, c.Database().Collection("other"), other, 1, 500_000)) && isDiskFull(rewrite())
+	})
 	testenv.Await(t, "room", func() bool {
 		compact(t, c)
 		return rewrite() == nil

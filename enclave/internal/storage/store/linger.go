@@ -8,9 +8,9 @@ import (
 const (
 	// A commit lingers only in a crowd of at least so many writers.
 	smallestCrowd = 4
-	// It waits at most maxGap for the next writer and maxLinger for all, and less before a fast backend.
-	maxGap, maxLinger = time.Millisecond, 5 * time.Millisecond
-	commitsPerLinger  = 5
+	// It waits at most maxGap for the next writer and maxLinger for all. Neither is longer than a commit takes:
+	// before a fast backend, two groups that take turns keep the cores busier than one.
+	maxGap, maxLinger = 2 * time.Millisecond, 10 * time.Millisecond
 )
 
 // A crowd is the writers of a Store. Clients that wait for each reply come back together after a
@@ -37,7 +37,7 @@ func (c *crowd) linger(g *group) {
 	if c.size < smallestCrowd {
 		return
 	}
-	end, gap := time.Now().Add(min(commitsPerLinger*c.took, maxLinger)), min(c.took, maxGap)
+	end, gap := time.Now().Add(min(c.took, maxLinger)), min(c.took, maxGap)
 	for g.waiting.Load() < c.size && time.Now().Before(end) {
 		select {
 		case <-g.joined:

@@ -17,7 +17,7 @@ func TestHowLongACommitLingers(t *testing.T) {
 		"few writers":            {size: smallestCrowd - 1, coming: 2, took: time.Second},
 		"the crowd comes back":   {size: 8, coming: 7, took: time.Second, want: 7 * step},
 		"some have left":         {size: 8, coming: 2, took: time.Second, want: 2*step + maxGap},
-		"a slow trickle":         {size: 100, coming: 99, took: time.Second, want: 17 * step},
+		"a slow trickle":         {size: 100, coming: 99, took: time.Second, want: 34 * step},
 		"commits are still less": {size: 8, coming: 7, took: step / 2, want: step / 2},
 	} {
 		synctest.Test(t, func(t *testing.T) {

@@ -96,6 +96,7 @@ func (w *writer) prepare(tx *Tx) error {
 		}
 	}
 	if tx.fold != nil || !w.goesToPages(tx) {
+		tx.weighFold()
 		return tx.flushPages()
 	}
 	if err := w.lockPages(); err != nil {

@@ -30,7 +30,7 @@ type upkeep struct {
 	scanned atomic.Int64
 	// freed is the bytes of the entries that its edits delete.
 	freed atomic.Int64
-	// written is the bytes of pages that the last fold wrote.
+	// written is the bytes of pages that the last fold wrote, or that the next is likely to if that is more.
 	written atomic.Int64
 	// asked is when a fold was last asked for, in Unix nanoseconds, or zero if that fold is done.
 	asked atomic.Int64
@@ -60,6 +60,20 @@ func (s *Store) foldDue() int {
 // Frees notes that the transaction deletes so many bytes. Their space comes back only with a fold, which
 // its few edits would not bring on.
 func (tx *Tx) Frees(bytes int) { tx.freed += bytes }
+
+// weighFold notes that a large change to existing entries will have the next fold rewrite their tables.
+func (tx *Tx) weighFold() {
+	if tx.bulk || tx.buffer.size < tx.store.options.LogBytes/bulkShare {
+		return
+	}
+	var bytes int64
+	for _, edits := range tx.buffer.tables {
+		if t := tx.tables[edits.id]; t != nil && edits.id >= firstTable {
+			bytes += int64(t.base.Bytes)
+		}
+	}
+	tx.store.upkeep.written.Store(max(bytes, tx.store.upkeep.written.Load()))
+}
 
 // WantsUpkeep reports whether the caller should see to it that [Store.Upkeep] is called.
 func (s *Store) WantsUpkeep() bool {
