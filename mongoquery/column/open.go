@@ -10,6 +10,7 @@ import (
 
 // A leaf is an opened section 0. It fetches the other sections as they are needed.
 type leaf struct {
+	opener   *Opener
 	sections Sections
 	rows     int
 	meanSize int
@@ -39,7 +40,9 @@ type part struct {
 }
 
 // Open reads a leaf that [Encode] wrote.
-func Open(sections Sections) (*Batch, error) {
+func Open(sections Sections) (*Batch, error) { return new(Opener).open(sections) }
+
+func (o *Opener) open(sections Sections) (*Batch, error) {
 	if sections.Len() == 0 {
 		return nil, series.ErrMalformed
 	}
@@ -47,9 +50,10 @@ func Open(sections Sections) (*Batch, error) {
 	if err != nil {
 		return nil, err
 	}
-	r := headReader{rest: head, source: sections, sections: sections.Len()}
+	r := headReader{rest: head, source: sections, opener: o, sections: sections.Len()}
 	version := r.number(formatVersion)
-	l := &leaf{sections: sections, rows: r.number(maxRows), meanSize: r.number(2 * value.MaxDocSize)}
+	l := &o.leaves.take(1)[0]
+	*l = leaf{opener: o, sections: sections, rows: r.number(maxRows), meanSize: r.number(2 * value.MaxDocSize)}
 	ids := r.part()
 	r.level(&l.top, 0)
 	if r.failed || version == 0 || len(r.rest) > 0 {
@@ -74,7 +78,7 @@ func (l *leaf) load(p *part, into *series.Packed) error {
 
 // keep loads a part for good.
 func (l *leaf) keep(p *part) error {
-	packed := new(series.Packed)
+	packed := &l.opener.packed.take(1)[0]
 	err := l.load(p, packed)
 	if err == nil {
 		p.packed = packed
@@ -112,6 +116,7 @@ func (l *leaf) unpack(p *part, rows []int32, a *series.Arena) (*series.Series, e
 type headReader struct {
 	rest     []byte
 	source   Sections
+	opener   *Opener
 	sections int
 	failed   bool
 }
@@ -147,7 +152,7 @@ func (r *headReader) part() part {
 
 func (r *headReader) level(l *level, depth int) {
 	l.shapes, l.leftovers = r.part(), r.part()
-	l.fields = make([]field, r.number(maxFields))
+	l.fields = r.opener.fields.take(r.number(maxFields))
 	for i := range l.fields {
 		f := &l.fields[i]
 		name := r.bytes(r.number(len(r.rest)))
@@ -155,10 +160,11 @@ func (r *headReader) level(l *level, depth int) {
 		f.values = r.part()
 		switch r.number(min(splitArrays, splitArrays*(maxNesting-depth))) {
 		case splitDocuments:
-			f.inner = new(level)
+			f.inner = &r.opener.levels.take(1)[0]
 			r.level(f.inner, depth+1)
 		case splitArrays:
-			f.arrays = &arrays{elements: leaf{sections: r.source, rows: r.number(maxRows), meanSize: usualElement}}
+			f.arrays = &r.opener.arrays.take(1)[0]
+			f.arrays.elements = leaf{opener: r.opener, sections: r.source, rows: r.number(maxRows), meanSize: usualElement}
 			f.arrays.ends = r.part()
 			r.level(&f.arrays.elements.top, depth+1)
 		}

@@ -50,6 +50,8 @@ type Batcher struct {
 	sent int64
 	// held did not fit into the last batch.
 	held value.Doc
+	// filled says that a batch was full, so a large one is likely to be again.
+	filled bool
 }
 
 // Held returns the size of the document, if any, that waits for the next batch.
@@ -75,7 +77,7 @@ func (b *Batcher) Next(size int64) (batch value.Array, ended bool, err error) {
 			return nil, false, err
 		}
 		if docs.Len() > 0 && docs.Size()+len(doc) > MaxBatchBytes {
-			b.held = doc
+			b.held, b.filled = doc, true
 			break
 		}
 		if size := docs.Size() + len(doc); size > smallBatch && b.Memory != nil {
@@ -85,7 +87,9 @@ func (b *Batcher) Next(size int64) (batch value.Array, ended bool, err error) {
 		}
 		// Left to itself, a large batch would grow by quarters and be copied five times over.
 		if size := docs.Size() + len(doc); size > room && docs.Len() > 0 {
-			room = max(size, min(2*size, MaxBatchBytes))
+			if room = max(size, min(2*size, MaxBatchBytes)); b.filled && size > MaxBatchBytes/16 {
+				room = max(size, MaxBatchBytes)
+			}
 			docs.Grow(room - docs.Size() + elementRoom)
 		}
 		docs.Add(doc.Value())

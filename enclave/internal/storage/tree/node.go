@@ -38,10 +38,15 @@ func (t *Tree) load(c Child, height int, tier page.Tier, plan planner, buffer *p
 	}
 	switch {
 	case err != nil:
-	case height == 0 && t.layout == Columns:
+	case height > 0 || t.layout != Columns:
+		err = n.rows.open(p)
+	case buffer == nil:
 		n.batch, err = column.Open(p)
 	default:
-		err = n.rows.open(p)
+		if t.opener == nil {
+			t.opener = new(column.Opener)
+		}
+		n.batch, err = t.opener.Open(p)
 	}
 	return n, err
 }

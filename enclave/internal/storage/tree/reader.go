@@ -5,6 +5,7 @@ import (
 
 	"example.com/qshield/enclave/internal/storage/page"
 	"example.com/qshield/internal/protocol/link"
+	"example.com/qshield/mongoquery/column"
 )
 
 // A Tree reads one version of a tree. It remembers the last node opened at each height, so that
@@ -21,7 +22,8 @@ type Tree struct {
 	layout Layout
 	// recent serves walks, whose callers keep entries. Lookups copy theirs, so probed can reuse its memory.
 	recent, probed []remembered
-	probing        [1][]byte // the key of the lookup
+	opener         *column.Opener // of the probed leaf
+	probing        [1][]byte      // the key of the lookup
 	// A lookup of some fields is taken to need no stripe, until one has been missed.
 	missedStripe bool
 }
@@ -42,7 +44,7 @@ func (t *Tree) Forget() {
 	for i := range t.probed {
 		t.probed[i].buffer.Release()
 	}
-	t.recent, t.probed = nil, nil
+	t.recent, t.probed, t.opener = nil, nil, nil
 }
 
 func (t *Tree) leafTier() page.Tier {
