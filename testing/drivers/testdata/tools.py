@@ -1,6 +1,6 @@
 """What connectors and admin tools need.
 
-    python tools.py ADMIN_URI APP_URI     APP_URI: no admin, with read and write on the database "tools", which is dropped
+python tools.py ADMIN_URI APP_URI     APP_URI: no admin, with read and write on the database "tools", which is dropped
 """
 
 import datetime
@@ -65,7 +65,9 @@ def resume_token_starts_with_its_time(db: DB) -> None:
     with db.create_collection("c").watch() as stream:
         db.c.insert_one({})
         event = next(stream)
-    kind, seconds, ordinal = struct.unpack(">BII", bytes.fromhex(event["_id"]["_data"])[:9])
+    kind, seconds, ordinal = struct.unpack(
+        ">BII", bytes.fromhex(event["_id"]["_data"])[:9]
+    )
     assert kind == 0x82 and Timestamp(seconds, ordinal) == event["clusterTime"]
 
 
@@ -73,7 +75,7 @@ def resume_token_starts_with_its_time(db: DB) -> None:
 def expiry_reaches_an_idle_watcher(db: DB) -> None:
     db.c.create_index("at", expireAfterSeconds=1)
     with db.c.watch([{"$match": {"operationType": "delete"}}]) as stream:
-        db.c.insert_one({"at": datetime.datetime.now(datetime.timezone.utc)})
+        db.c.insert_one({"at": datetime.datetime.now(datetime.UTC)})
         deadline = time.monotonic() + 120
         while not stream.try_next():
             assert time.monotonic() < deadline, "no delete event"
@@ -85,7 +87,9 @@ def change_stream_refusals(db: DB) -> None:
     assert error_of(lambda: db.c.watch([{"$nonsense": 1}])).code == 40324
     with db.c.watch([{"$project": {"_id": 0}}]) as stream:
         db.c.insert_one({})
-        assert error_of(lambda: next(stream)).has_error_label("NonResumableChangeStreamError")
+        assert error_of(lambda: next(stream)).has_error_label(
+            "NonResumableChangeStreamError"
+        )
 
 
 @case
@@ -98,7 +102,12 @@ def transaction_refuses_to_index_an_old_collection(db: DB) -> None:
 
 @case
 def update_that_matches_nothing_evaluates_nothing(db: DB) -> None:
-    assert db.create_collection("c").update_one({"_id": 1}, [{"$set": {"a": {"$add": ["text", 1]}}}]).matched_count == 0
+    assert (
+        db.create_collection("c")
+        .update_one({"_id": 1}, [{"$set": {"a": {"$add": ["text", 1]}}}])
+        .matched_count
+        == 0
+    )
 
 
 @case
@@ -113,8 +122,13 @@ def application_user_gets_sizes(db: DB) -> None:
 @case
 def application_user_sees_their_rights(db: DB) -> None:
     with connect_app() as client:
-        privileges = client.admin.command("connectionStatus", showPrivileges=True)["authInfo"]["authenticatedUserPrivileges"]
-    assert any(p["resource"] == {"db": db.name, "collection": ""} and "insert" in p["actions"] for p in privileges)
+        privileges = client.admin.command("connectionStatus", showPrivileges=True)[
+            "authInfo"
+        ]["authenticatedUserPrivileges"]
+    assert any(
+        p["resource"] == {"db": db.name, "collection": ""} and "insert" in p["actions"]
+        for p in privileges
+    )
 
 
 @case
@@ -125,7 +139,9 @@ def server_status_has_counters(db: DB) -> None:
     after = db.client.admin.command("serverStatus")
     assert after["opcounters"]["insert"] - before["opcounters"]["insert"] == 2
     assert after["network"]["bytesIn"] - before["network"]["bytesIn"] > 10_000
-    assert after["opcounters"]["command"] and (after["mem"]["resident"] if sys.platform == "linux" else True)
+    assert after["opcounters"]["command"] and (
+        after["mem"]["resident"] if sys.platform == "linux" else True
+    )
 
 
 @case
@@ -133,7 +149,9 @@ def explain_counts_what_it_examined(db: DB) -> None:
     db.c.insert_many({"a": i} for i in range(5))
     db.c.create_index("a")
     stats = db.c.find({"a": {"$gte": 3}}).explain()["executionStats"]
-    assert (stats["totalKeysExamined"], stats["totalDocsExamined"]) == (2, 2) and stats["executionStages"]
+    assert (stats["totalKeysExamined"], stats["totalDocsExamined"]) == (2, 2) and stats[
+        "executionStages"
+    ]
 
 
 @case
@@ -149,8 +167,14 @@ def profiler_and_log_list_queries(db: DB) -> None:
     db.c.find_one({"a": 1})
     db.command("profile", 0, slowms=100)
     assert db.system.profile.find_one({"command.filter.a": 1})
-    lines = [json.loads(line) for line in db.client.admin.command("getLog", "global")["log"]]
-    assert any(line["msg"] == "Slow query" and line["attr"]["command"].get("filter") == {"a": 1} for line in lines)
+    lines = [
+        json.loads(line) for line in db.client.admin.command("getLog", "global")["log"]
+    ]
+    assert any(
+        line["msg"] == "Slow query"
+        and line["attr"]["command"].get("filter") == {"a": 1}
+        for line in lines
+    )
 
 
 if __name__ == "__main__":
