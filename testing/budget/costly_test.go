@@ -163,6 +163,15 @@ var costlyKinds = []costly{
 			doc(`{"drop": %q}`, own),
 		}
 	}},
+	{name: "definitions", commands: func(mib int, own string) (commands []value.Doc) {
+		var drops []value.Doc
+		for i := range min(mib/2, 24) {
+			name := fmt.Sprint(own, "_", i)
+			commands = append(commands, doc(`{"create": %q, "validator": {"$comment": %q}}`, name, strings.Repeat("x", 1<<20)))
+			drops = append(drops, doc(`{"drop": %q}`, name))
+		}
+		return append(append(commands, doc(`{"listCollections": 1, "nameOnly": true}`)), drops...)
+	}},
 	{name: "a large $out", spills: true, commands: func(mib int, own string) []value.Doc {
 		return []value.Doc{
 			aggregate("many", fmt.Sprintf(`{"$limit": %d}, {"$set": {"s": %s}}, {"$out": %q}`, mib, doubled(16, `"$letter"`), own)),

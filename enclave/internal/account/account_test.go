@@ -144,12 +144,14 @@ func TestAFullHeapLeavesOnlyTheReserve(t *testing.T) {
 	heap := &Heap{}
 	heap.full.Store(true)
 	heap.relief.Store(true)
-	r := admit(t, New(Limits{Memory: 192 * mib, Heap: heap}), "ana", 0)
+	a := New(Limits{Memory: 192 * mib, Heap: heap})
+	r, small := admit(t, a, "ana", 0), admit(t, a, "bo", 0)
 	if r.Grow(8*mib) == nil || r.Grow(mib/2) != nil {
 		t.Error("only the small one should be granted")
 	}
-	if r.Poll() == nil || r.Poll() != nil {
-		t.Error("one poll should be stopped for each collection")
+	r.pace.slices.Store(freeSlices + 1)
+	if small.Poll() != nil || r.Poll() == nil || r.Poll() != nil {
+		t.Error("one poll of a long request should be stopped for each collection")
 	}
 }
 
@@ -216,4 +218,47 @@ func TestSizes(t *testing.T) {
 	if _, err := (Sizes{Total: 100 * mib, Cache: 90 * mib}).Complete(defaults); err == nil {
 		t.Error("a cache that leaves no room was taken")
 	}
+}
+
+func TestTheHeapIsMeasuredAfterEachCollection(t *testing.T) {
+	t.Setenv("GOMEMLIMIT", "off") // so that the test's own collector keeps its aim
+	heap := WatchHeap(0, 128*mib)
+	uncharged := make([]byte, 120*mib)
+	for !heap.isFull() {
+		runtime.GC()
+	}
+	runtime.KeepAlive(uncharged)
+	for heap.isFull() {
+		runtime.GC()
+	}
+}
+
+func TestLongRequestsOfOneUserSleepWhileOthersWait(t *testing.T) {
+	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(1))
+	a := newAccount()
+	ctx, cancel := context.WithCancel(t.Context())
+	defer cancel()
+	admit(t, a, "bo", 0)
+	r := admit(t, a, "ana", 0)
+	r.Bind(ctx)
+	// As if a million more of the user's were pausing, which makes the sleep last a quarter of an hour.
+	r.user.pausing.Store(1_000_000)
+	polled := make(chan error, 1)
+	go func() {
+		for ctx.Err() == nil {
+			_ = r.Poll()
+		}
+		polled <- nil
+	}()
+	for r.user.pausing.Load() == 1_000_000 {
+		runtime.Gosched()
+	}
+	for range 1000 {
+		runtime.Gosched()
+	}
+	if r.pace.slices.Load() != freeSlices+1 {
+		t.Error("it went on")
+	}
+	cancel()
+	<-polled
 }

@@ -60,4 +60,4 @@ func (h *Heap) TimesFull() int64 {
 func (h *Heap) isFull() bool { return h != nil && h.full.Load() }
 
 // wantsRelief is true for one caller after each collection that finds the heap full.
-func (h *Heap) wantsRelief() bool { return h != nil && h.relief.Load() && h.relief.Swap(false) }
+func (h *Heap) wantsRelief() bool { return h.relief.Load() && h.relief.Swap(false) }

@@ -34,10 +34,15 @@ func (r *Request) Poll() error {
 	if r.account.running.Load() > 1 {
 		r.share()
 	}
-	if r.account.limits.Heap.wantsRelief() {
+	if heap := r.account.limits.Heap; heap.isFull() && !r.isSmall() && heap.wantsRelief() {
 		return r.account.refusal(fault.Overloaded)
 	}
 	return nil
+}
+
+// isSmall reports whether the request has taken little memory and time so far. One that runs alone has no slices.
+func (r *Request) isSmall() bool {
+	return r.granted.Load() <= smallBytes && r.pace.slices.Load() <= freeSlices && r.account.running.Load() > 1
 }
 
 // share ends a slice that is over. A long request then goes to the back of the queue. If several of

@@ -175,6 +175,9 @@ func (db *DB) open(ns Namespace, r right) (*Collection, error) {
 	if entry == nil {
 		return nil, err
 	}
+	if err := db.env.HoldDefinition(entry); err != nil {
+		return nil, err
+	}
 	return db.adopt(entry, g), nil
 }
 

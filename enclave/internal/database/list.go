@@ -1,6 +1,7 @@
 package database
 
 import (
+	"cmp"
 	"slices"
 
 	"example.com/qshield/enclave/internal/database/catalog"
@@ -44,7 +45,8 @@ func (db *DB) List(name string) ([]*Info, error) {
 	}
 	infos := make([]*Info, len(names))
 	for i, ns := range names {
-		if infos[i], err = db.Lookup(ns); err != nil {
+		infos[i], err = db.Lookup(ns)
+		if err = cmp.Or(err, db.env.Interrupted()); err != nil {
 			return nil, err
 		}
 	}

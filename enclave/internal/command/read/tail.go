@@ -71,7 +71,7 @@ func (t *tail) poll(c *call.Call, k *Catalog, size int64) (value.Array, error) {
 		stream.Close()
 		t.batcher.Stream = nil
 	}()
-	t.batcher.Stream = stream
+	t.batcher.Stream, t.batcher.Memory = stream, c.Memory
 	batch, _, err := t.batcher.Next(size)
 	return batch, err
 }

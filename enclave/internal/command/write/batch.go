@@ -5,6 +5,8 @@
 package write
 
 import (
+	"cmp"
+
 	"example.com/qshield/enclave/internal/command/call"
 	"example.com/qshield/enclave/internal/database"
 	"example.com/qshield/mongoquery/errcode"
@@ -48,6 +50,9 @@ type slice struct {
 	// rest is that statement.
 	rest *sweep
 }
+
+// replyCopies is how often the lists of a reply are in memory at once on their way out.
+const replyCopies = 4
 
 // An outcome is what one statement did.
 type outcome struct {
@@ -108,7 +113,7 @@ func (b *batch) fill(s *slice, rest *sweep) (err error) {
 		if s.next > first && b.full(s) {
 			break
 		}
-		if err = b.Interrupt(); err == nil {
+		if err = cmp.Or(b.Interrupt(), b.Memory.Need(replyCopies*s.listedBytes())); err == nil {
 			s.documents++
 			err = b.settle(s)(b.start(s, b.statements[s.next].Doc()))
 		}

@@ -37,6 +37,9 @@ type Env struct {
 	Memory mongoquery.Meter
 	// lists is the longest list of records that a query's paths through indexes have made.
 	lists mongoquery.Gauge
+	// definitions follows definitionBytes, the size of what is open.
+	definitions     mongoquery.Gauge
+	definitionBytes int
 	// Work counts what the request reads.
 	Work *Work
 	// Progress, if not nil, is told of the documents that [Env.EachDocument] has visited.
