@@ -12,6 +12,7 @@ import (
 	"go.mongodb.org/mongo-driver/v2/mongo"
 	"go.mongodb.org/mongo-driver/v2/mongo/options"
 
+	"example.com/qshield/mongoquery/errcode"
 	"example.com/qshield/mongoquery/value"
 	"example.com/qshield/testing/internal/harness"
 	"example.com/qshield/testing/internal/workload"
@@ -133,7 +134,11 @@ func (w *mixedWork) watch() error {
 	if err = w.update(); err == nil {
 		stream.Next(w.ctx)
 	}
-	return errors.Join(err, stream.Err(), stream.Close(w.ctx))
+	// The history is tiny, so a stream that is slow to read may lose its place.
+	if refusal, ok := errors.AsType[mongo.CommandError](stream.Err()); !ok || errcode.Code(refusal.Code) != errcode.ChangeStreamHistoryLost {
+		err = errors.Join(err, stream.Err())
+	}
+	return errors.Join(err, stream.Close(w.ctx))
 }
 
 // redefine makes a collection with an index, and drops it.

@@ -61,6 +61,8 @@ type Log struct {
 	mu        sync.Mutex
 	trimmedAt uint32
 	untrimmed int
+	// The size of the pages falls only with a fold. removed is what has been trimmed since it was last seen to change.
+	pagesSize, removed int64
 }
 
 // A Writer records the changes of one transaction of the store.
@@ -153,22 +155,33 @@ func (l *Log) trim(tx *store.Tx, before int64, most int) error {
 		return err
 	}
 	free, _ := tx.Room()
-	stamp, last, limit := tx.Stamp(), moment{}, min(l.MaxBytes, free)
+	stamp, last, removed := tx.Stamp(), moment{}, l.countRemoved(size, 0)
 	it := tx.Range(store.Changes, first.key(), momentOf(stamp.Time, stamp.Commit).key(), false)
 	for ; most > 0 && it.Next(); most-- {
 		m := momentOfKey(it.Key())
-		if int64(m.seconds()) >= before && size <= limit {
+		if int64(m.seconds()) >= before && size <= free && size-removed <= l.MaxBytes {
 			break
 		}
 		if err := tx.Delete(store.Changes, it.Key()); err != nil {
 			return err
 		}
-		last = m
+		last, removed = m, l.countRemoved(size, len(it.Value()))
 	}
 	if it.Err() != nil || last == (moment{}) {
 		return it.Err()
 	}
 	return tx.Put(store.Changes, []byte(trimmedKey), last[:])
+}
+
+// countRemoved adds to the bytes that were trimmed from pages of a size, and returns them.
+func (l *Log) countRemoved(pagesSize int64, bytes int) int64 {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if pagesSize != l.pagesSize {
+		l.pagesSize, l.removed = pagesSize, 0
+	}
+	l.removed += int64(bytes)
+	return l.removed
 }
 
 func lastTrimmed(view *store.View) (m moment, err error) {
