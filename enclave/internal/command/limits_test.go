@@ -13,6 +13,7 @@ import (
 	"example.com/qshield/internal/extjson"
 	"example.com/qshield/internal/protocol/link/linktest"
 	"example.com/qshield/mongoquery/errcode"
+	"example.com/qshield/mongoquery/value"
 )
 
 func TestWhatAUserKeepsBetweenRequestsIsBounded(t *testing.T) {
@@ -106,5 +107,27 @@ func TestTheDefaultsAreTheStatedLimits(t *testing.T) {
 		if !strings.Contains(text, stated) {
 			t.Errorf("docs/limits.md does not say %q", stated)
 		}
+	}
+}
+
+func TestAnOversizedHistoryLosesOnlyItsOldest(t *testing.T) {
+	limits := DefaultLimits()
+	limits.HistoryBytes = 256 << 10
+	d := newDeployment(t, linktest.NewStorage(), limits)
+	const watch = `{"aggregate": "c", "pipeline": [{"$changeStream": %s}], "cursor": {}}`
+	resume := func(token value.Doc) errcode.Code {
+		return codeOf(d.try(watch, `{"resumeAfter": `+extjson.Format(token)+`}`))
+	}
+	var tokens []value.Doc
+	for range 12 {
+		tokens = append(tokens, d.must(watch, "{}").At("cursor.postBatchResumeToken").Doc())
+		d.must(`{"insert": "c", "documents": [{"s": %q}]}`, strings.Repeat("x", 32<<10))
+	}
+	d.must(`{"compact": "c"}`)
+	for i := 0; resume(tokens[0]) == 0 && i < 1000; i++ {
+		d.must(`{"insert": "c", "documents": [{}]}`)
+	}
+	if oldest, newest := resume(tokens[0]), resume(tokens[11]); oldest != errcode.ChangeStreamHistoryLost || newest != 0 {
+		t.Errorf("resuming from the oldest gave code %d, and from the newest %d", oldest, newest)
 	}
 }
