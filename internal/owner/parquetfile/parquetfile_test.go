@@ -114,12 +114,12 @@ func withFooter(footer string) []byte {
 }
 
 func TestLimits(t *testing.T) {
-	var deep parquet.Node = parquet.String()
+	deep := parquet.String()
 	for range 100 {
 		deep = parquet.Group{"a": deep}
 	}
 	var nested, large bytes.Buffer
-	testenv.Must(t, parquet.NewWriter(&nested, parquet.NewSchema("", deep)).Close())
+	testenv.Must(t, parquet.NewGenericWriter[any](&nested, parquet.NewSchema("", deep)).Close())
 	testenv.Must(t, parquet.Write(&large, []struct{ Text []string }{{strings.Fields(strings.Repeat(strings.Repeat("x", 1<<20)+" ", 17))}}, parquet.Compression(&parquet.Snappy)))
 	whole := orders(t)
 	for want, file := range map[string][]byte{

@@ -81,7 +81,7 @@ func (g orderedGroup) Fields() []parquet.Field { return g.fields }
 
 // A Writer writes rows whose columns may all be null.
 type Writer struct {
-	file  *parquet.Writer
+	file  *parquet.GenericWriter[any]
 	kinds []Kind
 	row   parquet.Row
 	held  int
@@ -98,7 +98,7 @@ func NewWriter(out io.Writer, names []string, kinds []Kind) *Writer {
 		at, _ := slices.BinarySearchFunc(sorted, name, func(f parquet.Field, name string) int { return strings.Compare(f.Name(), name) })
 		root.fields = append(root.fields, sorted[at])
 	}
-	return &Writer{kinds: kinds, file: parquet.NewWriter(out, parquet.NewSchema("document", root), parquet.Compression(&parquet.Snappy))}
+	return &Writer{kinds: kinds, file: parquet.NewGenericWriter[any](out, parquet.NewSchema("document", root), parquet.Compression(&parquet.Snappy))}
 }
 
 // Write adds a row, whose values the columns' kinds must hold.
