@@ -63,7 +63,7 @@ func planKilled(ns database.Namespace) error {
 
 // Next implements [cursor.Results].
 func (r *queryResults) Next(c *call.Call, size int64, _ *value.Builder) (value.Array, bool, error) {
-	r.Batcher.Memory = c.Memory
+	r.Memory = c.Memory
 	return r.Batcher.Next(size)
 }
 

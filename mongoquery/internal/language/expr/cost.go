@@ -71,7 +71,7 @@ func (s *Scope) Nodes() int { return s.totals.nodes }
 
 // Regex compiles a pattern that the command keeps.
 func (s *Scope) Regex(pattern, options string) (*regex.Regex, error) {
-	return regex.CompileWithin(pattern, options, regex.Limits{Compile: s.Spend, Search: s.Context.beforeStep})
+	return regex.CompileWithin(pattern, options, regex.Limits{Compile: s.Spend, Search: s.beforeStep})
 }
 
 // regex compiles a pattern for one evaluation.
