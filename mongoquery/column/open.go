@@ -1,7 +1,9 @@
 package column
 
 import (
+	"bytes"
 	"encoding/binary"
+	"slices"
 	"unsafe"
 
 	"example.com/qshield/mongoquery/internal/batchengine/series"
@@ -34,9 +36,10 @@ type field struct {
 
 // A part is a packed series that lies inline, or else in a section of its own.
 type part struct {
-	inline  []byte
-	section int
-	packed  *series.Packed
+	inline   []byte
+	section  int32
+	unpacked bool // once, without being kept
+	packed   *series.Packed
 }
 
 // Open reads a leaf that [Encode] wrote.
@@ -69,11 +72,15 @@ func (l *leaf) load(p *part, into *series.Packed) error {
 	data := p.inline
 	if p.section > 0 {
 		var err error
-		if data, err = l.sections.Section(p.section); err != nil {
+		if data, err = l.sections.Section(int(p.section)); err != nil {
 			return err
 		}
 	}
-	return into.Open(data, l.rows, series.Blocks{Source: l.sections, First: p.section + 1})
+	return l.parse(p, data, into)
+}
+
+func (l *leaf) parse(p *part, data []byte, into *series.Packed) error {
+	return into.Open(data, l.rows, series.Blocks{Source: l.sections, First: int(p.section) + 1})
 }
 
 // keep loads a part for good.
@@ -103,7 +110,30 @@ func (l *leaf) at(p *part, row int) (value.Value, error) {
 	return p.packed.At(row)
 }
 
-func (l *leaf) unpack(p *part, rows []int32, a *series.Arena) (*series.Series, error) {
+// An appender is Sections that can put one into the caller's memory.
+type appender interface {
+	AppendSection(dst []byte, i int) ([]byte, error)
+}
+
+func (l *leaf) unpack(p *part, rows []int32, a *series.Arena) (_ *series.Series, err error) {
+	// A scan mostly unpacks a column once. For numbers, that needs no fresh memory.
+	if source, ok := l.sections.(appender); ok && a != nil && p.packed == nil && p.section > 0 && !p.unpacked {
+		if a.Scratch, err = source.AppendSection(slices.Grow(a.Scratch[:0], 1), int(p.section)); err != nil {
+			return nil, err
+		}
+		if p.unpacked = true; series.HoldsNumbers(a.Scratch) {
+			var once series.Packed
+			if err := l.parse(p, a.Scratch, &once); err != nil {
+				return nil, err
+			}
+			return once.Unpack(rows, a)
+		}
+		packed := &l.opener.packed.take(1)[0]
+		if err := l.parse(p, bytes.Clone(a.Scratch), packed); err != nil {
+			return nil, err
+		}
+		p.packed = packed
+	}
 	if p.packed == nil {
 		if err := l.keep(p); err != nil {
 			return nil, err
@@ -147,7 +177,7 @@ func (r *headReader) part() part {
 		return part{inline: r.bytes(n / 2)}
 	}
 	r.failed = r.failed || n/2 >= r.sections
-	return part{section: n / 2}
+	return part{section: int32(n / 2)}
 }
 
 func (r *headReader) level(l *level, depth int) {

@@ -97,12 +97,12 @@ func open(reader keys.PageReader, first []byte, buffer *Buffer) (*Page, error) {
 		return nil, fault.Integrity("a page has an unknown format")
 	}
 	p := &Page{reader: reader, first: first, buffer: buffer}
-	tableLength, err := p.decrypt(0, first, headerSize, tableStart)
+	tableLength, err := p.decrypt(nil, 0, first, headerSize, tableStart)
 	if err != nil {
 		return nil, err
 	}
 	end := tableStart + int(binary.LittleEndian.Uint32(tableLength)) + keys.TagSize
-	if p.table, err = p.decrypt(1, first, tableStart, end); err != nil {
+	if p.table, err = p.decrypt(nil, 1, first, tableStart, end); err != nil {
 		return nil, err
 	}
 	if first[0] == 1 {
@@ -141,7 +141,10 @@ func (p *Page) SetParts(others Parts) { p.others = others }
 func (p *Page) Len() int { return len(p.table) / rowSize }
 
 // Section decrypts one section into fresh memory, unless the page has a [Buffer].
-func (p *Page) Section(i int) (_ []byte, err error) {
+func (p *Page) Section(i int) ([]byte, error) { return p.AppendSection(nil, i) }
+
+// AppendSection decrypts one section onto the end of dst, or as [Page.Section] does if that is nil.
+func (p *Page) AppendSection(dst []byte, i int) (_ []byte, err error) {
 	if i < 0 || i >= p.Len() {
 		return nil, fault.Integrity("a page lacks a section")
 	}
@@ -154,12 +157,15 @@ func (p *Page) Section(i int) (_ []byte, err error) {
 			return nil, err
 		}
 	}
-	return p.decrypt(i+2, data, int(binary.LittleEndian.Uint32(row[2:])), int(binary.LittleEndian.Uint32(row[6:])))
+	return p.decrypt(dst, i+2, data, int(binary.LittleEndian.Uint32(row[2:])), int(binary.LittleEndian.Uint32(row[6:])))
 }
 
-func (p *Page) decrypt(position int, data []byte, start, end int) ([]byte, error) {
+func (p *Page) decrypt(dst []byte, position int, data []byte, start, end int) ([]byte, error) {
 	if start <= end && end <= len(data) {
-		if plain, err := p.reader.Open(p.buffer.take(end-start-keys.TagSize), position, data[start:end]); err == nil {
+		if dst == nil {
+			dst = p.buffer.take(end - start - keys.TagSize)
+		}
+		if plain, err := p.reader.Open(dst, position, data[start:end]); err == nil {
 			return plain, nil
 		}
 	}

@@ -14,6 +14,9 @@ func (s Sections) Len() int { return len(s) }
 // Section returns one section.
 func (s Sections) Section(i int) ([]byte, error) { return s[i], nil }
 
+// AppendSection appends one section to dst.
+func (s Sections) AppendSection(dst []byte, i int) ([]byte, error) { return append(dst, s[i]...), nil }
+
 // IDs returns n ascending record numbers with gaps between them.
 func IDs(n int) []uint64 {
 	ids := make([]uint64, n)

@@ -10,6 +10,8 @@ type Arena struct {
 	rows   slab[int32]
 	types  slab[value.Type]
 	values slab[value.Value]
+	// Scratch is room for bytes that are used at once, and never kept.
+	Scratch []byte
 }
 
 type slab[T any] struct {
@@ -85,5 +87,6 @@ func (a *Arena) Sequence(n int) []int32 {
 // Forget is Reset that also lets go of the bytes that the slices of values pointed to.
 func (a *Arena) Forget() {
 	clear(a.values.items)
+	clear(a.Scratch[:cap(a.Scratch)])
 	a.Reset()
 }

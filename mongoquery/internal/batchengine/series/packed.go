@@ -67,6 +67,12 @@ func (p *Packed) Open(b []byte, rows int, blocks Blocks) error {
 	return nil
 }
 
+// HoldsNumbers reports whether a stored series has only numbers, dates or booleans. What is unpacked from it
+// then shares no memory with it.
+func HoldsNumbers(stored []byte) bool {
+	return len(stored) > 0 && (stored[0] == layoutInts || stored[0] == layoutFloats)
+}
+
 // At returns the value in a row.
 func (p *Packed) At(row int) (value.Value, error) {
 	switch p.layout {
