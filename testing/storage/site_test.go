@@ -86,7 +86,7 @@ func (s *site) crashAfter(calls int, work func()) {
 	s.t.Helper()
 	failPoint := bson.E{Key: "configureFailPoint", Value: "failCommand"}
 	s.admin(bson.D{failPoint, {Key: "mode", Value: bson.M{"skip": calls}}, {Key: "data", Value: bson.M{
-		"failCommands": bson.A{"update", "findAndModify"}, "namespace": "qshield.commits", "errorCode": 8,
+		"failCommands": bson.A{"insert", "update", "findAndModify"}, "namespace": "qshield.commits", "errorCode": 8,
 	}}})
 	work()
 	s.Host.Kill()

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"time"
 
 	"go.mongodb.org/mongo-driver/v2/bson"
 	"go.mongodb.org/mongo-driver/v2/mongo"
@@ -36,6 +37,9 @@ type mongoStore struct {
 	// unconverted says that the last read found no commit, and boot is that of the last one written.
 	unconverted bool
 	boot        [16]byte
+	// checked is the last commit that looked for the records before it.
+	checked   int64
+	checkedAt time.Time
 }
 
 type pageRecord struct {

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"context"
 	"errors"
+	"time"
 
 	"go.mongodb.org/mongo-driver/v2/bson"
 	"go.mongodb.org/mongo-driver/v2/mongo"
@@ -14,7 +15,10 @@ import (
 	"example.com/qshield/internal/protocol/link"
 )
 
-const immutableFieldCode = 66
+const (
+	immutableFieldCode = 66
+	checkEvery         = 50 * time.Millisecond
+)
 
 // A commitRecord holds one head. Inserting it is the commit: only one record can have its number.
 type commitRecord struct {
@@ -73,27 +77,43 @@ func (s *mongoStore) compare(ctx context.Context, c link.Commit) (done bool, err
 	return false, nil
 }
 
-// addRecord inserts a commit's record, unless its number is taken or the record before it is gone, as it is
-// when the backend has been dropped or restored. One ordered command does both: its first statement changes
-// nothing if that record is there, and otherwise is refused.
+// addRecord inserts a commit's record, unless its number is taken or it finds earlier records gone, as they
+// are when the backend has been dropped or restored under a running host. Looking costs the backend as much
+// as inserting, so in a quick run of commits only one in each checkEvery does.
 func (s *mongoStore) addRecord(ctx context.Context, c link.Commit) (added bool, err error) {
 	number := int64(c.Attempt.Commit)
-	id := func(n int64) *bsoncore.DocumentBuilder { return bsoncore.NewDocumentBuilder().AppendInt64("_id", n) }
-	record := id(number).AppendBinary("data", 0, c.Head).AppendInt64("start", int64(c.LogStart))
+	record := withID(number).AppendBinary("data", 0, c.Head).AppendInt64("start", int64(c.LogStart))
 	if c.Attempt.Boot != s.boot {
 		record.AppendBinary("boot", 0, c.Attempt.Boot[:])
+	} else if time.Since(s.checkedAt) < checkEvery {
+		if _, err = s.commits.InsertOne(ctx, bson.Raw(record.Build())); mongo.IsDuplicateKeyError(err) {
+			return false, nil
+		}
+		return err == nil, classify(err)
 	}
-	onInsert := func(fields bsoncore.Document) bson.Raw {
-		return bson.Raw(bsoncore.NewDocumentBuilder().AppendDocument("$setOnInsert", fields).Build())
+	// One ordered command: each statement but the last changes nothing if its record is there, and otherwise is refused.
+	statements := []mongo.WriteModel{onInsert(number-1, withID(number))}
+	if c.Attempt.Boot == s.boot && int64(c.LogStart) <= s.checked && s.checked < number-1 {
+		statements = append(statements, onInsert(s.checked, withID(number)))
 	}
-	result, err := s.commits.BulkWrite(ctx, []mongo.WriteModel{
-		mongo.NewUpdateOneModel().SetUpsert(true).SetFilter(bson.Raw(id(number - 1).Build())).SetUpdate(onInsert(id(number).Build())),
-		mongo.NewUpdateOneModel().SetUpsert(true).SetFilter(bson.Raw(id(number).Build())).SetUpdate(onInsert(record.Build())),
-	})
+	result, err := s.commits.BulkWrite(ctx, append(statements, onInsert(number, record)))
 	if bulk, ok := errors.AsType[mongo.BulkWriteException](err); ok && (bulk.HasErrorCode(immutableFieldCode) || bulk.HasErrorCode(duplicateKeyCode)) {
 		return false, nil
 	}
-	return err == nil && result.UpsertedCount == 1, classify(err)
+	if added = err == nil && result.UpsertedCount == 1; added {
+		s.checked, s.checkedAt = number, time.Now()
+	}
+	return added, classify(err)
+}
+
+func withID(number int64) *bsoncore.DocumentBuilder {
+	return bsoncore.NewDocumentBuilder().AppendInt64("_id", number)
+}
+
+// onInsert returns a statement that inserts some fields if there is no record with a number.
+func onInsert(number int64, fields *bsoncore.DocumentBuilder) mongo.WriteModel {
+	update := bsoncore.NewDocumentBuilder().AppendDocument("$setOnInsert", fields.Build())
+	return mongo.NewUpdateOneModel().SetUpsert(true).SetFilter(bson.Raw(withID(number).Build())).SetUpdate(bson.Raw(update.Build()))
 }
 
 // convert gives a store that is empty or of the first format a record for the head that a commit follows.

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"strings"
 	"testing"
+	"time"
 
 	"go.mongodb.org/mongo-driver/v2/bson"
 	"go.mongodb.org/mongo-driver/v2/mongo"
@@ -23,12 +24,13 @@ func TestMongo(t *testing.T) {
 		db := client.Database("qshield")
 		f.commit(commit(1, "", "zero", nil))
 		testenv.Must(t, db.RunCommand(t.Context(), bson.M{"profile": 2}).Err())
+		f.Store.(*mongoStore).checkedAt = time.Now().Add(time.Hour) // as in a quick run of commits
 		f.commit(commit(2, "zero", "one", nil))
 		var seen []bson.Raw
 		cursor, err := db.Collection("system.profile").Find(t.Context(), bson.M{"appName": "qshield"})
 		testenv.Must(t, err)
 		testenv.Must(t, cursor.All(t.Context(), &seen))
-		if len(seen) != 2 || seen[0].Lookup("nModified").AsInt64() != 0 || seen[1].Lookup("nUpserted").AsInt64() != 1 { // the statements of one command
+		if len(seen) != 1 || seen[0].Lookup("op").StringValue() != "insert" {
 			t.Errorf("the server saw %v", seen)
 		}
 		failNext(t, client, bson.M{"writeConcernError": bson.M{"code": 64, "errmsg": "timed out"}})
@@ -74,6 +76,7 @@ func TestMongo(t *testing.T) {
 			second.commit(next)
 		}
 		second.collect(5)
+		first.Store.(*mongoStore).checkedAt = time.Now().Add(time.Hour)
 		if err := first.Commit(t.Context(), commit(2, "1", "fork", nil)); !errors.Is(err, link.ErrFenced) {
 			t.Errorf("got %v", err)
 		}
@@ -124,6 +127,7 @@ func TestMongo(t *testing.T) {
 		f.collect(1)
 		_, err := heads.DeleteOne(t.Context(), bson.M{"_id": 2})
 		testenv.Must(t, err)
+		f.Store.(*mongoStore).checkedAt = time.Time{}
 		if err := f.Commit(t.Context(), commit(3, "two", "three", nil)); !errors.Is(err, link.ErrFenced) {
 			t.Errorf("a commit after one that is gone gave %v", err)
 		}
@@ -148,9 +152,9 @@ func TestMongo(t *testing.T) {
 	})
 }
 
-// failNext makes the server fail its next update in the given way.
+// failNext makes the server fail its next write in the given way.
 func failNext(t *testing.T, client *mongo.Client, how bson.M) {
-	how["failCommands"] = bson.A{"update"}
+	how["failCommands"] = bson.A{"insert", "update"}
 	testenv.Must(t, client.Database("admin").RunCommand(t.Context(), bson.D{
 		{Key: "configureFailPoint", Value: "failCommand"}, {Key: "mode", Value: bson.M{"times": 1}}, {Key: "data", Value: how},
 	}).Err())
