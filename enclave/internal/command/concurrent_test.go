@@ -1,6 +1,7 @@
 package command
 
 import (
+	"bytes"
 	"context"
 	"fmt"
 	"sync"
@@ -8,6 +9,7 @@ import (
 	"testing"
 
 	"example.com/qshield/enclave/internal/command/call"
+	"example.com/qshield/enclave/internal/command/operation"
 	"example.com/qshield/enclave/internal/keys"
 	"example.com/qshield/enclave/internal/storage/store"
 	"example.com/qshield/internal/extjson"
@@ -36,8 +38,11 @@ func (d *deployment) beside(text string, step func(turn int)) value.Doc {
 	return d.engine.Run(d.t.Context(), &Request{
 		Command: command, Plan: mongoquery.Compile(command), User: admin, Users: d.users, Keys: root,
 		Rights: func() *policy.User {
-			turn++
-			step(turn)
+			// A command that was slow asks once more, after its end.
+			if d.engine.shared.Running.Describe(func(op *operation.Operation) bool { return bytes.Equal(op.Command, command) }) != nil {
+				turn++
+				step(turn)
+			}
 			return admin
 		},
 	}).Reply

@@ -39,8 +39,10 @@ type Slice struct {
 // A slice ends at about so many documents or bytes. One of inserts can be larger, since it conflicts with
 // little and goes straight to pages, but its change events do not.
 const (
-	SliceDocuments, SliceBytes = 1000, 1 << 20
-	insertBytes, eventBytes    = 16 << 20, 2 << 20
+	SliceDocuments = 1000
+	SliceBytes     = 1 << 20
+	insertBytes    = 16 << 20
+	eventBytes     = 2 << 20
 )
 
 // Full reports whether a slice that has dealt with so many documents should end. A transaction has only one.

@@ -109,10 +109,7 @@ func (b *batch) fill(s *slice, rest *sweep) (err error) {
 	if rest != nil {
 		err = b.settle(s)(rest.resume(s))
 	}
-	for first := s.next; err == nil && rest == nil && s.rest == nil && s.next < len(b.statements); {
-		if s.next > first && b.full(s) {
-			break
-		}
+	for first := s.next; err == nil && rest == nil && s.rest == nil && s.next < len(b.statements) && (s.next == first || !b.full(s)); {
 		if err = cmp.Or(b.Interrupt(), b.Memory.Need(replyCopies*s.listedBytes())); err == nil {
 			s.documents++
 			err = b.settle(s)(b.start(s, b.statements[s.next].Doc()))
