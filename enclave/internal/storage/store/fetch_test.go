@@ -199,6 +199,16 @@ func TestAScanLeavesWhatLookupsCached(t *testing.T) {
 	d.expectAtMost(t, 0, 0, lookups)
 }
 
+func TestAScanOfPartlyCachedLeavesStillFetchesAhead(t *testing.T) {
+	d, view := cold(t, 2<<20)
+	for id := uint64(0); id < distantDocs; id += 100 {
+		d.get(t, view, d.docs, tree.RecordKey(id))
+	}
+	for range 3 {
+		d.expectAtMost(t, 14, 2<<20, func() { d.scan(t, view, "n") })
+	}
+}
+
 func TestInnerPagesOutliveLeaves(t *testing.T) {
 	d, view := cold(t, 1<<20)
 	for id := uint64(0); id < distantDocs; id += 20 {

@@ -69,11 +69,13 @@ func (l *load) full() bool {
 	return l.size >= l.cache.AheadBytes() || len(l.addresses) >= page.MaxAheadPieces
 }
 
-// add takes a part, unless it is cached.
-func (l *load) add(p part) {
-	if !l.cache.Has(p.ref) {
-		l.addresses, l.size = p.ref.Addresses(l.addresses), l.size+p.size
+// add takes a part unless it is cached, and reports whether it did.
+func (l *load) add(p part) bool {
+	if l.cache.Has(p.ref) {
+		return false
 	}
+	l.addresses, l.size = p.ref.Addresses(l.addresses), l.size+p.size
+	return true
 }
 
 // A planner decides what travels along with a part that is not cached.

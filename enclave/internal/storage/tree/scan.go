@@ -98,9 +98,9 @@ func (l *Scanned) missed(missing part, ahead *load) (func(part) bool, error) {
 	for next, distance := l.next, 0; next != nil && !ahead.full() && distance < reach[missing.kind()]; next, distance = next.next, distance+1 {
 		done := next.asked | next.read
 		for p := range next.eachPart {
-			if bit := uint32(1) << p.kind(); done&bit == 0 && distance < reach[p.kind()] {
+			// A part that is cached now does not count as asked for, since this very load may evict it.
+			if bit := uint32(1) << p.kind(); done&bit == 0 && distance < reach[p.kind()] && ahead.add(p) {
 				next.asked |= bit
-				ahead.add(p)
 			}
 		}
 	}
