@@ -1,5 +1,5 @@
-// Package formats holds a deployment that was written in version 1 of every stored format, and tests
-// that this build opens all of it. The archive's keys and passwords protect nothing but test data.
+// Package formats holds a deployment for each version of the stored formats, and tests that this build
+// opens all of each. The archives' keys and passwords protect nothing but test data.
 //
 // Once a version is released its archive is never written again. A new version gets a new archive.
 package formats
@@ -7,6 +7,7 @@ package formats
 import (
 	"archive/zip"
 	"encoding/json"
+	"fmt"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -24,13 +25,19 @@ import (
 )
 
 // unpack returns a server on a copy of the stored folder, not yet started.
-func unpack(t *testing.T, args ...string) *harness.Server {
-	files, err := zip.OpenReader(archive)
+func unpack(t *testing.T, version int, args ...string) *harness.Server {
+	files, err := zip.OpenReader(archive(version))
 	testenv.Must(t, err)
 	s := harness.NewServer(t, args...)
 	testenv.Must(t, os.CopyFS(s.Dir, files))
 	testenv.Must(t, files.Close())
 	return s
+}
+
+func eachVersion(t *testing.T, test func(*testing.T, *harness.Server)) {
+	for version := 1; version <= newestVersion; version++ {
+		t.Run(fmt.Sprint("version ", version), func(t *testing.T) { test(t, unpack(t, version)) })
+	}
 }
 
 func expectItems(t *testing.T, how string, got []item, keep func(item) bool) {
@@ -71,7 +78,10 @@ func expectClerk(t *testing.T, uri string) {
 func everything(item) bool { return true }
 
 func TestBackendOpensOfflineWithEitherKey(t *testing.T) {
-	s := unpack(t)
+	eachVersion(t, backendOpensOfflineWithEitherKey)
+}
+
+func backendOpensOfflineWithEitherKey(t *testing.T, s *harness.Server) {
 	export := func() *exec.Cmd { return s.Command("export", "--offline", "--db", "shop", "--collection", "items") }
 	expect := func(how string) {
 		var exported []item
@@ -89,8 +99,9 @@ func TestBackendOpensOfflineWithEitherKey(t *testing.T) {
 	expect("the key with a passphrase")
 }
 
-func TestProofsStillVerify(t *testing.T) {
-	s := unpack(t)
+func TestProofsStillVerify(t *testing.T) { eachVersion(t, proofsStillVerify) }
+
+func proofsStillVerify(t *testing.T, s *harness.Server) {
 	for _, name := range []string{receiptsFile, replyFile} {
 		if report := s.Run("verify", filepath.Join(s.Dir, name)); !strings.Contains(report, "admin") {
 			t.Errorf("%s: %s", name, report)
@@ -98,8 +109,9 @@ func TestProofsStillVerify(t *testing.T) {
 	}
 }
 
-func TestNewerHeadIsRemembered(t *testing.T) {
-	s := unpack(t)
+func TestNewerHeadIsRemembered(t *testing.T) { eachVersion(t, newerHeadIsRemembered) }
+
+func newerHeadIsRemembered(t *testing.T, s *harness.Server) {
 	path := filepath.Join(s.Dir, "head.json")
 	memory, err := client.LoadMemory(path)
 	testenv.Must(t, err)
@@ -115,8 +127,9 @@ func TestNewerHeadIsRemembered(t *testing.T) {
 }
 
 // Another build sealed the enclave's state, so this one is provisioned again.
-func TestDeploymentServes(t *testing.T) {
-	s := unpack(t)
+func TestDeploymentServes(t *testing.T) { eachVersion(t, deploymentServes) }
+
+func deploymentServes(t *testing.T, s *harness.Server) {
 	s.Restart()
 	db := s.Connect().Database("shop")
 	items := db.Collection("items")

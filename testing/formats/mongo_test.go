@@ -36,7 +36,7 @@ func moveToMongoDB(t *testing.T, path string, db *mongo.Database) {
 
 func TestMongoDBConvertsAsItIsUsed(t *testing.T) {
 	mongod := testenv.StartMongod(t)
-	backend, s := harness.OpenBackend(t, mongod), unpack(t, "--backend", mongod.URI("qshield"))
+	backend, s := harness.OpenBackend(t, mongod), unpack(t, 1, "--backend", mongod.URI("qshield"))
 	moveToMongoDB(t, filepath.Join(s.Dir, "host", "pages.db"), backend.Database)
 	// The first restart finds the old log in the first head of the new format, and the second a commit after it.
 	for _, added := range []bool{false, true, false} {

@@ -16,14 +16,16 @@ import (
 	"go.mongodb.org/mongo-driver/v2/mongo"
 	"go.mongodb.org/mongo-driver/v2/mongo/options"
 
+	"example.com/qshield/internal/process/safefile"
 	"example.com/qshield/internal/testsupport/testenv"
 	"example.com/qshield/testing/internal/harness"
 )
 
-var write = flag.Bool("write", false, "replace the archive with one that this build writes")
+var write = flag.Bool("write", false, "write the archive of the newest version, which must not exist")
 
 const (
-	archive      = "testdata/v1.zip"
+	newestVersion = 2
+
 	lockedKey    = "owner-with-passphrase.key"
 	receiptsFile = "receipts.log"
 	replyFile    = "reply.bson"
@@ -32,6 +34,8 @@ const (
 	itemCount = 6000
 	deletedID = 100
 )
+
+func archive(version int) string { return fmt.Sprintf("testdata/v%d.zip", version) }
 
 type item struct {
 	ID    int32  `bson:"_id"`
@@ -48,7 +52,7 @@ type edit struct {
 	note  string
 }
 
-// edits are sized so that they end up in the table's delta, in its inbox and in the head's log.
+// edits are sized so that, in version 1, they are in the table's delta, in its inbox and in the head's log.
 func edits() []edit {
 	return []edit{{30, strings.Repeat("delta ", 68)}, {97, strings.Repeat("inbox ", 90)}, {2999, "log"}}
 }
@@ -91,6 +95,7 @@ func TestWriteArchive(t *testing.T) {
 	s.Run("grant", "clerk", "shop.items", "--read", "--hide", "code", "--where", `{"shelf": {"$lt": 3}}`)
 	db := s.Connect().Database("shop")
 	fill(t, db)
+	fillKinds(t, s)
 	reply, err := db.RunCommand(t.Context(), bson.M{"count": "items"}).Raw()
 	testenv.Must(t, err)
 	s.Stop()
@@ -110,7 +115,7 @@ func TestWriteArchive(t *testing.T) {
 	files := zip.NewWriter(&packed)
 	testenv.Must(t, files.AddFS(os.DirFS(s.Dir)))
 	testenv.Must(t, files.Close())
-	testenv.Must(t, os.WriteFile(archive, packed.Bytes(), 0o644))
+	testenv.Must(t, safefile.Create(archive(newestVersion), packed.Bytes()))
 }
 
 func fill(t *testing.T, db *mongo.Database) {
