@@ -48,10 +48,10 @@ func insertNote(ctx context.Context, db *mongo.Database, random *rand.Rand) erro
 
 var oneMoreEdit = where("$inc", where("edits", 1))
 
-// editing returns a request that changes one of the first count documents of a collection.
-func editing(collection string, count int) request {
+// editing returns a request that changes one of the first count notes.
+func editing(count int) request {
 	return func(ctx context.Context, db *mongo.Database, random *rand.Rand) error {
-		result, err := db.Collection(collection).UpdateByID(ctx, random.Int32N(int32(count)), oneMoreEdit)
+		result, err := db.Collection("notes").UpdateByID(ctx, random.Int32N(int32(count)), oneMoreEdit)
 		if err == nil && result.ModifiedCount != 1 {
 			err = fmt.Errorf("modified %d documents", result.ModifiedCount)
 		}
@@ -82,9 +82,9 @@ func BenchmarkWrites(b *testing.B) {
 	r.loadNotes()
 	t := rateTable{rig: r}
 	for _, clients := range []int{1, 16} {
-		t.add("update", clients, editing("notes", *noteCount))
+		t.add("update", clients, editing(*noteCount))
 	}
-	t.add("hot", 16, editing("notes", 1))
+	t.add("hot", 16, editing(1))
 	t.add("updateMany", 1, editGroup)
 	for _, clients := range []int{1, 16} {
 		t.add("insert", clients, insertNote)
@@ -101,7 +101,7 @@ func BenchmarkFarWrites(b *testing.B) {
 	r.index("notes", "thread")
 	r.setRoundTrip(*roundTrip)
 	t := rateTable{rig: r}
-	t.add("update", 16, editing("notes", *messageCount))
+	t.add("update", 16, editing(*messageCount))
 	t.add("insert", 16, func(ctx context.Context, db *mongo.Database, random *rand.Rand) error {
 		_, err := db.Collection("notes").InsertOne(ctx, message(random, 0)[1:])
 		return err
@@ -174,7 +174,7 @@ func beside(b *testing.B, db *mongo.Database, long longWrite) (took time.Duratio
 	var done atomic.Bool
 	var clients sync.WaitGroup
 	var mu sync.Mutex
-	for i, do := range []request{insertNote, editing("notes", *noteCount/10)} {
+	for i, do := range []request{insertNote, editing(*noteCount/10)} {
 		clients.Go(func() {
 			for random, last := rand.New(rand.NewPCG(4, uint64(i))), false; !last; time.Sleep(2 * time.Millisecond) {
 				last = done.Load()

@@ -11,8 +11,10 @@ import (
 const (
 	pagePurpose = "qshield page v1"
 
-	// SaltSize is the length of a page's salt, and TagSize what encryption adds to each part of a page.
-	SaltSize, TagSize = secret.SaltSize, secret.TagSize
+	// SaltSize is the length of a page's salt.
+	SaltSize = secret.SaltSize
+	// TagSize is what encryption adds to each part of a page.
+	TagSize = secret.TagSize
 	// ExportedSize is the length of what [Data.ExportPage] appends.
 	ExportedSize = len(secret.Key{})
 )

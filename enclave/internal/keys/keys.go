@@ -1,10 +1,11 @@
-// Package keys, with the packages below it, holds every secret of the enclave. The rest of the enclave
+// Package keys holds, with the packages below it, every secret of the enclave. The rest of the enclave
 // gets handles, which encrypt and decrypt but do not show a key.
 //
 //	gate       opens tokens and tickets, and joins two shares into a [Root]
 //	identity   the signing key, provisioning and the sealed state
 //	replay     admits each token once
 //	simulated  the stand-in for hardware that attests and seals
+//	workerkeys the keys and messages between a broker and its workers
 //
 // This package has the keys of stored data:
 //
@@ -14,8 +15,8 @@
 //
 // A key leaves in one way only: [Data.ExportPage] gives a worker the key of a single page.
 //
-// Nothing here links the query language, and no other package of the enclave imports a cipher or a
-// private key. testing/imports enforces both.
+// Nothing here links the query language, and no other package of the enclave can name a key or a
+// share. testing/imports enforces both.
 package keys
 
 import (

@@ -23,8 +23,10 @@ const (
 	MaxPage = 512 << 10
 	// MaxMessage is the size of the largest token, control message or answer to either.
 	MaxMessage = 64 << 20
-	// An answer from [Storage.Heads] ends with the head that brings it to MaxHeads or to HeadsBytes.
-	MaxHeads, HeadsBytes = 1 << 16, 8 << 20
+	// MaxHeads is the most heads in one answer from [Storage.Heads].
+	MaxHeads = 1 << 16
+	// HeadsBytes ends such an answer too, with the head that brings it to this size.
+	HeadsBytes = 8 << 20
 )
 
 // An Address names a page: it is the SHA-256 of the page's ciphertext.

@@ -14,8 +14,6 @@ import (
 	"example.com/qshield/mongoquery/value"
 )
 
-const scoreSize = 8
-
 // textIndex is the method of text indexes. A document has one key for each of its terms:
 //
 //	fields before the text | key of the term | score (8, greatest first) | fields after the text

@@ -119,10 +119,10 @@ func (b *batch) fill(s *slice, rest *sweep) (err error) {
 	case err != nil:
 		return err
 	case s.next < len(b.statements):
-		s.Progress = s.tally.encode()
+		s.Progress = s.encode()
 		return nil
 	}
-	return s.tally.reply(b.Call)
+	return s.reply(b.Call)
 }
 
 func (b *batch) full(s *slice) bool {
