@@ -18,6 +18,7 @@ const (
 	OutToInternalDatabase     Code = 31321
 	PositionalNotLast         Code = 31394
 	SearchBoundNotIntegral    Code = 40096
+	ConflictingPaths          Code = 40176
 	MetadataUnavailable       Code = 40218
 	StageNotOneField          Code = 40323
 	UnknownStage              Code = 40324
@@ -36,4 +37,5 @@ const (
 	NearNotAllowedHere        Code = 5626500
 	DateAmountInvalid         Code = 5976500
 	ChangeStreamSpecNotObject Code = 6188500
+	TooManyStages             Code = 7749501
 )

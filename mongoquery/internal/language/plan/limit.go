@@ -31,7 +31,7 @@ func (p Plan) Check() error {
 func (p Pipeline) Check() error { return Plan{Nodes: p.nodes}.Check() }
 
 func errTooLarge() error {
-	return errcode.New(7749501, "a command may have at most %d stages, with those of its sub-pipelines, and their names %d MiB", maxNodes, maxGrowth>>20)
+	return errcode.New(errcode.TooManyStages, "a command may have at most %d stages, with those of its sub-pipelines, and their names %d MiB", maxNodes, maxGrowth>>20)
 }
 
 // Size estimates the memory of the plan, and of its trace.

@@ -72,5 +72,5 @@ func (a *additions) add(parent *Field, name string, v value.Value) error {
 }
 
 func conflict(path string) error {
-	return errcode.New(40176, "specification contains two conflicting paths, of which one is '%s'", path)
+	return errcode.New(errcode.ConflictingPaths, "specification contains two conflicting paths, of which one is '%s'", path)
 }

@@ -204,7 +204,7 @@ func (p parser) checkOutline(steps []plan.Step) error {
 	for i, step := range steps {
 		switch element, name := step.Stage(), step.Name(); {
 		case i == maxStages:
-			return errcode.New(7749501, "a pipeline must be no longer than %d stages", maxStages)
+			return errcode.New(errcode.TooManyStages, "a pipeline must be no longer than %d stages", maxStages)
 		case element.Type() != value.TypeDoc:
 			return errcode.New(errcode.TypeMismatch, "each element of a pipeline must be an object")
 		case element.Doc().Len() != 1:

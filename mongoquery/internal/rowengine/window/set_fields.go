@@ -95,7 +95,7 @@ func (f *setFields) parseAssignment(outputs value.Doc, s *expr.Scope) (err error
 		fields.Add(field, value.String("$$"+variable))
 	}
 	f.assign, err = project.ParseAddFields(fields.Doc().Value(), s)
-	if errcode.Of(err) == 40176 {
+	if errcode.Of(err) == errcode.ConflictingPaths {
 		return errcode.New(6307900, "the 'output' of $setWindowFields has conflicting paths: %v", err)
 	}
 	return err
