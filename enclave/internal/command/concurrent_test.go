@@ -32,6 +32,8 @@ func counted(i int) value.Doc {
 // beside runs a command as the admin, and calls step each time that the command checks its rights: at the
 // start of each slice, and now and then in an index build.
 func (d *deployment) beside(text string, step func(turn int)) value.Doc {
+	// Logging a slow command would check its rights once more, and so add a turn on a busy machine.
+	d.must(`{"profile": 0, "slowms": 1000000000}`)
 	command, root, turn := extjson.Doc(text).With("$db", value.String("d")), keys.NewRoot(d.rootKey), 0
 	defer root.Close()
 	admin := d.users["admin"]

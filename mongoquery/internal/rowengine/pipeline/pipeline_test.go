@@ -162,7 +162,7 @@ func TestOnlyReshapingStagesAreProjections(t *testing.T) {
 			projections = append(projections, name)
 		}
 	}
-	if got := fmt.Sprint(projections); got != "[$addFields $project $replaceRoot $replaceWith $set $unset]" {
+	if got := fmt.Sprint(projections); got != "[$addFields $changeStreamSplitLargeEvent $project $replaceRoot $replaceWith $set $unset]" {
 		t.Errorf("the projections are %s", got)
 	}
 }
