@@ -14,9 +14,9 @@ import (
 	"example.com/qshield/mongoquery/value"
 )
 
-// Parse reads a text that is one document.
+// Parse reads a text that is one document, which may be as large as a message: 64 MiB.
 func Parse(text string) (value.Doc, error) {
-	p := &Parser{}
+	p := &Parser{whole: true}
 	doc, _, err := p.Parse([]byte(text))
 	if p.peek(); err == nil && p.at < len(text) { // otherwise half of a filter could be lost unnoticed
 		err = &SyntaxError{p.at, "there is more after the end of the document"}

@@ -29,6 +29,9 @@ func (e *SyntaxError) Error() string { return "invalid JSON: " + e.Cause }
 
 // A Parser reuses its memory from one document to the next. The zero Parser is ready.
 type Parser struct {
+	// whole says that the text is a command, a reply or a policy, which may be larger than a stored document.
+	whole bool
+
 	// Lenient reads what data files hold besides Extended JSON: the shell's notation, with its comments,
 	// bare names, single quotes, trailing commas and constructors. {$regex, $options} is then a regular expression instead
 	// of a query operator, and a whole number that neither a long nor a double can hold stays text.
@@ -51,7 +54,7 @@ func (p *Parser) Parse(in []byte) (doc value.Doc, length int, err error) {
 	switch {
 	case err != nil:
 		return nil, 0, err
-	case len(p.out) > value.MaxDocSize:
+	case len(p.out) > p.limit():
 		return nil, 0, ErrTooLarge
 	case t != value.TypeDoc:
 		return nil, p.at, fmt.Errorf("a document must be a JSON object, and this is of type %v", t)
@@ -142,7 +145,7 @@ func (p *Parser) container(depth int, closing byte) error {
 	p.at++
 	for n, more := 0, p.peek() != closing; more; n++ {
 		element := len(p.out)
-		if element > value.MaxDocSize {
+		if element > p.limit() {
 			return ErrTooLarge
 		}
 		p.out = append(p.out, 0)
@@ -196,4 +199,12 @@ func (p *Parser) name() error {
 	}
 	p.at++
 	return nil
+}
+
+// limit is the size of the largest result.
+func (p *Parser) limit() int {
+	if p.whole {
+		return 4 * value.MaxDocSize
+	}
+	return value.MaxDocSize
 }

@@ -30,7 +30,7 @@ func (p *Parser) quoted() error {
 		for n < len(rest) && rest[n] != quote && rest[n] != '\\' && rest[n] >= ' ' {
 			n++
 		}
-		if len(p.out)+n > value.MaxDocSize*3/2 { // binary data is a third longer as text
+		if len(p.out)+n > p.limit()*3/2 { // binary data is a third longer as text
 			return ErrTooLarge
 		}
 		if n == len(rest) {
