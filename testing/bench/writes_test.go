@@ -174,7 +174,7 @@ func beside(b *testing.B, db *mongo.Database, long longWrite) (took time.Duratio
 	var done atomic.Bool
 	var clients sync.WaitGroup
 	var mu sync.Mutex
-	for i, do := range []request{insertNote, editing(*noteCount/10)} {
+	for i, do := range []request{insertNote, editing(*noteCount / 10)} {
 		clients.Go(func() {
 			for random, last := rand.New(rand.NewPCG(4, uint64(i))), false; !last; time.Sleep(2 * time.Millisecond) {
 				last = done.Load()

@@ -4,7 +4,9 @@ import sys
 
 from kombu import Connection, Exchange, Queue
 
-with Connection(sys.argv[1], transport_options={"capped_queue_size": 4096}) as connection:
+with Connection(
+    sys.argv[1], transport_options={"capped_queue_size": 4096}
+) as connection:
     with connection.SimpleQueue("tasks") as tasks:
         for n in range(3):
             tasks.put(n)
