@@ -10,9 +10,9 @@ package secret
 import (
 	"crypto/aes"
 	"crypto/cipher"
+	"crypto/hmac"
 	"crypto/rand"
 	"crypto/sha256"
-	"encoding/binary"
 	"errors"
 	"slices"
 )
@@ -42,34 +42,18 @@ func (k *Key) Wipe() { clear(k[:]) }
 
 // Derive returns an independent key for the purpose and context.
 func (k *Key) Derive(purpose string, context []byte) *Key {
-	derived := k.derive(purpose, context)
-	return &derived
-}
-
-// derive is HKDF-Expand for one block, which is HMAC-SHA-256 of the info and a 1. A request derives
-// dozens of keys. Package hmac would allocate six times for each, and leave its padded keys unwiped.
-func (k *Key) derive(purpose string, context []byte) Key {
-	const innerPad, outerPad = 0x36, 0x5C
-	var room [2 * sha256.BlockSize]byte
-	defer clear(room[:])
-	padded := func(pad byte) []byte {
-		block := room[:sha256.BlockSize]
-		clear(block[copy(block, k[:]):])
-		for i := 0; i < len(block); i += 8 {
-			binary.NativeEndian.PutUint64(block[i:], binary.NativeEndian.Uint64(block[i:])^uint64(pad)*0x0101010101010101)
-		}
-		return block
-	}
-	message := append(append(append(append(padded(innerPad), purpose...), 0), context...), 1)
-	inner := sha256.Sum256(message)
-	clear(message) // a long one has outgrown the room
-	return sha256.Sum256(append(padded(outerPad), inner[:]...))
+	// This is HKDF-Expand for one block. A request derives dozens of keys, and crypto/hkdf allocates
+	// twice as much for each.
+	info := append(append(append(make([]byte, 0, len(purpose)+len(context)+len(k)), purpose...), 0), context...)
+	mac := hmac.New(sha256.New, k[:])
+	mac.Write(append(info, 1))
+	return (*Key)(mac.Sum(info[:0]))
 }
 
 // Cipher returns the cipher of one message. The salt must be random and serve no other message;
 // the caller may then number the parts of that message with nonces.
 func (k *Key) Cipher(purpose string, salt []byte) cipher.AEAD {
-	derived := k.derive(purpose, salt)
+	derived := k.Derive(purpose, salt)
 	defer derived.Wipe()
 	return derived.OwnCipher()
 }

@@ -9,7 +9,7 @@ import struct
 import sys
 import time
 from collections.abc import Callable
-from typing import Any
+from typing import Any, TypeAlias
 
 from bson import Timestamp
 from pymongo import MongoClient
@@ -18,7 +18,7 @@ from pymongo.errors import OperationFailure
 from pymongo.read_concern import ReadConcern
 
 Document = dict[str, Any]
-DB = Database[Document]
+DB: TypeAlias = Database[Document]
 CASES: list[Callable[[DB], None]] = []
 case = CASES.append
 
