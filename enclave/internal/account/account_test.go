@@ -260,5 +260,7 @@ func TestLongRequestsOfOneUserSleepWhileOthersWait(t *testing.T) {
 		t.Error("it went on")
 	}
 	cancel()
-	<-polled
+	if err := <-polled; err != nil {
+		t.Error(err)
+	}
 }
