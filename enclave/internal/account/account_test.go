@@ -243,12 +243,12 @@ func TestLongRequestsOfOneUserSleepWhileOthersWait(t *testing.T) {
 	r.Bind(ctx)
 	// As if a million more of the user's were pausing, which makes the sleep last a quarter of an hour.
 	r.user.pausing.Store(1_000_000)
-	polled := make(chan error, 1)
+	polled := make(chan struct{})
 	go func() {
 		for ctx.Err() == nil {
 			_ = r.Poll()
 		}
-		polled <- nil
+		close(polled)
 	}()
 	for r.user.pausing.Load() == 1_000_000 {
 		runtime.Gosched()
@@ -260,7 +260,5 @@ func TestLongRequestsOfOneUserSleepWhileOthersWait(t *testing.T) {
 		t.Error("it went on")
 	}
 	cancel()
-	if err := <-polled; err != nil {
-		t.Error(err)
-	}
+	<-polled
 }
