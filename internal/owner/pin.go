@@ -136,7 +136,7 @@ func (p *Pin) update(keys *Keys, change func(*pinned) (bool, error)) error {
 		if err != nil {
 			return err
 		}
-		return safefile.Write(p.Path, keys.secret.Seal(nil, pinPurpose, b, nil))
+		return safefile.Update(p.Path, keys.secret.Seal(nil, pinPurpose, b, nil))
 	}
 	if p.Path == "" {
 		return apply()

@@ -47,3 +47,24 @@ func (w *Watch) Poll(path string, read func()) {
 		read()
 	}
 }
+
+// Update is [Write] for a file that must be kept current even on a full disk. If there is no room for a
+// second copy, it overwrites the file's own blocks, which a crash at that moment can leave damaged.
+func Update(path string, data []byte) error {
+	err := Write(path, data)
+	if !errors.Is(err, syscall.ENOSPC) && !errors.Is(err, syscall.EDQUOT) {
+		return err
+	}
+	var held syscall.Stat_t
+	if syscall.Stat(path, &held) != nil || int64(len(data)) > held.Blocks*512 {
+		return err
+	}
+	f, err := os.OpenFile(path, os.O_WRONLY, 0)
+	if err != nil {
+		return err
+	}
+	if _, err = f.Write(data); err == nil {
+		err = errors.Join(f.Truncate(int64(len(data))), f.Sync())
+	}
+	return errors.Join(err, f.Close())
+}

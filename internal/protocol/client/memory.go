@@ -176,6 +176,6 @@ func (m *Memory) Save() error {
 		if err != nil || bytes.Equal(b, saved) || len(heads)+len(file.Retired) == 0 {
 			return err
 		}
-		return safefile.Write(m.path, b)
+		return safefile.Update(m.path, b)
 	})
 }
